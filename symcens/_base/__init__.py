@@ -1,0 +1,1 @@
+"""Errors, limits, exact inputs and terminal output. Imports the standard library only."""

@@ -1,0 +1,65 @@
+"""Tables and reports, for a terminal and for a notebook."""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any
+
+from symcens._base.values import show
+
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+_LATEX |= {character: "\\" + character for character in "&%$#_{}"}
+
+
+def cell(value: Any) -> str:
+    """One value of a table."""
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return show(value) if isinstance(value, Fraction) else str(value)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Aligned columns of plain text."""
+    lines = [list(header), *([cell(value) for value in row] for row in rows)]
+    widths = [max(len(line[k]) for line in lines) for k in range(len(header))]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def one_line(text: str) -> str:
+    """The text without line breaks or control characters."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def latex_text(text: str) -> str:
+    """The text, safe to place in a LaTeX document."""
+    return "".join(_LATEX.get(character, character) for character in one_line(text))
+
+
+def markdown_text(text: str) -> str:
+    """The text, safe to place in a Markdown page."""
+    return re.sub(r"([\\`*_\[\]$#|~])", r"\\\1", html.escape(one_line(text), quote=False))
+
+
+def csv_text(text: str) -> str:
+    """The text, safe from being run as a formula by a spreadsheet."""
+    is_number = re.fullmatch(r"[+-]?[\d.,]+([eE][+-]?\d+)?", text)
+    return "'" + text if text.lstrip()[:1] in ("=", "+", "-", "@") and not is_number else text
+
+
+class Report:
+    """A result that shows its text at a prompt and in a notebook."""
+
+    def __str__(self) -> str:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"

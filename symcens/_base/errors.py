@@ -1,0 +1,36 @@
+"""The package's exceptions."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+
+class SymcensError(ValueError):
+    """Bad input, or a result that cannot be given to the promised accuracy. The message names the cause."""
+
+
+class Doubt(SymcensError):
+    """A computation cannot vouch for its result at this precision. A higher one may."""
+
+
+def quoted(value: object, width: int = 60) -> str:
+    """A user's value, short and without control characters, for a message."""
+    if isinstance(value, int) and value.bit_length() > 1000:
+        return "a number of more than 300 digits"
+    text = repr(value)
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def unknown(what: str, name: object, choices: Iterable[str]) -> SymcensError:
+    """The error for a name that is not among the choices, with the nearest one."""
+    known = list(choices)
+    near = difflib.get_close_matches(str(name)[:100].lower(), known, n=1)
+    hint = f" Did you mean {near[0]!r}?" if near else ""
+    return SymcensError(f"Unknown {what} {quoted(name)}.{hint} Choose from: {', '.join(known) or 'none'}.")
+
+
+def require(value: object, kind: type, what: str, example: str) -> None:
+    """Refuse an argument of the wrong type."""
+    if not isinstance(value, kind):
+        raise SymcensError(f"{what} must be like {example}, not {quoted(value)}.")

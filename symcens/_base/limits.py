@@ -1,0 +1,28 @@
+"""Limits on input, set well above real use. docs/limits.md states each one."""
+
+from symcens._base.errors import SymcensError
+
+FORMULA_LENGTH = 5_000
+NESTING = 40
+EXPONENT = 10_000
+PARAMETERS = 12
+NUMBER_DIGITS = 12_000
+MAGNITUDE = 300
+SCHEME_LENGTH = 5_000_000
+UNITS = 10**18
+DIGITS = 10_000
+QUADRATURE_DIGITS = 1_000
+ORDER = 100
+FILE_BYTES = 200_000_000
+OBSERVATIONS = 20_000_000
+SIMULATED_VALUES = 200_000_000
+CLAIM_TERMS = 2_000_000
+SEARCH_UNITS = 5_000
+# A route whose predicted running time is above this many seconds is refused before it starts.
+ROUTE_SECONDS = 1_800
+
+
+def at_most(value: float, limit: int, what: str) -> None:
+    """Refuse a size above its limit."""
+    if value > limit:
+        raise SymcensError(f"{what} is above the limit of {limit:,}.")

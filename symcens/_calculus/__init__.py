@@ -1,0 +1,1 @@
+"""Evaluation and integration of formulas with error bounds, at any precision."""

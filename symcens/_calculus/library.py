@@ -1,0 +1,168 @@
+"""The value of each known function, in doubles (SciPy) and in multiple precision (MPFR or mpmath)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import gmpy2 as g
+import numpy as np
+import sympy as sp
+from scipy import special
+
+from symcens._calculus import functions as f
+from symcens._calculus.arithmetic import MP, Array, Number, through_mpmath
+
+
+class Entry(NamedTuple):
+    """A function. `double` is None where SciPy lacks it; `ulps` is the error allowed for `double`."""
+
+    double: Callable[..., Array] | None
+    multiple: Callable[..., Number]
+    ulps: int = 4
+
+
+def _log1mexp(u: Array) -> Array:
+    size = abs(u)
+    return np.maximum(u, 0) + np.where(size < 0.7, np.log(-np.expm1(-size)), np.log1p(-np.exp(-size)))
+
+
+def _log1mexp_multiple(u: Number) -> Number:
+    size = abs(u)
+    return max(u, 0) + (g.log(-g.expm1(-size)) if size < 0.7 else g.log1p(-g.exp(-size)))
+
+
+def _is_far(u: Number) -> bool:
+    """Whether exp(u) vanishes beside 1 at the active precision."""
+    return bool(u < -g.get_context().precision)
+
+
+def _phi(u: Number) -> Number:
+    with g.context(g.get_context()) as context:
+        # The rounding of the argument is magnified by u^2.
+        context.precision += 70
+        # MPFR's erfc is slow where neither of its two series suits, and mpmath's is not.
+        value = (g.erfc if abs(u) < 5 or abs(u) > 1e5 else through_mpmath(MP.erfc))(-u / g.sqrt(2)) / 2
+    return +value
+
+
+@through_mpmath
+def _log_phi_far(u: Any) -> Any:
+    if MP.mag(u) > MP.prec:
+        return -(u**2) / 2
+    return MP.log(MP.hyperu(0.5, 0.5, u**2 / 2) / (2 * MP.sqrt(MP.pi))) - u**2 / 2
+
+
+def _log_phi(u: Number) -> Number:
+    if u > 0:
+        return g.log1p(-_phi(-u))
+    return g.log(_phi(u)) if u > -1e4 else _log_phi_far(u)
+
+
+def _mills(u: Number) -> Number:
+    if u < -1e4:
+        return through_mpmath(lambda v: MP.sqrt(2) / MP.hyperu(0.5, 0.5, v**2 / 2))(u)
+    with g.context(g.get_context()) as context:
+        context.precision += 40
+        value = g.exp(-u * u / 2) / g.sqrt(2 * g.const_pi()) / _phi(u)
+    return +value
+
+
+def _polygamma(order: Array, u: Array) -> Array:
+    return special.digamma(u) if np.all(order == 0) else special.polygamma(order, u)
+
+
+def _log_share(share: Array, complement: Array) -> Array:
+    # SciPy's shares lose their relative accuracy as they near underflow.
+    return np.where(share < 0.5, np.log(np.where(share > 1e-290, share, 0)), np.log1p(-complement))
+
+
+def _partial(kind: type[f.Partial]) -> Entry:
+    return Entry(None, through_mpmath(kind.numeric))
+
+
+LIBRARY: dict[Any, Entry] = {
+    **{
+        getattr(sp, name): Entry(getattr(np, name), getattr(g, name))
+        for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+        + ("asin", "acos", "atan", "asinh", "acosh", "atanh")
+    },
+    sp.cot: Entry(lambda u: 1 / np.tan(u), g.cot),
+    sp.Abs: Entry(np.abs, abs, 0),
+    sp.sign: Entry(np.sign, lambda u: u if g.is_nan(u) else g.mpfr(g.sign(u)), 0),
+    sp.floor: Entry(np.floor, g.rint_floor, 0),
+    sp.ceiling: Entry(np.ceil, g.rint_ceil, 0),
+    sp.gamma: Entry(special.gamma, g.gamma, 32),
+    sp.loggamma: Entry(special.gammaln, lambda u: g.lgamma(u)[0], 32),
+    sp.polygamma: Entry(_polygamma, through_mpmath(lambda k, u: MP.psi(int(k), u)), 64),
+    sp.beta: Entry(None, through_mpmath(MP.beta)),
+    sp.binomial: Entry(None, through_mpmath(MP.binomial)),
+    sp.factorial: Entry(lambda u: special.gamma(u + 1), lambda u: g.gamma(u + 1), 32),
+    sp.harmonic: Entry(
+        None, through_mpmath(lambda n, k=1: MP.harmonic(n) if k == 1 else MP.zeta(k) - MP.zeta(k, n + 1))
+    ),
+    sp.zeta: Entry(None, through_mpmath(MP.zeta)),
+    sp.polylog: Entry(None, through_mpmath(MP.polylog)),
+    sp.LambertW: Entry(None, through_mpmath(MP.lambertw)),
+    sp.erf: Entry(special.erf, g.erf, 8),
+    sp.erfc: Entry(special.erfc, g.erfc, 32),
+    sp.Ei: Entry(special.expi, g.eint, 256),
+    sp.expint: Entry(None, through_mpmath(MP.expint)),
+    sp.uppergamma: Entry(
+        lambda a, x: special.gammaincc(a, x) * special.gamma(a), through_mpmath(MP.gammainc), 256
+    ),
+    sp.lowergamma: Entry(
+        lambda a, x: special.gammainc(a, x) * special.gamma(a),
+        through_mpmath(f.lowergamma_derivative.value),
+        256,
+    ),
+    sp.betainc: Entry(
+        lambda a, b, _, x: special.betainc(a, b, x) * special.beta(a, b), through_mpmath(MP.betainc), 256
+    ),
+    sp.besselk: Entry(special.kv, through_mpmath(MP.besselk), 256),
+    sp.besseli: Entry(special.iv, through_mpmath(MP.besseli), 256),
+    **{kind: _partial(kind) for kind in f.Partial.__subclasses__()},
+    f.LogGammaQ_derivative: _partial(f.LogGammaQ_derivative),
+    f.LogGammaP: Entry(
+        lambda a, x: _log_share(special.gammainc(a, x), special.gammaincc(a, x)),
+        through_mpmath(f.LogGammaP_derivative.value),
+        256,
+    ),
+    f.LogGammaQ: Entry(
+        lambda a, x: _log_share(special.gammaincc(a, x), special.gammainc(a, x)),
+        through_mpmath(f.LogGammaQ_derivative.value),
+        256,
+    ),
+    f.Phi: Entry(special.ndtr, _phi, 16),
+    f.LogPhi: Entry(special.log_ndtr, _log_phi, 16),
+    f.Mills: Entry(lambda u: math.sqrt(2 / math.pi) / special.erfcx(-u / math.sqrt(2)), _mills, 16),
+    f.Expm1: Entry(np.expm1, g.expm1),
+    f.Log1p: Entry(np.log1p, g.log1p),
+    f.LogAbs: Entry(lambda u: np.log(abs(u)), lambda u: g.log(abs(u))),
+    f.Softplus: Entry(lambda u: np.logaddexp(0, u), lambda u: max(u, 0) + g.log1p(g.exp(-abs(u)))),
+    f.Expit: Entry(special.expit, lambda u: g.exp(min(u, 0)) / (1 + g.exp(-abs(u)))),
+    f.Log1mExp: Entry(_log1mexp, _log1mexp_multiple),
+    f.RecipExpm1: Entry(
+        lambda u: 1 / np.expm1(u), lambda u: 1 / g.expm1(u) if u < 0 else -g.exp(-u) / g.expm1(-u)
+    ),
+    f.LogCdf: Entry(
+        lambda u: np.where(u < -40, u, _log1mexp(-np.exp(u))),
+        lambda u: u if _is_far(u) else _log1mexp_multiple(-g.exp(u)),
+    ),
+    f.LogCumHazard: Entry(
+        lambda u: np.where(u < -40, u, np.log(-_log1mexp(u))),
+        lambda u: u if _is_far(u) else g.log(-_log1mexp_multiple(u)),
+    ),
+}
+
+CONSTANTS: dict[Any, Callable[[], Number]] = {
+    sp.pi: g.const_pi,
+    sp.E: lambda: g.exp(1),
+    sp.EulerGamma: g.const_euler,
+    sp.Catalan: g.const_catalan,
+    sp.oo: g.inf,
+    -sp.oo: lambda: -g.inf(),
+    sp.zoo: g.nan,
+    sp.nan: g.nan,
+}

@@ -1,0 +1,156 @@
+"""Evaluation of SymPy expressions on arrays, to a known relative error.
+
+An expression becomes a list of steps in which each common subexpression stands once. No source text is
+generated or run. Points whose error bound is too wide are evaluated again at a higher precision.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symcens._base.errors import SymcensError
+from symcens._calculus import balls
+from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, multiple
+from symcens._calculus.functions import Expr
+from symcens._calculus.library import CONSTANTS, LIBRARY
+
+# Cancellation of up to this many bits is resolved, or of four times the precision asked for.
+_CEILING_BITS = 8192
+
+
+class Program:
+    """Expressions of some input symbols, ready to evaluate.
+
+    An input is a one-dimensional array or an exact number. The result has one row for each expression.
+    `where` defines further symbols by the inputs, without SymPy rewriting the expressions around them.
+    """
+
+    def __init__(
+        self, inputs: Sequence[Expr], outputs: Sequence[Expr], where: Mapping[Expr, Expr] | None = None
+    ) -> None:
+        self._slots: dict[Expr, int] = {symbol: place for place, symbol in enumerate(inputs)}
+        self._inputs = len(inputs)
+        self._steps: list[tuple[Any, tuple[int, ...]]] = []
+        self._varying = {*inputs[:1], *(where or ())}
+        for symbol, definition in (where or {}).items():
+            self._slots[symbol] = self._slot(definition)
+        self._outputs = [self._slot(sp.S(output)) for output in outputs]
+        with DOUBLES.active():
+            self._doubles = {
+                op: balls.constant(DOUBLES, op)[0][0] for op, arguments in self._steps if not arguments
+            }
+
+    def _emit(self, operation: Any, *arguments: int) -> int:
+        self._steps.append((operation, arguments))
+        return self._inputs + len(self._steps) - 1
+
+    def _slot(self, expr: Expr) -> int:
+        if expr not in self._slots:
+            self._slots[expr] = self._compile(expr)
+        return self._slots[expr]
+
+    def _compile(self, expr: Expr) -> int:
+        if expr.is_Rational or expr in CONSTANTS:
+            return self._emit(expr)
+        if expr.is_Add or expr.is_Mul:
+            # Scalars come first, so that they combine before they meet an array.
+            first, *rest = sorted(expr.args, key=lambda e: not self._varying.isdisjoint(e.free_symbols))
+            total = self._slot(first)
+            for term in rest:
+                total = self._emit("+" if expr.is_Add else "*", total, self._slot(term))
+            return total
+        if isinstance(expr, sp.Piecewise):
+            result = self._slot(sp.nan)
+            for value, condition in reversed(expr.args):
+                result = self._branch(condition, self._slot(value), result)
+            return result
+        if expr.is_Pow or expr.func in LIBRARY:
+            return self._emit("^" if expr.is_Pow else expr.func, *map(self._slot, expr.args))
+        raise SymcensError(f"No number can be computed from {expr}: {expr.func.__name__} is not known.")
+
+    def _branch(self, condition: Expr, then: int, otherwise: int) -> int:
+        if condition is sp.true:
+            return then
+        if isinstance(condition, sp.And | sp.Or):
+            first, rest = condition.args[0], condition.func(*condition.args[1:])
+            if isinstance(condition, sp.And):
+                return self._branch(first, self._branch(rest, then, otherwise), otherwise)
+            return self._branch(first, then, self._branch(rest, then, otherwise))
+        if not isinstance(condition, sp.Lt | sp.Le | sp.Gt | sp.Ge):
+            raise SymcensError(f"The condition {condition} is not an inequality.")
+        operation = ">" if isinstance(condition, sp.Lt | sp.Gt) else ">="
+        return self._emit(operation, self._slot(condition.gts - condition.lts), then, otherwise)
+
+    def rough(self, *inputs: Any) -> list[Array]:
+        """Values in plain doubles, with no bounds. Inputs broadcast, and a constant stays a scalar."""
+        values = list(inputs)
+        with np.errstate(all="ignore"):
+            for operation, slots in self._steps:
+                if not slots:
+                    value = self._doubles[operation]
+                elif not isinstance(operation, str):
+                    value = balls.value_of(DOUBLES, operation, [values[slot] for slot in slots])
+                elif operation == "*":
+                    value = values[slots[0]] * values[slots[1]]
+                elif operation == "+":
+                    value = values[slots[0]] + values[slots[1]]
+                elif operation == "^":
+                    value = values[slots[0]] ** values[slots[1]]
+                else:
+                    gap, then, otherwise = (values[slot] for slot in slots)
+                    value = np.where(gap > 0 if operation == ">" else gap >= 0, then, otherwise)
+                values.append(value)
+        return [values[slot] for slot in self._outputs]
+
+    def bounded(self, ar: Arithmetic, *inputs: Any) -> balls.Ball:
+        """Values and error bounds at one precision, which must be active."""
+        values = [balls.given(ar, value) for value in inputs]
+        size = max((len(value[0]) for value in values), default=1)
+        for operation, slots in self._steps:
+            arguments = [values[slot] for slot in slots]
+            if not slots:
+                values.append(balls.constant(ar, operation))
+            elif not isinstance(operation, str):
+                values.append(balls.apply(ar, operation, arguments))
+            elif operation in _BINARY:
+                values.append(_BINARY[operation](ar, *arguments))
+            else:
+                values.append(balls.select(ar, arguments[0], operation == ">", *arguments[1:]))
+        value, error = (
+            np.stack([np.broadcast_to(values[slot][part], size) for slot in self._outputs]) for part in (0, 1)
+        )
+        return value, error
+
+    def __call__(self, ar: Arithmetic, *inputs: Any) -> Array:
+        """Values within `ar.tol`, relatively. A value that no precision resolves is NaN."""
+        size = next((len(value) for value in inputs if isinstance(value, np.ndarray)), 1)
+        result = ar.full((len(self._outputs), size), np.nan)
+        pending = np.ones(result.shape, dtype=bool)
+        work, ceiling = ar, max(_CEILING_BITS, 4 * ar.bits)
+        while pending.any():
+            where = np.flatnonzero(pending.any(axis=0))
+            with work.active() as context:
+                value, error = self.bounded(work, *(v[where] if isinstance(v, np.ndarray) else v for v in inputs))
+                size_of = abs(value)
+                good = work.finite(value) & ((error <= ar.tol * size_of) | (size_of + error < ar.tiny * 2**20))
+                if not work.is_double and context.overflow and not context.divzero:
+                    # Beyond 2^(2^30) no precision helps: exp(-exp(1e10)) is zero.
+                    good |= (size_of == work.inf) | ((size_of == 0) & ~work.finite(error))
+                if work.bits >= ceiling:
+                    is_zero = (size_of <= error) & (error < work.sqrt(work.eps))
+                    value, good = np.where(is_zero, work.full(1, 0), value), good | is_zero
+            good &= pending[:, where]
+            rows, columns = np.nonzero(good)
+            result[rows, where[columns]] = value[good] if work is ar else ar.array(value[good])
+            pending[rows, where[columns]] = False
+            if work.bits >= ceiling:
+                break
+            work = multiple(min(ceiling, work.bits + 96 if work is ar else 3 * work.bits))
+        return result
+
+
+_BINARY = {"+": balls.add, "*": balls.multiply, "^": balls.power}

@@ -1,0 +1,180 @@
+"""Rewriting of formulas so that tails are computed in logarithms, with expm1 and log1p where they matter."""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from symcens._calculus import functions as f
+from symcens._calculus.functions import Expr
+
+# Functions with F(u) + F(-u) = 1.
+_SIGMOIDS = (f.Phi, f.Expit)
+_TAILS = (sp.erfc, sp.lowergamma, sp.uppergamma)
+
+
+def _is_positive(expr: Expr) -> bool:
+    """Whether the expression is positive wherever it is real."""
+    if expr.is_Mul or expr.is_Add:
+        return all(map(_is_positive, expr.args)) or bool(expr.is_positive)
+    if expr.is_Pow:
+        return not expr.exp.is_Integer or _is_positive(expr.base)
+    return isinstance(expr, sp.exp | sp.uppergamma | sp.lowergamma | sp.besselk) or bool(expr.is_positive)
+
+
+def _reflected(expr: Expr) -> Expr:
+    """c - c F(u) as c F(-u), for a sigmoid F."""
+    for sigmoid in sp.ordered(expr.atoms(*_SIGMOIDS)):
+        unknown = sp.Dummy()
+        line = expr.xreplace({sigmoid: unknown})
+        slope = line.diff(unknown)
+        if line.is_polynomial(unknown) and not slope.has(unknown):
+            start = line.xreplace({unknown: 0})
+            if sp.expand_mul(start) == 0:
+                return slope * sigmoid
+            if sp.expand_mul(start + slope) == 0:
+                return start * sigmoid.func(-sigmoid.args[0])
+    return expr
+
+
+def _distributed(term: Expr) -> Expr:
+    """Each product with its largest sum multiplied out."""
+    if term.is_Add:
+        return sp.Add(*map(_distributed, term.args))
+    sums = [factor for factor in sp.Mul.make_args(term) if factor.is_Add]
+    if not sums:
+        return term
+    widest = max(sums, key=sp.count_ops)
+    return sp.Add(*(term / widest * part for part in widest.args))
+
+
+class Stabiliser:
+    """Equal forms of expressions in one variable, valid where the originals are real."""
+
+    def __init__(self, variable: Expr) -> None:
+        self._variable = variable
+
+    def _grows(self, expr: Expr) -> bool:
+        """Whether the expression holds a factor that can overflow or underflow."""
+        powers = (e for e in expr.atoms(sp.Pow) if not e.exp.is_Rational)
+        return any(e.has(self._variable) for e in (*powers, *expr.atoms(sp.exp, *_SIGMOIDS, *_TAILS)))
+
+    def _simplest(self, expr: Expr) -> Expr:
+        """A sum as a single term, where complements or a common denominator allow."""
+        sigmoid = expr.replace(sp.erf, lambda u: 2 * f.Phi(sp.sqrt(2) * u) - 1)
+        sigmoid = sigmoid.replace(sp.erfc, lambda u: 2 * f.Phi(-sp.sqrt(2) * u))
+        sigmoid = _reflected(sigmoid.replace(sp.tanh, lambda u: 2 * f.Expit(2 * u) - 1))
+        if not sigmoid.is_Add:
+            return sigmoid
+        if len(expr.args) == 2:
+            (a, b), (c, d) = (sp.fraction(term, exact=True) for term in expr.args)
+            top = sp.expand_mul(a * d + c * b, deep=False)
+            if (b * d).has(self._variable) and not top.is_Add:
+                return top / (b * d)
+        return expr
+
+    def value(self, expr: Expr) -> Expr:
+        """A stable form of the expression."""
+        if expr.is_Atom or isinstance(expr, sp.Rel | sp.And | sp.Or):
+            return expr
+        if isinstance(expr, sp.log):
+            return self.log(expr.args[0])
+        if expr.is_Add:
+            return self._sum(expr)
+        if expr.is_Pow and expr.base.has(self._variable) and not expr.base.is_Symbol:
+            is_tame = expr.exp.is_Rational or not expr.base.has(sp.Add)
+            if (self._grows(expr.base) or not is_tame) and _is_positive(expr):
+                return sp.exp(self.value(expr.exp) * self.log(expr.base))
+        result = expr.func(*map(self.value, expr.args))
+        if result.is_Mul and len(growing := [e for e in result.args if isinstance(e, sp.exp)]) > 1:
+            return result / sp.Mul(*growing) * sp.exp(sp.Add(*(e.exp for e in growing)))
+        return result
+
+    def _sum(self, expr: Expr) -> Expr:
+        expr = self._simplest(expr)
+        if not expr.is_Add:
+            return self.value(expr)
+        constant, rest = expr.as_independent(self._variable, as_Add=True)
+        if constant != 0 and self._grows(rest) and not rest.is_Add and _is_positive(-rest / constant):
+            return -self.value(constant) * f.Expm1(self.log(-rest / constant))
+        return sp.Add(*map(self.value, expr.args))
+
+    def log(self, expr: Expr, positive: bool = True) -> Expr:
+        """A stable form of log |expr|. `positive` promises that the expression is positive."""
+        result = self._log(expr, positive)
+        if result.is_Add and result.has(f.Log1p, f.LogGammaP, f.Softplus):
+            # Terms that cancel in the formula must not be left to cancel in the numbers.
+            spread = _distributed(result)
+            flipped = [
+                _distributed(spread.xreplace({e: f.Softplus(-e.args[0]) + e.args[0]}))
+                for e in sp.ordered(spread.atoms(f.Softplus))
+            ]
+            return min((result, spread, *flipped), key=sp.count_ops)
+        if result.is_Mul and result.has(f.LogGammaP):
+            return min((result, _distributed(result)), key=sp.count_ops)
+        return result
+
+    def _log(self, expr: Expr, positive: bool) -> Expr:
+        if expr.is_Number:
+            return sp.log(abs(expr)) if expr != 0 else -sp.oo
+        if expr.is_Mul:
+            unsure = [factor for factor in expr.args if not _is_positive(factor)]
+            return sp.Add(*(self.log(factor, positive and unsure == [factor]) for factor in expr.args))
+        if expr.is_Pow:
+            sure = not expr.exp.is_Integer or (positive and expr.exp.is_odd)
+            return self.value(expr.exp) * self.log(expr.base, sure)
+        if expr.is_Add:
+            simple = self._simplest(expr)
+            return self._log_of_sum(simple, positive) if simple.is_Add else self.log(simple, positive)
+        if isinstance(expr, sp.Piecewise):
+            return sp.Piecewise(*((self.log(value, positive), test) for value, test in expr.args))
+        if isinstance(expr, sp.log) and not isinstance(inner := self.value(expr), sp.log):
+            return self.log(inner, positive)
+        if expr.func in _LOGS and (len(expr.args) == 1 or expr.args[0].is_positive):
+            return _LOGS[expr.func](*map(self.value, expr.args))
+        if isinstance(expr, f.Log1mExp) and expr.args[0].is_negative:
+            return f.LogCumHazard(expr.args[0])
+        if expr.func in _COMPLEMENTS:
+            return f.LogCumHazard(_COMPLEMENTS[expr.func](*expr.args))
+        return (sp.log if positive or _is_positive(expr) else f.LogAbs)(self.value(expr))
+
+    def _log_of_sum(self, expr: Expr, positive: bool) -> Expr:
+        constant, rest = expr.as_independent(self._variable, as_Add=True)
+        terms = sorted(expr.args, key=lambda term: term.has(self._variable))
+        plus = [term for term in terms if _is_positive(term)]
+        minus = [-term for term in terms if _is_positive(-term)]
+        if self._grows(expr) and len(plus) + len(minus) == len(terms):
+            if plus and minus:
+                first, second = sorted((sp.Add(*plus), sp.Add(*minus)), key=lambda e: e.has(self._variable))
+                return self.log(first) + self._log_one_minus_exp(self.log(second) - self.log(first))
+            first, *others = plus or minus
+            return self.log(first) + f.Softplus(self.log(sp.Add(*others)) - self.log(first))
+        positive = positive or not minus and len(plus) == len(terms)
+        if positive and rest != 0 and _is_positive(constant):
+            return self.log(constant) + f.Log1p(self.value(rest / constant))
+        return (sp.log if positive else f.LogAbs)(self._sum(expr))
+
+    def _log_one_minus_exp(self, exponent: Expr) -> Expr:
+        if exponent.func in _COMPLEMENTS:
+            return _COMPLEMENTS[exponent.func](*exponent.args)
+        # An exponent that can underflow goes on in logarithms.
+        can_underflow = self._grows(exponent) or exponent.has(f.Log1mExp, *_COMPLEMENTS)
+        if exponent.is_Mul and _is_positive(-exponent) and can_underflow:
+            return f.LogCdf(self.log(-exponent))
+        return f.Log1mExp(exponent)
+
+
+# From the logarithm of a probability to that of its complement.
+_COMPLEMENTS = {f.LogGammaP: f.LogGammaQ, f.LogGammaQ: f.LogGammaP, f.LogPhi: lambda u: f.LogPhi(-u)}
+_LOGS = {
+    sp.exp: lambda u: u,
+    sp.gamma: sp.loggamma,
+    sp.lowergamma: lambda a, u: f.LogGammaP(a, u) + sp.loggamma(a),
+    sp.uppergamma: lambda a, u: f.LogGammaQ(a, u) + sp.loggamma(a),
+    sp.factorial: lambda u: sp.loggamma(u + 1),
+    sp.erfc: lambda u: sp.log(2) + f.LogPhi(-sp.sqrt(2) * u),
+    sp.cosh: lambda u: u + f.Softplus(-2 * u) - sp.log(2),
+    sp.sinh: lambda u: f.Log1mExp(2 * u) - u - sp.log(2),
+    f.Phi: f.LogPhi,
+    f.Expit: lambda u: -f.Softplus(-u),
+    f.Expm1: f.Log1mExp,
+}

@@ -1,0 +1,1 @@
+"""The choice of a plan: feasible sets and the best censoring scheme."""

@@ -1,0 +1,194 @@
+"""A distribution on the cumulative-hazard axis: Q(z) and the hazard scores psi(z)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from symcens._base.errors import Doubt, SymcensError
+from symcens._calculus.arithmetic import Arithmetic, Array, Number, multiple
+from symcens._calculus.functions import Expr, derivative
+from symcens._calculus.program import Program
+from symcens._calculus.stable import Stabiliser
+from symcens._families.frame import program_of
+from symcens._families.logforms import in_x, on_line
+from symcens._families.model import Memory, Model
+from symcens._families.tails import TabulatedTails, Tails, mass_error, reach
+
+_CACHED_VALUES = 400_000
+
+
+class Axis(Memory):
+    """A family at exact parameter values. Q is a closed form where there is one, and a root elsewhere."""
+
+    def __init__(self, model: Model, values: Sequence[Fraction]) -> None:
+        self.model, self.values = model, tuple(values)
+        self.tails = (TabulatedTails if model.is_tabulated else Tails)(model, values)
+        self.mass: Number = 1
+        self._cache: dict[Any, Array] = {}
+        self._cached = 0
+
+    def constants(self, ar: Arithmetic, exprs: Sequence[Expr]) -> Array:
+        """Expressions of the parameters alone."""
+        program = self.model.remember(("constants", *exprs), lambda: Program(self.model.parameters, exprs))
+        return program(ar, *self.values)[:, 0]
+
+    def rational(self, expr: Expr) -> Fraction | None:
+        """An expression of the parameters, if it is plainly rational."""
+        if expr.is_Rational:
+            return Fraction(expr.p, expr.q)
+        if expr.is_Symbol:
+            return self.values[self.model.parameters.index(expr)]
+        parts = [self.rational(argument) for argument in expr.args]
+        if not parts or None in parts:
+            return None
+        if expr.is_Add or expr.is_Mul:
+            return (np.sum if expr.is_Add else np.prod)(np.array(parts, dtype=object))
+        base, exponent = (parts * 2)[:2]
+        if expr.is_Pow and base and exponent is not None and exponent.denominator == 1 and abs(exponent) < 100:
+            return base ** int(exponent)
+        return None
+
+    @cached_property
+    def support(self) -> tuple[Any, Any]:
+        """The two ends: rationals or infinities where they are such, and otherwise rounded to 512 bits."""
+        ends = []
+        for end in (self.model.low, self.model.high):
+            value = float(end) if end.is_infinite else self.rational(end)
+            if value is None:
+                rounded = self.constants(multiple(512), [end])[0]
+                if not abs(rounded) < 1e300:
+                    raise SymcensError(f"The support's end {end} is no number at {self.model.describe(self.values)}.")
+                value = Fraction(*map(int, rounded.as_integer_ratio()))
+            ends.append(value)
+        return ends[0], ends[1]
+
+    @cached_property
+    def is_closed(self) -> bool:
+        """Whether the closed Q holds here. A user's formula may need another root than the principal one."""
+        model = self.model
+        if model.quantile is None or model.declaration.trusted:
+            return model.quantile is not None
+        ar, z = multiple(128), np.array([0.3, 0.9, 2.5])
+        with ar.active():
+            x = self._in_z(ar, z, None)
+            if not np.all((x[0] >= self.support[0]) & (x[0] <= self.support[1])):
+                return False
+            return bool(np.all(abs(self.tails.log_sf(ar, x[0]) + z) < 1e-15))
+
+    def noise(self, ar: Arithmetic) -> Number:
+        """The relative error of a value on the axis, or of the z that it belongs to."""
+        return ar.tol if self.is_closed else ar.goal
+
+    def require_mass(self, ar: Arithmetic) -> None:
+        """Refuse a formula whose mass is one to fewer digits than this arithmetic aims for."""
+        if abs(self.mass - 1) > 16 * ar.goal:
+            raise mass_error(self.model, self.values, self.mass)
+
+    def cumulative_hazard(self, ar: Arithmetic, x: Fraction) -> Number:
+        """H at one point, which may lie outside the support."""
+        low, high = self.support
+        if not low < x < high:
+            return ar.number(0) if x <= low else ar.inf
+        value = -self.tails.log_sf(ar, x)[0]
+        if not value >= 0:
+            raise Doubt(f"the survival function has no value at x = {float(x):.6g}")
+        return value
+
+    def __call__(self, ar: Arithmetic, z: Array, wrt: tuple[Expr, ...] | None = None) -> Array:
+        """The hazard scores in these parameters, one to a row, or a single row of Q."""
+        self.require_mass(ar)
+        if self.is_closed and (wrt is None or self._closed_scores(wrt)):
+            return self._in_z(ar, z, wrt)
+        return self.by_root(ar, z, wrt)
+
+    def by_root(self, ar: Arithmetic, z: Array, wrt: tuple[Expr, ...] | None) -> Array:
+        """The same from the formulas in x, by solving H(x) = z."""
+        result = ar.full((len(wrt or [0]), len(z)), np.nan)
+        depth = np.maximum(z, -ar.log(z)).astype(float) * 1.05
+        if not np.isfinite(depth).all():
+            raise Doubt("it lies too far in a tail")
+        levels = np.ceil(np.log(np.maximum(depth / reach(ar, 0), 1)) / np.log(4)).astype(int)
+        for level in map(int, np.unique(levels)):
+            v = self._solve(ar, z[levels == level], level)
+            if wrt is None:
+                result[:, levels == level] = self.tails.in_v(ar, v, "x", lambda: [on_line(self.model).x])
+            else:
+                result[:, levels == level] = self.tails.scores(ar, v, level, wrt)
+        return result
+
+    def on_panels(self, ar: Arithmetic, t: Array, wrt: tuple[Expr, ...] | None) -> Array:
+        """The same at z = exp(t), for quadrature nodes. Panels recur from plan to plan, so they are kept."""
+        keys = [(ar, wrt, row[0], row[-1]) for row in t]
+        if self._cached > _CACHED_VALUES:
+            self._cache, self._cached = {}, 0
+        new = [place for place, key in enumerate(keys) if key not in self._cache]
+        if new:
+            values = self(ar, ar.exp(t[new]).ravel(), wrt).reshape(-1, len(new), t.shape[1])
+            self._cache.update({keys[place]: values[:, k] for k, place in enumerate(new)})
+            self._cached += values.size
+        return np.stack([self._cache[key] for key in keys], axis=1)
+
+    def _forms(self, wrt: tuple[Expr, ...] | None) -> list[Expr | None]:
+        model = self.model
+        return [model.quantile] if wrt is None else [model.on_axis(model.hazard_score(p)) for p in wrt]
+
+    def _closed_scores(self, wrt: tuple[Expr, ...]) -> bool:
+        return self.remember(("closed", wrt), lambda: self._scores_agree(wrt))
+
+    def _scores_agree(self, wrt: tuple[Expr, ...]) -> bool:
+        """Whether the scores in z, which took much rewriting, equal those in x."""
+        if any(form is None for form in self._forms(wrt)):
+            return False
+        if self.model.declaration.trusted:
+            return True
+        ar, z = multiple(128), np.array([0.3, 2.5])
+        with ar.active():
+            x = self._in_z(ar, z, None)[0]
+            direct = self.tails.at_x(ar, x, ("psi", wrt), lambda: [derivative(in_x(self.model).hazard, p) for p in wrt])
+            return bool(np.all(abs(self._in_z(ar, z, wrt) - direct) <= 1e-15 * abs(direct)))
+
+    def _in_z(self, ar: Arithmetic, z: Array, wrt: tuple[Expr, ...] | None) -> Array:
+        model = self.model
+
+        def outputs() -> list[Expr]:
+            return [stable_in_z(model, form) for form in self._forms(wrt)]
+
+        return program_of(model, wrt, model.z, outputs)(ar, z, *self.values)
+
+    def _solve(self, ar: Arithmetic, z: Array, level: int) -> Array:
+        """The v at which H = z: Newton's method on log H, inside a bracket that bisection keeps."""
+        grid, hazards = self.remember(("bracket", ar, level), lambda: self.tails.bracket(ar, level))
+        place = np.searchsorted(np.maximum.accumulate(hazards), z)
+        if np.any(place == 0) or np.any(place == len(grid)):
+            raise Doubt("a quantile lies too far in a tail")
+        low, high, target = grid[place - 1], grid[place], ar.log(z)
+        start, end = ar.log(hazards[place - 1]), ar.log(hazards[place])
+        share = (target - start) / (end - start)
+        v = low + (high - low) * np.where(ar.finite(share) & (share > 0) & (share < 1), share, 0.5)
+        live = np.arange(len(z))
+        for iteration in range(3 * ar.bits):
+            H, rate = self.tails.cumulative_hazard(ar, v[live], level)
+            gap = ar.log(np.maximum(H, 0 * z[live])) - target[live]
+            if np.any(rate < 0) or np.any(gap != gap):
+                raise Doubt("the formula is not a density in the far tail, or has no value there")
+            high[live], low[live] = np.where(gap > 0, v[live], high[live]), np.where(gap > 0, low[live], v[live])
+            step = v[live] - gap * H / rate
+            inside = (step >= low[live]) & (step <= high[live])
+            done = np.asarray(abs(gap) <= ar.goal)
+            # After a few steps every other one bisects, so that Newton's method cannot circle.
+            newton = inside & (done | (iteration < 12 or iteration % 2 == 0))
+            v[live] = np.where(newton, step, np.where(done, v[live], (low[live] + high[live]) / 2))
+            live = live[~done]
+            if not len(live):
+                return v
+        raise Doubt("a quantile cannot be resolved")
+
+
+def stable_in_z(model: Model, form: Expr) -> Expr:
+    """A function in the normal form of the axis, ready to evaluate."""
+    return Stabiliser(model.z).value(model.forms.plain(form))

@@ -1,0 +1,66 @@
+"""The named families. An entry is a declaration and nothing more."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+from symcens._base.errors import require, unknown
+from symcens._base.lock import serialised
+from symcens._families.declaration import declare
+from symcens._families.family import Family, declared
+
+_LINE = {"support": ("-oo", "oo"), "real": ["mu"]}
+
+# name: (parameters in order, survival function, other arguments of the declaration)
+_ENTRIES: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "exponential": ("rate", "exp(-rate*x)", {}),
+    "rayleigh": ("rate", "exp(-rate*x^2)", {}),
+    "weibull": ("shape scale", "exp(-(x/scale)^shape)", {}),
+    "lomax": ("shape scale", "(1 + x/scale)^-shape", {}),
+    "pareto": ("shape scale", "(scale/x)^shape", {"support": ("scale", "oo")}),
+    "loglogistic": ("shape scale", "1/(1 + (x/scale)^shape)", {}),
+    "gamma": ("shape scale", "uppergamma(shape, x/scale)/gamma(shape)", {}),
+    "lognormal": ("mu sigma", "Phi((mu - log(x))/sigma)", {"real": ["mu"]}),
+    "normal": ("mu sigma", "Phi((mu - x)/sigma)", _LINE),
+    "logistic": ("mu sigma", "1/(1 + exp((x - mu)/sigma))", _LINE),
+    "sev": ("mu sigma", "exp(-exp((x - mu)/sigma))", _LINE),
+    "burr12": ("c k scale", "(1 + (x/scale)^c)^-k", {}),
+    "gompertz": ("shape rate", "exp(shape*(1 - exp(rate*x)))", {}),
+    "chen": ("shape rate", "exp(rate*(1 - exp(x^shape)))", {}),
+    "frechet": ("shape scale", "1 - exp(-(x/scale)^-shape)", {}),
+    "generalized_exponential": ("shape rate", "1 - (1 - exp(-rate*x))^shape", {}),
+    "birnbaum_saunders": ("shape scale", "Phi((sqrt(scale/x) - sqrt(x/scale))/shape)", {}),
+    "lindley": ("rate", "(1 + rate*x/(1 + rate))*exp(-rate*x)", {}),
+    "kumaraswamy": ("a b", "(1 - x^a)^b", {"support": (0, 1)}),
+}
+
+
+def family_names() -> list[str]:
+    """The names in the catalogue."""
+    return list(_ENTRIES)
+
+
+@functools.cache
+def _entry(name: str) -> Family:
+    parameters, sf, options = _ENTRIES[name]
+    return declared(declare({"sf": sf}, options.get("support"), options.get("real"), parameters.split()), name)
+
+
+@serialised
+def family(name: str) -> Family:
+    """A family from the catalogue. Letter case, and hyphens or spaces for underscores, do not matter."""
+    require(name, str, "A family's name", '"weibull"')
+    wanted = "".join(character for character in name.lower() if character not in "-_ ")
+    for known in _ENTRIES:
+        if known.replace("_", "") == wanted:
+            return _entry(known)
+    raise unknown("family", name, _ENTRIES)
+
+
+def family_of(source: Any) -> Family:
+    """An argument that must be a family, or the name of one."""
+    if isinstance(source, str):
+        return family(source)
+    require(source, Family, "The family", 'sc.family("weibull") or sc.Family(sf=...)')
+    return source

@@ -1,0 +1,114 @@
+"""A lifetime family, declared by one formula."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+from symcens._base.errors import SymcensError, require
+from symcens._base.lock import serialised
+from symcens._base.values import exact, show
+from symcens._calculus.functions import standard
+from symcens._families.declaration import Declaration, declare
+from symcens._families.distribution import Distribution
+from symcens._families.model import Model, model_of
+from symcens._families.validation import sample_axis
+from symcens._syntax.names import resolve
+
+
+class Family:
+    """A family of lifetime distributions, from one of its pdf, cdf, sf or hazard.
+
+    The formula is text or a SymPy expression in `x`. Every other name is a parameter, positive unless it is
+    listed in `real`. The support is (0, oo) unless given, and its ends may name parameters. A formula that
+    is no density at any of several trial values is refused here; each call checks its own values again.
+
+    A SymPy expression may hold undefined functions. Such a family has derivations, but no numbers.
+    """
+
+    @serialised
+    def __init__(
+        self,
+        *,
+        pdf: Any = None,
+        cdf: Any = None,
+        sf: Any = None,
+        hazard: Any = None,
+        support: Sequence[Any] | None = None,
+        real: Sequence[str] | str | None = None,
+        name: str | None = None,
+    ) -> None:
+        require(name or "", str, "The name", '"mine"')
+        self._model = model_of(declare({"pdf": pdf, "cdf": cdf, "sf": sf, "hazard": hazard}, support, real))
+        self.name = name or "custom"
+        if not self._model.is_abstract:
+            sample_axis(self._model)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The parameters' names, in order."""
+        return self._model.names
+
+    @property
+    def support(self) -> tuple[Any, Any]:
+        """The ends of the support, as SymPy expressions."""
+        return self._model.low, self._model.high
+
+    @serialised
+    def __call__(self, /, *ordered: Any, **named: Any) -> Distribution:
+        """The distribution with these parameter values, given by name or in order."""
+        if self._model.is_abstract:
+            raise SymcensError("A family with undefined functions has no numbers. Use derive.")
+        if len(ordered) > len(self.parameters):
+            raise SymcensError(f"{self.name} has the parameters {', '.join(self.parameters)}: too many values.")
+        values = parameter_values(self._model, [*zip(self.parameters, ordered, strict=False), *named.items()])
+        if missing := [name for name in self.parameters if name not in values]:
+            raise SymcensError(f"{self.name} needs a value for {', '.join(missing)}.")
+        return Distribution(self, [values[name] for name in self.parameters])
+
+    def __repr__(self) -> str:
+        declaration = self._model.declaration
+        return (
+            f"{self.name}({', '.join(self.parameters)}): {declaration.kind} = {declaration.formula} "
+            f"on ({declaration.low}, {declaration.high})"
+        )
+
+    @serialised
+    def _repr_latex_(self) -> str:
+        declaration = self._model.declaration
+        letter = {"pdf": "f", "cdf": "F", "sf": "S", "hazard": "h"}[declaration.kind]
+        bounds = rf"{sp.latex(declaration.low)} < x < {sp.latex(declaration.high)}"
+        return rf"${letter}(x) = {sp.latex(standard(declaration.formula))}, \quad {bounds}$"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Family) and self.__reduce__() == other.__reduce__()
+
+    def __hash__(self) -> int:
+        return hash(self._model.declaration)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return declared, (self._model.declaration, self.name)
+
+
+@serialised
+def declared(declaration: Declaration, name: str) -> Family:
+    """The family of a declaration that needs no further check."""
+    family = Family.__new__(Family)
+    family._model, family.name = model_of(declaration), name
+    return family
+
+
+def parameter_values(model: Model, given: Mapping[str, Any] | Sequence[tuple[str, Any]]) -> dict[str, Fraction]:
+    """Exact values by name, each within its parameter's range."""
+    values: dict[str, Fraction] = {}
+    for spelling, value in given.items() if isinstance(given, Mapping) else given:
+        name = resolve(spelling, model.names)
+        if name in values:
+            raise SymcensError(f"The parameter {name} is given twice.")
+        values[name] = exact(value, name)
+        if model.symbol(name).is_positive and values[name] <= 0:
+            raise SymcensError(f"The parameter {name} must be positive, not {show(values[name])}.")
+    return values

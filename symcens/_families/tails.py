@@ -1,0 +1,194 @@
+"""The survival function of a distribution, from its closed form or from a table of integrals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symcens._base.errors import Doubt, SymcensError
+from symcens._calculus.arithmetic import Arithmetic, Array, Number, multiple
+from symcens._calculus.cumulative import Cumulative
+from symcens._calculus.functions import Expr, derivative
+from symcens._calculus.program import Program
+from symcens._calculus.quadrature import integrate
+from symcens._families.frame import CENTRE, OFFSET, WIDTH, Frame, V, locate, program_in_v, program_of
+from symcens._families.logforms import Y, in_x, line_map, on_line
+from symcens._families.model import Memory, Model
+
+_STRETCH = WIDTH * sp.cosh(V)
+DEEPEST_LEVEL = 3
+
+
+def reach(ar: Arithmetic, level: int) -> float:
+    """Minus the logarithm of the smallest tail probability that a table of this level serves."""
+    return (ar.depth + 45) * 4**level
+
+
+def mass_error(model: Model, values: Sequence[Fraction], mass: Number) -> SymcensError:
+    """The refusal of a formula whose mass is not one."""
+    gap = float(mass - 1)
+    shown = f"{float(mass):.10g}" if abs(gap) > 1e-8 else f"1 {'+' if gap > 0 else '-'} {abs(gap):.2g}"
+    at = f" at {model.describe(values)}" if values else ""
+    return SymcensError(
+        f"The formula is not a density{at}: its total mass over ({model.low}, {model.high}) is {shown}, not 1."
+    )
+
+
+class Tails(Memory):
+    """S from its closed form. A `level` says how far into the tails the points may lie."""
+
+    def __init__(self, model: Model, values: Sequence[Fraction]) -> None:
+        self.model, self.values = model, tuple(values)
+
+    @cached_property
+    def frame(self) -> Frame:
+        """The coordinate v."""
+        return locate(self.model, self.values)
+
+    def in_v(self, ar: Arithmetic, v: Array, key: Any, outputs: Any) -> Array:
+        """Expressions of y and v, at these points."""
+        return program_in_v(self.model, key, outputs)(ar, v, *self.frame[:2], 0, *self.values)
+
+    def at_x(self, ar: Arithmetic, x: Any, key: Any, outputs: Any) -> Array:
+        """Expressions of x, at these points."""
+        return program_of(self.model, key, self.model.x, outputs)(ar, x, *self.values)
+
+    def coordinate(self, ar: Arithmetic, x: Any) -> Array:
+        """v at points inside the support."""
+        model = self.model
+        inputs = (model.x, CENTRE, WIDTH, *model.parameters)
+        to_v = model.remember(
+            "to v", lambda: Program(inputs, [sp.asinh((line_map(model)[2] - CENTRE) / WIDTH)])
+        )
+        return to_v(ar, x, *self.frame[:2], *self.values)[0]
+
+    def log_sf(self, ar: Arithmetic, x: Any) -> Array:
+        """log S at points inside the support."""
+        return self.at_x(ar, x, "log sf", lambda: [in_x(self.model).sf])[0]
+
+    def cumulative_hazard(self, ar: Arithmetic, v: Array, level: int) -> tuple[Array, Array]:
+        """H and dH/dv."""
+        logs = on_line(self.model)
+        H, rate = self.in_v(ar, v, "H", lambda: [-logs.sf, sp.exp(logs.hazard + logs.log_jacobian) * _STRETCH])
+        return H, rate
+
+    def scores(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
+        """The hazard scores."""
+        return self.in_v(ar, v, ("psi", wrt), lambda: [derivative(on_line(self.model).hazard, p) for p in wrt])
+
+    def bracket(self, ar: Arithmetic, level: int) -> tuple[Array, Array]:
+        """Ascending values of v and of H, which span the level's reach."""
+        v = ar.array(np.unique(np.concatenate([self.frame.edges, np.arange(-3, 3, 0.125)])))
+        H = self.cumulative_hazard(ar, v, level)[0]
+        lowest, highest = ar.exp(ar.array(-reach(ar, level)))[0], reach(ar, level)
+        for _ in range(400):
+            more = [v[end] + side * max(0.125, float(abs(v[end])) / 16) * np.arange(1, 5)
+                    for end, side, is_open in ((0, -1, H[0] > lowest), (-1, 1, H[-1] < highest)) if is_open]
+            if not more:
+                break
+            new = ar.array(np.concatenate(more))
+            v, H = np.concatenate([v, new]), np.concatenate([H, self.cumulative_hazard(ar, new, level)[0]])
+            order = np.argsort(v)
+            v, H = v[order], H[order]
+        known = np.asarray(H >= 0)
+        return v[known], H[known]
+
+
+class TabulatedTails(Tails):
+    """S by integrating the density from both ends, or the hazard from the lower one.
+
+    A table never changes once built, so a result does not depend on what was asked before it.
+    """
+
+    def _integrand(self, ar: Arithmetic, v: Array, frame: Sequence[Number], wrt: tuple[Expr, ...]) -> Array:
+        logs = on_line(self.model)
+        program = program_in_v(self.model, "integrand", lambda: [sp.exp(logs.integrand - OFFSET) * _STRETCH])
+        density = program(ar, v, *frame, *self.values)
+        if not wrt:
+            return density
+        rows, live = ar.full((len(wrt), len(v)), 0), np.asarray(density[0] != 0)
+        rows[:, live] = self._log_derivatives(ar, v[live], wrt) * density[:, live]
+        return np.concatenate([density, rows])
+
+    def _log_derivatives(self, ar: Arithmetic, v: Array, wrt: tuple[Expr, ...]) -> Array:
+        return self.in_v(ar, v, ("score", wrt), lambda: [derivative(on_line(self.model).integrand, p) for p in wrt])
+
+    def table(self, ar: Arithmetic, level: int, wrt: tuple[Expr, ...] = ()) -> Cumulative:
+        """The integrals, with those of the derivatives in these parameters."""
+        if level > (1 if ar.is_double else DEEPEST_LEVEL):
+            raise Doubt("it lies too far in a tail of a distribution whose cdf has no closed form")
+        return self.remember(("table", ar, level, wrt), lambda: self._build(ar, level, wrt))
+
+    def _build(self, ar: Arithmetic, level: int, wrt: tuple[Expr, ...]) -> Cumulative:
+        frame, is_hazard = (*self.frame[:2], 0), self.model.pdf is None
+        with ar.active():
+            floor = ar.exp(ar.array(-reach(ar, level)))[0]
+            ceiling = reach(ar, level) if is_hazard else None
+            table = Cumulative(ar, lambda v: self._integrand(ar, v, frame, wrt), self.frame.edges, floor, ceiling)
+            if is_hazard and table.total[0] < ceiling:
+                raise mass_error(self.model, self.values, -ar.expm1(-table.total[:1])[0])
+            if not is_hazard and abs(table.total[0] - 1) > 16 * ar.goal:
+                raise mass_error(self.model, self.values, table.total[0])
+        return table
+
+    def _from_integrals(self, ar: Arithmetic, below: Array, above: Array) -> Array:
+        if self.model.pdf is None:
+            return below
+        return np.where(below < 0.5, -ar.log1p(-below), -ar.log(np.maximum(above, 0 * above)))
+
+    def cumulative_hazard(self, ar: Arithmetic, v: Array, level: int) -> tuple[Array, Array]:
+        below, above = (side[0] for side in self.table(ar, level)(v))
+        rate = self._integrand(ar, v, (*self.frame[:2], 0), ())[0]
+        return self._from_integrals(ar, below, above), rate if self.model.pdf is None else rate / above
+
+    def scores(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
+        scores = self._log_derivatives(ar, v, wrt)
+        if self.model.pdf is None:
+            return scores
+        below, above = self.table(ar, level, wrt)(v)
+        return scores - np.where(below[0] < 0.5, -below[1:], above[1:]) / above[0]
+
+    def bracket(self, ar: Arithmetic, level: int) -> tuple[Array, Array]:
+        table = self.table(ar, level)
+        v = np.concatenate([table.edges[:-1] + np.diff(table.edges) * k / 4 for k in range(4)] + [table.edges[-1:]])
+        v = np.sort(v)
+        return v, np.maximum(self._from_integrals(ar, *(side[0] for side in table(v))), 0 * v)
+
+    def log_sf(self, ar: Arithmetic, x: Any) -> Array:
+        v = self.coordinate(ar, x)
+        H, pending = ar.full(len(v), np.nan), np.ones(len(v), dtype=bool)
+        for level in (0, 1):
+            if pending.any():
+                below, above = (side[0] for side in self.table(ar, level)(v[pending]))
+                H[pending] = self._from_integrals(ar, below, above)
+                floor = ar.exp(ar.array(-reach(ar, level)))[0]
+                pending &= ~np.asarray((floor < H) & (reach(ar, level) > H))
+        for place in np.flatnonzero(pending):
+            H[place] = ar.number(self._far(multiple(ar.bits + 48), x[place] if np.ndim(x) else x, v[place] > 0))
+        return -H
+
+    def _far(self, ar: Arithmetic, x: Number, is_above: bool) -> Number:
+        """H at one point beyond the tables, by an integral that starts there."""
+        model, logs = self.model, on_line(self.model)
+        side = 1 if is_above and model.pdf is not None else -1
+        with ar.active():
+            y = self.at_x(ar, x, "y", lambda: [line_map(model)[2]])[0, 0]
+            local = program_of(model, "local", Y, lambda: [logs.integrand, derivative(logs.integrand, Y)])
+            height, slope = local(ar, y, *self.values)[:, 0]
+            width = 1 / abs(slope) if slope else ar.number(1)
+            ar = multiple(ar.bits + max(0, int(ar.log(ar.array(abs(height) + abs(y / width) + 1))[0] * 1.5)))
+        with ar.active():
+
+            def integrand(v: Array) -> tuple[Array, Array]:
+                values = self._integrand(ar, side * v.ravel(), (y, width, height), ()).reshape(1, *v.shape)
+                return values, values * ar.tol
+
+            logarithm = height + ar.log(integrate(ar, integrand, [0, 1], above=lambda edge, _: max(1, edge / 4))[0])
+            if side == 1:
+                return -logarithm[0]
+            return (ar.exp(logarithm) if model.pdf is None else -ar.log1p(-ar.exp(logarithm)))[0]

@@ -1,0 +1,144 @@
+"""Is a user's formula a density at given parameter values?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+import sympy as sp
+
+from symcens._base.errors import Doubt, SymcensError
+from symcens._calculus.arithmetic import DOUBLES, Array, Number, multiple
+from symcens._calculus.functions import Expr
+from symcens._families.antiderivative import value_at_end
+from symcens._families.axis import Axis
+from symcens._families.frame import program_of, search_grid
+from symcens._families.logforms import Y, on_line
+from symcens._families.model import Model
+from symcens._families.tails import TabulatedTails
+
+_GENERIC = tuple(Fraction(k, 100) for k in (37, 46, 58, 63, 71, 79, 83, 87, 91, 93, 96, 98))
+
+
+def probes(model: Model) -> Iterator[tuple[Fraction, ...]]:
+    """Unremarkable parameter values, of which a true family accepts at least one."""
+    count = len(model.names)
+    small = _GENERIC[2 : 2 + count] if count < 9 else _GENERIC[:count]
+    large = tuple(10 * value - 4 + Fraction(count, 7) for value in small)
+    yield from dict.fromkeys((large, small, large[::-1], small[::-1]))
+    for base, value in ((large, Fraction(3, 10)), (small, Fraction(43, 10)), (small, Fraction(61))):
+        yield from (base[:place] + (value,) + base[place + 1 :] for place in range(count))
+    for place, parameter in enumerate(model.parameters):
+        if not parameter.is_positive:
+            yield small[:place] + (-small[place],) + small[place + 1 :]
+
+
+def _refuse(axis: Axis, reason: str) -> SymcensError:
+    at = f" at {axis.model.describe(axis.values)}" if axis.values else ""
+    return SymcensError(f"The formula is not a density{at}: {reason}.")
+
+
+def _check_sign(axis: Axis, y: Array, central: Array) -> None:
+    """Refuse a formula that is negative at any of these points, or not real at a central one."""
+    model, logs = axis.model, on_line(axis.model)
+    what = {"pdf": "it", "hazard": "the hazard"}.get(model.kind, "its density")
+    plain = model.hazard if model.kind == "hazard" else model.pdf
+    program = program_of(model, "sign", Y, lambda: [logs.moved(plain), logs.x])
+    with DOUBLES.active():
+        (value, x), (error, _) = program.bounded(DOUBLES, y, *axis.values)
+        negative = np.flatnonzero(value + 2 * error < 0)
+        if len(negative):
+            place = negative[np.argmin(abs(y[negative] - central.mean()))]
+            raise _refuse(axis, f"{what} is negative at x = {x[place]:.6g}, where it is {value[place]:.3g}")
+        suspects = y[np.isnan(value) & (y >= central.min()) & (y <= central.max())]
+    if len(suspects):
+        with multiple(96).active() as context:
+            value, x = program.bounded(multiple(96), suspects[:: 1 + len(suspects) // 20], *axis.values)[0]
+            if (unreal := np.flatnonzero(value != value)).size and not (context.overflow or context.divzero):
+                raise _refuse(axis, f"{what} is not a real number at x = {float(x[unreal[0]]):.6g}")
+
+
+def _check_rewriting(axis: Axis) -> None:
+    """Refuse a formula whose stable logarithms differ from it, as they would where a base is negative."""
+    model, logs = axis.model, on_line(axis.model)
+
+    def pairs() -> list[Expr]:
+        names = ("hazard",) if model.pdf is None else ("pdf",) if model.is_tabulated else ("pdf", "sf")
+        return [e for name in names for e in (logs.moved(getattr(model, name)), sp.exp(getattr(logs, name)))]
+
+    values = axis.tails.in_v(DOUBLES, np.array([-1.1, 0.3, 1.2]), "rewriting", pairs)
+    with DOUBLES.active():
+        if np.any((abs(values[::2] - values[1::2]) > 1e-9 * abs(values[::2])) | np.isnan(values[1::2])):
+            raise _refuse(axis, "it is negative, or a power or a logarithm in it is not real")
+
+
+def _end_value(axis: Axis, side: int) -> Number:
+    """S at the lower end (side -1) or the upper one."""
+    model, ar = axis.model, multiple(2048)
+    end = model.low if side < 0 else model.high
+    limit = model.remember(("end", side), lambda: value_at_end(model.sf, model.x, end))
+    with ar.active():
+        if limit is not None:
+            return axis.constants(ar, [limit])[0] if not limit.is_Integer else ar.number(int(limit))
+        is_linear = model.low.is_infinite and model.high.is_infinite
+        v = side * np.array([4.0, 6, 9, 13, 18] + ([50, 700, 20000] if is_linear else []))
+        target = 1 if side < 0 else 0
+        logs = on_line(model)
+        gaps = axis.tails.in_v(multiple(80), v, ("gap", side), lambda: [sp.exp(logs.cdf if side < 0 else logs.sf)])[0]
+        known = gaps[ar.finite(gaps)]
+        if not len(known):
+            raise _refuse(axis, f"it has no value near x = {end}")
+        return abs(target - known[-1])
+
+
+def validate(axis: Axis) -> None:
+    """Raise, with the reason, unless the formula is a density at the axis's parameter values."""
+    model = axis.model
+    low, high = axis.support
+    if not low < high:
+        raise _refuse(axis, f"its support ({float(low):.6g}, {float(high):.6g}) is empty")
+    grid = search_grid(model, axis.values)
+    _check_sign(axis, grid, np.array([-3.0, 3.0]))
+    centre, width, _ = axis.tails.frame
+    with DOUBLES.active():
+        near = centre + width * np.sinh(np.linspace(-8, 8, 1601))
+    _check_sign(axis, near, near[600:1001])
+    _check_rewriting(axis)
+    if isinstance(axis.tails, TabulatedTails):
+        try:
+            points = axis.tails.table(DOUBLES, 0).points
+        except Doubt:
+            try:
+                points = axis.tails.table(multiple(80), 0).points.astype(float)
+            except Doubt as doubt:
+                raise _refuse(axis, f"its mass cannot be found, because {doubt}") from None
+        with DOUBLES.active():
+            _check_sign(axis, centre + width * np.sinh(points), near[600:1001])
+        return
+    start, end = _end_value(axis, -1), _end_value(axis, 1)
+    with multiple(2048).active():
+        axis.mass = start - end
+        if not abs(axis.mass) < multiple(2048).inf:
+            raise _refuse(axis, "it has no value at an end of the support")
+        axis.require_mass(DOUBLES)
+        if abs(end) > 16 * DOUBLES.goal:
+            raise _refuse(axis, f"its survival function runs from {float(start):.6g} to {float(end):.6g}, not from 1 to 0")
+
+
+def sample_axis(model: Model) -> Axis:
+    """The family at the first probe that makes it a density. If none does, the first refusal is raised."""
+
+    def first() -> Axis:
+        refusals = []
+        for values in probes(model):
+            axis = Axis(model, values)
+            try:
+                if not model.declaration.trusted:
+                    validate(axis)
+                return axis
+            except SymcensError as refusal:
+                refusals.append(refusal)
+        raise refusals[0]
+
+    return model.remember("sample", first)

@@ -1,0 +1,1 @@
+"""Derivations for the reader, and the checker of claimed ones."""

@@ -1,0 +1,1 @@
+"""Fitting, bias correction and goodness of fit."""

@@ -1,0 +1,1 @@
+"""Numbers with a known error, for a distribution under a plan."""

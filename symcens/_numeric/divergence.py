@@ -1,0 +1,75 @@
+"""Whether a moment diverges, from the power at which the tails of the density fall."""
+
+from __future__ import annotations
+
+import gmpy2
+import numpy as np
+import sympy as sp
+
+from symcens._base.errors import SymcensError
+from symcens._calculus.arithmetic import Array, multiple
+from symcens._calculus.estimate import Estimate
+from symcens._calculus.functions import derivative
+from symcens._families.axis import Axis
+from symcens._families.frame import program_of
+from symcens._families.logforms import Y, on_line
+
+_AR = multiple(400)
+# log |x| at which the tail is read: far beyond any scale that parameters of size 1e300 can set.
+_FAR = 4096.0 * 2 ** np.arange(4)
+
+
+def _indices(axis: Axis, side: int) -> Array | None:
+    """The local alpha in P(|X| > t) ~ t^-alpha at four far points, or None if there is no such tail."""
+    model = axis.model
+    if not (model.high if side > 0 else model.low).is_infinite:
+        return None
+    logs, is_linear = on_line(model), model.low.is_infinite and model.high.is_infinite
+
+    def local() -> list[sp.Expr]:
+        if model.pdf is None and side > 0:
+            return [sp.exp(logs.integrand) * (Y if is_linear else 1)]
+        slope = derivative(logs.integrand, Y)
+        return [-Y * slope - 1 if is_linear else -side * slope]
+
+    with _AR.active():
+        y = side * (_AR.exp(_AR.array(_FAR)) if is_linear else _AR.array(_FAR))
+        value, error = (row[0] for row in program_of(model, ("index", side), Y, local).bounded(_AR, y, *axis.values))
+        if not np.all(_AR.finite(value)) or np.all(value > 1e40):
+            return None
+        if not np.all(error < 1e-100 * (1 + abs(value))):
+            value = program_of(model, ("index", side), Y, local)(_AR, y, *axis.values)[0]
+        return value if np.all(_AR.finite(value)) else None
+
+
+def _diverges(axis: Axis, side: int, multiplicity: int, order: int) -> bool:
+    """Whether |x|^order has no finite integral in a tail that falls as P(|X| > t)^multiplicity."""
+    indices = axis.remember(("index", side), lambda: _indices(axis, side))
+    if indices is None:
+        return False
+    with _AR.active():
+        margins = multiplicity * indices - order
+        steps, noise = np.diff(margins), gmpy2.mpfr("1e-90")
+        if np.all(abs(steps) < noise) or np.all(steps < 0):
+            return bool(margins[-1] < noise)
+        # A rising index must be settling, as under a logarithmic factor, and settle no higher than needed.
+        ratio = steps[-1] / steps[-2]
+        if not 0 <= ratio < 0.95:
+            return False
+        limit = margins[-1] + steps[-1] * ratio / (1 - ratio)
+        return bool(margins[-1] < noise and limit < max(noise, abs(steps[-1]) * 1e-3))
+
+
+def divergent(axis: Axis, order: int, slowest: int | None, rank: int | None) -> Estimate | None:
+    """Infinity, if that is the moment of a failure, and otherwise None.
+
+    `slowest` is the fewest units that can be at risk before it, and `rank` its number. Either is None where
+    a time limit cuts that tail off.
+    """
+    above = slowest is not None and _diverges(axis, 1, slowest, order)
+    below = rank is not None and _diverges(axis, -1, rank, order)
+    if above and below and order % 2:
+        raise SymcensError(f"The moment of order {order} is undefined: it diverges in both tails.")
+    if above or below:
+        return Estimate.infinity(-1 if below and order % 2 else 1)
+    return None

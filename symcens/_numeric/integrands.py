@@ -1,0 +1,66 @@
+"""What a family brings to a quantity: products of hazard scores, or powers of the quantile."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from symcens._calculus.arithmetic import Arithmetic, Array
+from symcens._calculus.functions import Expr
+from symcens._families.axis import Axis
+from symcens._symbolic.kernels import Kernel, power_kernel, score_kernel
+
+
+@dataclass(frozen=True)
+class Scores:
+    """psi_a psi_b for each pair."""
+
+    pairs: tuple[tuple[Expr, Expr], ...]
+
+    def kernels(self, axis: Axis) -> list[Kernel]:
+        """One kernel for each row."""
+        return [score_kernel(axis.model, *pair) for pair in self.pairs]
+
+    def only(self, rows: list[int]) -> Scores:
+        """Some of the rows."""
+        return Scores(tuple(self.pairs[row] for row in rows))
+
+    def values(self, axis: Axis, ar: Arithmetic, t: Array) -> tuple[Array, Array]:
+        """The rows at z = exp(t), and their errors in units of the axis's noise."""
+        wrt = tuple(p for p in axis.model.parameters if any(p in pair for pair in self.pairs))
+        scores = axis.on_panels(ar, t, wrt)
+        values = np.stack([scores[wrt.index(a)] * scores[wrt.index(b)] for a, b in self.pairs])
+        return values, 2 * abs(values)
+
+
+@dataclass(frozen=True)
+class Powers:
+    """(Q - centre)^order for each order. A centre near the bulk keeps a variance from cancelling."""
+
+    orders: tuple[int, ...]
+    centre: Fraction = Fraction(0)
+
+    def kernels(self, axis: Axis) -> list[Kernel]:
+        """One kernel for each row, about zero."""
+        return [power_kernel(axis.model, order) for order in self.orders]
+
+    def only(self, rows: list[int]) -> Powers:
+        """Some of the rows."""
+        return Powers(tuple(self.orders[row] for row in rows), self.centre)
+
+    def values(self, axis: Axis, ar: Arithmetic, t: Array) -> tuple[Array, Array]:
+        """The rows at z = exp(t), and their errors in units of the axis's noise."""
+        quantile, centre = axis.on_panels(ar, t, None)[0], ar.number(self.centre)
+        gap, size = quantile - centre, abs(quantile) + abs(centre) * (ar.eps / ar.tol)
+        reach = abs(gap) + size * ar.goal
+        return np.stack([gap**k for k in self.orders]), np.stack([k * size * reach ** (k - 1) for k in self.orders])
+
+
+Integrand = Scores | Powers
+
+
+def upper_triangle(wrt: tuple[Expr, ...]) -> Scores:
+    """The distinct entries of the information matrix, row by row."""
+    return Scores(tuple((a, b) for place, a in enumerate(wrt) for b in wrt[place:]))

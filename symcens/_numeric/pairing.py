@@ -1,0 +1,81 @@
+"""The integral of a family's functions against a plan's law, by quadrature in log z."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from symcens._base import limits
+from symcens._base.errors import Doubt, SymcensError
+from symcens._calculus.arithmetic import Arithmetic, Array, Number
+from symcens._calculus.estimate import Estimate
+from symcens._calculus.quadrature import integrate
+from symcens._families.axis import Axis
+from symcens._numeric.integrands import Integrand
+from symcens._numeric.laws import FLOOR, Law
+
+
+def stride_down(edge: float, width: float) -> float:
+    """The next panel towards z = 0, where an integrand falls as a power of z."""
+    return min(2.0 ** round(math.log2(2 * width)), 2.0 ** max(3, int(math.log2(1 + abs(edge))) - 1))
+
+
+def stride_up(edge: float, width: float) -> float:
+    """The next panel towards infinity, where an integrand falls exponentially in z."""
+    return min(2.0 ** round(math.log2(2 * width)), 0.5)
+
+
+def _edges(law: Law, low: Number, high: Number) -> list[Number]:
+    """The law's edges within the bounds. A bound that cuts them off is an edge too."""
+    edges = [edge for edge in law.edges if low < edge < high]
+    edges = [low] * bool(low >= law.edges[0]) + edges + [high] * bool(high <= law.edges[-1])
+    if len(edges) == 1:
+        return [low, low + 0.125] if low >= law.edges[0] else [high - 0.125, high]
+    return edges
+
+
+def pair(
+    axis: Axis, ar: Arithmetic, law: Law, integrand: Integrand, low: Number = 0, high: Number = math.inf
+) -> tuple[Array, Array]:
+    """The integrals over low < z < high and their errors, each of shape (density, function)."""
+    if ar.depth > (limits.QUADRATURE_DIGITS + 200) * math.log(10):
+        raise SymcensError(f"This quantity needs quadrature, whose limit is {limits.QUADRATURE_DIGITS:,} digits.")
+    noise, count = axis.noise(ar), len(law.masses)
+    floor = FLOOR if ar.is_double else ar.tiny
+
+    bounds = tuple(ar.log(ar.array([low, high])))
+    at_bounds = [0]
+
+    def rows(t: Array) -> tuple[Array, Array]:
+        z = ar.exp(t)
+        if ar.is_double and z.min() < 1e-290:
+            raise Doubt("the integral reaches beyond the range of doubles")
+        density = (law.density(ar, z.ravel()).reshape(count, *t.shape) * z)[:, None]
+        values, sizes = integrand.values(axis, ar, t)
+        # An error in z moves a value by its slope.
+        slopes = abs(np.diff(values, axis=-1)) / np.maximum(np.diff(t, axis=-1), ar.tiny)
+        sizes = sizes + np.concatenate([slopes, slopes[..., -1:]], axis=-1) * (1 if noise != ar.tol else 1 / 64)
+        # The last function is 1: its integral is known, which tests the law and the panels.
+        one = ar.full((1, *t.shape), 1)
+        values, sizes = np.concatenate([values, one]), np.concatenate([sizes, one])
+        errors = density * (sizes * noise) + (abs(values) + ar.tiny / floor) * floor
+        products = (density * values).reshape(-1, *t.shape)
+        for bound in bounds:
+            if np.any(t == bound):
+                at_bounds[0] = abs(products[:, t == bound]).max(axis=1)
+        return products, errors.reshape(-1, *t.shape)
+
+    value, error = integrate(ar, rows, _edges(law, *bounds), stride_down, stride_up, bounds)
+    # The bound H(T) is known only as well as any z.
+    error = error + at_bounds[0] * noise * 4
+    value, error = value.reshape(count, -1), error.reshape(count, -1)
+    if low == 0 and high == math.inf:
+        defect = abs(value[:, -1:] / ar.array(law.masses)[:, None] - 1)
+        error = error + 2 * defect * abs(value)
+    return value[:, :-1], error[:, :-1]
+
+
+def estimates(value: Array, error: Array) -> list[Estimate]:
+    """One estimate for each integral."""
+    return [Estimate.near(*pair) for pair in zip(value, error, strict=True)]

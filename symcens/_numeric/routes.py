@@ -1,0 +1,131 @@
+"""Expectations under fixed schemes, by the cheapest route or by the one that the caller names."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from symcens._base import limits
+from symcens._base.errors import SymcensError
+from symcens._calculus.arithmetic import Arithmetic, Array
+from symcens._calculus.estimate import Estimate
+from symcens._families.axis import Axis
+from symcens._numeric import closed
+from symcens._numeric.chains import rank_weights
+from symcens._numeric.integrands import Integrand
+from symcens._numeric.laws import Law, OrderLaw, RankLaw, SumLaw, TypeIILaw
+from symcens._numeric.pairing import estimates, pair
+from symcens._plans.progressive import at_risk
+from symcens._symbolic.kernels import Kernel
+
+ROUTES = ("product", "alternating", "weights")
+
+
+class Stages:
+    """The first m stages of a fixed scheme. Plain Type-II censoring needs no list, so its m may be huge."""
+
+    def __init__(self, n: int, m: int, removals: Sequence[int] | None = None) -> None:
+        self.n, self.m, self._removals = n, m, removals
+        self.is_plain = removals is None or not any(removals[: m - 1])
+        self.slowest = n - m + 1 if self.is_plain else int(self.gammas[-1])
+
+    @cached_property
+    def gammas(self) -> Array:
+        """The numbers at risk."""
+        if self._removals is None:
+            limits.at_most(self.m, limits.SCHEME_LENGTH, "The scheme's length")
+            return self.n - np.arange(self.m)
+        return at_risk(self._removals)[: self.m]
+
+
+def _seconds(route: str, ar: Arithmetic, stages: Stages, kernel: Kernel | None) -> float:
+    """A rough running time. Only its order of magnitude decides anything."""
+    n, m = stages.n, stages.m
+    step = 0.4e-6 * (1 + (ar.bits / 700) ** 1.6)
+    nodes = (ar.bits / 3 + 8) * (16 + ar.bits / 12)
+    quadrature = 5e-3 if ar.is_double else 150 * nodes * step
+    if route == "product":
+        return m * (1e-7 if ar.is_double else 8 * step) if m <= limits.SCHEME_LENGTH else math.inf
+    if route == "weights":
+        if stages.is_plain:
+            return quadrature + (0 if ar.is_double else nodes * step * min(m, math.sqrt(m * ar.bits)))
+        if ar.is_double:
+            return quadrature + n * (1.2e-5 + 5e-9 * min(m, 50 * math.sqrt(m))) + 1e-4 * math.sqrt(n)
+        return quadrature + n * step * (3 * m + 2 * nodes + 30) if n < 2e6 else math.inf
+    bits = ar.bits + m * (2 + math.log2(n / m))
+    wide = 0.4e-6 * (1 + (bits / 700) ** 1.6)
+    weights = m * m * (2e-7 + 4e-11 * m * math.log2(n))
+    if kernel is None:
+        return weights + quadrature + 3 * nodes * (m + 100) * wide
+    is_slow = any(call.args[-1].free_symbols - set(kernel.model.parameters) for call in _special(kernel))
+    return weights + 1e-3 + m * wide * (3000 if is_slow else 80)
+
+
+def _special(kernel: Kernel) -> set[sp.Expr]:
+    return kernel.model.remember(("special", kernel), lambda: kernel.raw().atoms(sp.gamma, sp.polygamma))
+
+
+def _choose(ar: Arithmetic, stages: Stages, kernel: Kernel | None, route: str | None, count: int) -> str:
+    """The route for one row, given its kernel if that is closed. `count` schemes share one pass of weights."""
+    options = {"weights": _seconds("weights", ar, stages, None) / (count if ar.is_double else 1)}
+    options["alternating"] = _seconds("alternating", ar, stages, kernel)
+    if kernel is not None and kernel.is_exponential:
+        options["product"] = _seconds("product", ar, stages, kernel)
+    if route is not None and route not in options:
+        raise SymcensError("The product route needs a kernel that is a sum of exponentials, and this one is not.")
+    chosen = route or min(options, key=options.__getitem__)
+    if options[chosen] > limits.ROUTE_SECONDS:
+        raise SymcensError(
+            f"A scheme with n = {stages.n:,} and m = {stages.m:,} is above the limit of what "
+            f"{f'the {route} route' if route else 'any route'} can compute at this precision."
+        )
+    return chosen
+
+
+def _laws(ar: Arithmetic, schemes: Sequence[Stages], summed: bool, route: str) -> list[Law]:
+    if route == "alternating":
+        return [SumLaw(stages.gammas, summed) for stages in schemes]
+    if len(schemes) > 1 and ar.is_double and schemes[0].n < 1e5:
+        groups = [schemes]
+    elif all(stages.is_plain for stages in schemes):
+        return [(TypeIILaw if summed else OrderLaw)(stages.n, stages.m) for stages in schemes]
+    else:
+        groups = [[stages] for stages in schemes]
+    weights = (rank_weights(ar, np.stack([stages.gammas for stages in group]), summed) for group in groups)
+    return [RankLaw(rows.shape[1], rows, schemes[0].m if summed else 1) for rows in weights]
+
+
+def expectations(
+    axis: Axis, ar: Arithmetic, schemes: Sequence[Stages], summed: bool, integrand: Integrand, route: str | None
+) -> list[list[Estimate]]:
+    """For each scheme and each row g: E g(Z_m), or with `summed` the sum over i of E g(Z_i)."""
+    axis.require_mass(ar)
+    hardest = max(schemes, key=lambda stages: stages.n)
+    slowest = min(stages.slowest for stages in schemes)
+    results: list[dict[int, Estimate]] = [{} for _ in schemes]
+    by_quadrature: dict[str, list[int]] = {}
+    kernels = integrand.kernels(axis)
+    for row, kernel in enumerate(kernels):
+        if kernel.constant is not None and route is None:
+            for stages, result in zip(schemes, results, strict=True):
+                result[row] = closed.constant_value(axis, ar, kernel.constant) * (stages.m if summed else 1)
+            continue
+        # Closed kernels are moments about zero.
+        usable = kernel if not getattr(integrand, "centre", 0) and kernel.holds(axis, slowest) else None
+        chosen = _choose(ar, hardest, usable, route, min(len(schemes), 20))
+        if usable is None or chosen == "weights":
+            by_quadrature.setdefault(chosen, []).append(row)
+            continue
+        method = closed.by_product if chosen == "product" else closed.by_alternating_sum
+        for stages, result in zip(schemes, results, strict=True):
+            result[row] = method(axis, ar, stages.gammas, summed, kernel)
+    for chosen, rows in by_quadrature.items():
+        integrals = (pair(axis, ar, law, integrand.only(rows)) for law in _laws(ar, schemes, summed, chosen))
+        found = [estimates(*each) for values, errors in integrals for each in zip(values, errors, strict=True)]
+        for result, each in zip(results, found, strict=True):
+            result.update(zip(rows, each, strict=True))
+    return [[result[row] for row in range(len(kernels))] for result in results]

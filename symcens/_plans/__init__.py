@@ -1,0 +1,1 @@
+"""Test plans and costs. No plan knows a family."""

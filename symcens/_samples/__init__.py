@@ -1,0 +1,1 @@
+"""Observed data, and the files that hold them."""

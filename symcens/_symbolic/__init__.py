@@ -1,0 +1,1 @@
+"""Kernels of a family, and the sums in which a plan combines them."""

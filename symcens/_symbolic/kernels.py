@@ -1,0 +1,151 @@
+"""Kernels: the Laplace transforms K(s) of a family's functions of z. Each closed one is checked first."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from symcens._base.errors import SymcensError
+from symcens._calculus.arithmetic import DOUBLES, Array, multiple
+from symcens._calculus.functions import Expr
+from symcens._calculus.program import Program
+from symcens._calculus.quadrature import integrate
+from symcens._families.axis import Axis
+from symcens._families.model import Model
+from symcens._families.validation import sample_axis
+from symcens._symbolic import rules
+from symcens._symbolic.terms import Shape, split
+
+S = sp.Symbol("#s", positive=True)
+
+
+class Kernel:
+    """The transform of g: a product of two hazard scores (`wrt`), or a power of the quantile (`order`)."""
+
+    def __init__(self, model: Model, wrt: tuple[Expr, ...] | None, order: int) -> None:
+        self.model, self.wrt, self.order = model, wrt, order
+
+    @cached_property
+    def integrand(self) -> Expr | None:
+        """g in the normal form of the axis, where it has one."""
+        model = self.model
+        if self.wrt is None:
+            factors = [model.x] * min(self.order, 1)
+        else:
+            factors = [model.hazard_score(parameter) for parameter in self.wrt]
+        if None in factors:
+            return None
+        if any(factor.has(model.x) for factor in factors) and (model.is_abstract or not sample_axis(model).is_closed):
+            return None
+        factors = [model.on_axis(factor) for factor in factors]
+        if None in factors:
+            return None
+        return sp.Mul(*factors) if self.wrt else sp.expand_power_base(sp.Mul(*factors) ** self.order, deep=False)
+
+    @cached_property
+    def constant(self) -> Expr | None:
+        """g, if it does not depend on z."""
+        is_constant = self.integrand is not None and not self.model.forms.varies(self.integrand)
+        return self.integrand if is_constant else None
+
+    @cached_property
+    def terms(self) -> dict[Shape, Expr] | None:
+        """The terms of g, if the rules close them all and quadrature confirms the result."""
+        if self.integrand is None:
+            return None
+        if self.constant is not None:
+            return {Shape(sp.S.Zero, 0, sp.S.Zero, sp.S.Zero, 0): self.constant}
+        terms, rest = split(self.integrand, self.model.forms)
+        bounds = _bounds(terms, S)
+        if rest != 0 or any(bound.is_nonpositive for bound in bounds):
+            return None
+        return terms if self.is_confirmed(self._sum(terms, S), bounds) else None
+
+    @property
+    def is_exponential(self) -> bool:
+        """Whether the product form serves."""
+        return self.terms is not None and all(shape.is_exponential for shape in self.terms)
+
+    def _sum(self, terms: dict[Shape, Expr], s: Expr, part: str = rules.WHOLE, H: Expr = sp.S.Zero) -> Expr:
+        rate = self.model.forms.rate
+        return sp.Add(*(value * rules.transform(shape, s, rate, part, H) for shape, value in terms.items()))
+
+    def raw(self, part: str = rules.WHOLE, H: Expr = sp.S.Zero) -> Expr:
+        """K(S), term by term. The kernel must be closed."""
+        return self._sum(self.terms or {}, S, part, H)
+
+    def bounds(self, part: str = rules.WHOLE) -> list[Expr]:
+        """Expressions in S that must be positive for the closed form to hold."""
+        return _bounds(self.terms or {}, S, part)
+
+    @cached_property
+    def program(self) -> Program:
+        """K as a program of (s, *parameters)."""
+        return Program((S, *self.model.parameters), [self.raw()])
+
+    def holds(self, axis: Axis, slowest: int) -> bool:
+        """Whether the closed form serves this distribution, for every s from `slowest` up."""
+        if self.constant is not None:
+            return True
+        if self.terms is None or not axis.is_closed:
+            return False
+        return bool(np.all(self._margins(DOUBLES, slowest, *axis.values) > 0))
+
+    @cached_property
+    def _margins(self) -> Program:
+        return Program((S, *self.model.parameters), [sp.S.One, *self.bounds()])
+
+    def is_confirmed(self, closed: Expr, bounds: list[Expr]) -> bool:
+        """Whether a closed K(S) equals the integral, taken from the formulas in x, at two values of s."""
+        axis, inputs = sample_axis(self.model), (S, *self.model.parameters)
+        rates = np.array([1.0, 3, 11, 47, 211, 1009])
+        try:
+            rates = rates[np.all(Program(inputs, [S, *bounds])(DOUBLES, rates, *axis.values) > 0, axis=0)][1:3]
+            if not len(rates):
+                return False
+            claimed = Program(inputs, [closed])(multiple(80), rates, *axis.values)[0].astype(float)
+            with DOUBLES.active():
+                value, _ = integrate(DOUBLES, lambda t: self._direct(axis, rates, t), [-4, -2, 0], _down, _up)
+        except SymcensError:
+            return False
+        return bool(np.all(abs(claimed - value[: len(rates)]) <= 1e-9 * value[len(rates) :]))
+
+    def _direct(self, axis: Axis, rates: Array, t: Array) -> tuple[Array, Array]:
+        z = np.exp(t)
+        if self.wrt is None:
+            g = axis.by_root(DOUBLES, z.ravel(), None)[0] ** self.order
+        else:
+            wrt = tuple(dict.fromkeys(self.wrt))
+            g = np.prod(axis.by_root(DOUBLES, z.ravel(), wrt)[[0, -1]], axis=0)
+        values = g.reshape(t.shape) * z * np.exp(-rates[:, None, None] * z)
+        # The second half of the rows is a smooth measure of size, for integrals that cancel to zero.
+        size = np.hypot(values, np.median(abs(g)) * z * np.exp(-rates[:, None, None] * z) * 1e-3)
+        return np.concatenate([values, size]), np.concatenate([abs(values) * 1e-11, size * 1e-2])
+
+
+def _down(edge: float, width: float) -> float:
+    return min(2 * width, 12)
+
+
+def _up(edge: float, width: float) -> float:
+    return math.log(2)
+
+
+def _bounds(terms: dict[Shape, Expr], s: Expr, part: str = rules.WHOLE) -> list[Expr]:
+    every = dict.fromkeys(bound for shape in terms for bound in rules.conditions(shape, s, part))
+    unsure = [bound for bound in every if not bound.is_positive]
+    return [bound for bound in unsure if not any((bound - other).is_positive for other in unsure)]
+
+
+def score_kernel(model: Model, first: Expr, second: Expr) -> Kernel:
+    """The kernel of one entry of the information matrix."""
+    wrt = tuple(sorted((first, second), key=model.parameters.index))
+    return model.remember(("kernel", wrt), lambda: Kernel(model, wrt, 0))
+
+
+def power_kernel(model: Model, order: int) -> Kernel:
+    """The kernel of a moment. That of order 0 counts failures."""
+    return model.remember(("kernel", order), lambda: Kernel(model, None, order))

@@ -1,0 +1,1 @@
+"""The whitelist that turns users' text and expressions into SymPy objects."""

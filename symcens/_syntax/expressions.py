@@ -1,0 +1,74 @@
+"""A formula from whatever the user gave: text, a number, or a SymPy expression."""
+
+from __future__ import annotations
+
+import unicodedata
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symcens._base import limits
+from symcens._base.errors import SymcensError, quoted
+from symcens._base.values import rational
+from symcens._calculus.functions import Expr
+from symcens._calculus.library import CONSTANTS, LIBRARY
+from symcens._syntax import vocabulary
+from symcens._syntax.parser import Scope, parse
+
+_STRUCTURE = (sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.And, sp.Or, sp.Rel)
+_STRUCTURE += (sp.functions.elementary.piecewise.ExprCondPair, AppliedUndef)
+_LOOPS = (sp.Sum, sp.Product, sp.Tuple)
+_EQUIVALENT = {
+    sp.beta: vocabulary.FUNCTIONS["beta"][1],
+    sp.sech: lambda u: 1 / sp.cosh(u),
+    sp.Heaviside: lambda u, *_: sp.Piecewise((1, u >= 0), (0, True)),
+    sp.betainc: lambda a, b, low, high: sp.betainc(a, b, 0, high) - (sp.betainc(a, b, 0, low) if low else 0),
+}
+
+
+def _identifier(name: str) -> str:
+    name = unicodedata.normalize("NFKC", name)
+    if not name.isidentifier() or len(name) > 100:
+        raise SymcensError(f"The name {quoted(name)} must be made of letters, digits and underscores.")
+    return name
+
+
+def _adopted(expr: Expr, scope: Scope, depth: int) -> Expr:
+    """A copy that uses the scope's symbols, exact numbers and known functions only."""
+    limits.at_most(depth, 3 * limits.NESTING, "The formula's nesting")
+    if expr.is_Symbol:
+        return scope.symbol(_identifier(expr.name))
+    if expr.is_Float:
+        number = float(expr) if expr._prec <= 53 else expr
+        return sp.Rational(*rational(number, "a number in the formula").as_integer_ratio())
+    if expr.is_Rational or expr in CONSTANTS or expr in (sp.true, sp.false):
+        return expr
+    if isinstance(expr, sp.Indexed) and expr.base.name in scope.arrays:
+        return sp.IndexedBase(expr.base.name)[tuple(_adopted(index, scope, depth + 1) for index in expr.indices)]
+    if isinstance(expr, AppliedUndef):
+        _identifier(expr.name)
+    arguments = [_adopted(argument, scope, depth + 1) for argument in expr.args]
+    if expr.func is sp.betainc_regularized:
+        return _EQUIVALENT[sp.betainc](*arguments) / _EQUIVALENT[sp.beta](*arguments[:2])
+    if expr.func in _EQUIVALENT:
+        return _EQUIVALENT[expr.func](*arguments)
+    if isinstance(expr, _STRUCTURE) or expr.func in LIBRARY or (scope.loops and isinstance(expr, _LOOPS)):
+        return vocabulary.guarded(expr.func, arguments)
+    if getattr(expr, "is_plan_weight", False):
+        return expr.func(*arguments)
+    raise SymcensError(f"A formula may not contain {expr.func.__name__}.")
+
+
+def formula(source: Any, scope: Scope, what: str) -> Expr:
+    """The expression that `source` means in this scope."""
+    if isinstance(source, str):
+        return parse(source, scope)
+    if isinstance(source, sp.Basic):
+        return vocabulary.real_valued(_adopted(source, scope, 0), source)
+    if isinstance(source, float) and abs(source) == float("inf"):
+        return sp.oo if source > 0 else -sp.oo
+    try:
+        return sp.Rational(*rational(source, what).as_integer_ratio())
+    except SymcensError:
+        raise SymcensError(f"{what} must be text or a SymPy expression, not {quoted(source)}.") from None
