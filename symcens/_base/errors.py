@@ -14,6 +14,10 @@ class Doubt(SymcensError):
     """A computation cannot vouch for its result at this precision. A higher one may."""
 
 
+class Infeasible(SymcensError):
+    """No design meets the limits."""
+
+
 def quoted(value: object, width: int = 60) -> str:
     """A user's value, short and without control characters, for a message."""
     if isinstance(value, int) and value.bit_length() > 1000:

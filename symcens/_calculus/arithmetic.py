@@ -133,7 +133,7 @@ def through_mpmath(function: Callable[..., Any]) -> Callable[..., Number]:
         try:
             with MP.workprec(gmpy2.get_context().precision + 10):
                 return from_mpmath(MP.convert(function(*map(to_mpmath, arguments))))
-        except (ArithmeticError, ValueError, NotImplementedError, mpmath.libmp.NoConvergence):
+        except (ArithmeticError, ValueError, RuntimeError, mpmath.libmp.NoConvergence):
             return gmpy2.nan()
 
     return converted

@@ -15,7 +15,7 @@ import sympy as sp
 
 from symcens._calculus.arithmetic import Arithmetic, Array, multiple
 from symcens._calculus.functions import LogAbs
-from symcens._calculus.library import CONSTANTS, LIBRARY
+from symcens._calculus.library import CONSTANTS, LIBRARY, SLOPES
 
 Ball = tuple[Array, Array]
 
@@ -94,6 +94,8 @@ def apply(ar: Arithmetic, function: Any, arguments: list[Ball]) -> Ball:
         return value, spread * error + rounding
     if function in (sp.log, LogAbs):
         return value, np.where(abs(point) > error, error / (abs(point) - error) + rounding, ar.inf)
+    if function in SLOPES and np.all(error * (abs(point) + 1) < 2.0**-10):
+        return value, 1.01 * SLOPES[function](point, value) * error + rounding
     if function is sp.Abs:
         return value, error
     if function in (sp.sign, sp.floor, sp.ceiling):

@@ -190,7 +190,11 @@ class lowergamma_derivative(Partial):
 
     @staticmethod
     def value(*arguments: Any) -> Any:
-        return MP.gammainc(arguments[0], 0, arguments[1])
+        a, x = arguments
+        if x < 0:
+            # mpmath recurses without end there.
+            return MP.nan
+        return MP.gammainc(a, 0, x) if x < a + 1 else MP.gamma(a) - MP.gammainc(a, x)
 
     def plain(self) -> Expr:
         return sp.lowergamma(*self.args[1:])
@@ -221,6 +225,8 @@ class LogGammaQ(LogGammaP):
 
 
 def _log_regularised(a: Any, x: Any, is_lower: bool) -> Any:
+    if x < 0:
+        return MP.nan
     # The smaller of the two shares is the one that has relative accuracy.
     share = MP.gammainc(a, 0, x, regularized=True) if x < a else MP.gammainc(a, x, regularized=True)
     return MP.log(share) if is_lower == (x < a) else MP.log1p(-share)

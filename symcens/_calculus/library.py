@@ -156,6 +156,17 @@ LIBRARY: dict[Any, Entry] = {
     ),
 }
 
+# Bounds on |f'(u)| from u and f(u), which save the commonest functions a second evaluation.
+SLOPES: dict[Any, Callable[[Array, Array], Array]] = {
+    sp.sinh: lambda u, value: abs(value) + 1,
+    sp.cosh: lambda u, value: value,
+    f.Expm1: lambda u, value: value + 1,
+    f.Softplus: lambda u, value: np.minimum(value, 1),
+    f.Expit: lambda u, value: value,
+    f.LogPhi: lambda u, value: (abs(u) + 1) * np.minimum(-2 * value, 1),
+    f.Mills: lambda u, value: np.where(u > 0, (u + 1) * value, np.minimum(value, 1)),
+}
+
 CONSTANTS: dict[Any, Callable[[], Number]] = {
     sp.pi: g.const_pi,
     sp.E: lambda: g.exp(1),

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from symcens._base.errors import Doubt, SymcensError
-from symcens._calculus.arithmetic import Arithmetic, Array, Number, multiple
-from symcens._calculus.functions import Expr, derivative
+from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, Number, multiple
+from symcens._calculus.functions import Expr
 from symcens._calculus.program import Program
 from symcens._calculus.stable import Stabiliser
 from symcens._families.frame import program_of
-from symcens._families.logforms import in_x, on_line
+from symcens._families.logforms import on_line
 from symcens._families.model import Memory, Model
-from symcens._families.tails import TabulatedTails, Tails, mass_error, reach
+from symcens._families.tails import STRETCH, TabulatedTails, Tails, level_of, mass_error
 
 _CACHED_VALUES = 400_000
 
@@ -108,18 +110,25 @@ class Axis(Memory):
 
     def by_root(self, ar: Arithmetic, z: Array, wrt: tuple[Expr, ...] | None) -> Array:
         """The same from the formulas in x, by solving H(x) = z."""
-        result = ar.full((len(wrt or [0]), len(z)), np.nan)
-        depth = np.maximum(z, -ar.log(z)).astype(float) * 1.05
-        if not np.isfinite(depth).all():
-            raise Doubt("it lies too far in a tail")
-        levels = np.ceil(np.log(np.maximum(depth / reach(ar, 0), 1)) / np.log(4)).astype(int)
+        if wrt is None:
+            return self.at_roots(ar, z, lambda v, _: self.tails.in_v(ar, v, "x", lambda: [on_line(self.model).x]))
+        return self.at_roots(ar, z, lambda v, level: self.tails.scores(ar, v, level, wrt))
+
+    def at_roots(self, ar: Arithmetic, z: Array, function: Callable[[Array, int], Array]) -> Array:
+        """Rows of a function of (v, level), at the points where H = z."""
+        levels, parts = level_of(ar, z), []
         for level in map(int, np.unique(levels)):
-            v = self._solve(ar, z[levels == level], level)
-            if wrt is None:
-                result[:, levels == level] = self.tails.in_v(ar, v, "x", lambda: [on_line(self.model).x])
-            else:
-                result[:, levels == level] = self.tails.scores(ar, v, level, wrt)
-        return result
+            parts.append(function(self._solve(ar, z[levels == level], level), level))
+        return np.concatenate(parts, axis=1)[:, np.argsort(np.argsort(levels, kind="stable"))]
+
+    def quantile_gradient(self, ar: Arithmetic, z: Array, wrt: tuple[Expr, ...]) -> Array:
+        """The derivatives of Q in the parameters, which are those of log S over the hazard."""
+
+        def rows(v: Array, level: int) -> Array:
+            stretch = self.tails.in_v(ar, v, "dx/dv", lambda: [sp.exp(on_line(self.model).log_jacobian) * STRETCH])
+            return self.tails.sf_gradient(ar, v, level, wrt) * stretch / self.tails.cumulative_hazard(ar, v, level)[1]
+
+        return self.at_roots(ar, z, rows)
 
     def on_panels(self, ar: Arithmetic, t: Array, wrt: tuple[Expr, ...] | None) -> Array:
         """The same at z = exp(t), for quadrature nodes. Panels recur from plan to plan, so they are kept."""
@@ -149,7 +158,7 @@ class Axis(Memory):
         ar, z = multiple(128), np.array([0.3, 2.5])
         with ar.active():
             x = self._in_z(ar, z, None)[0]
-            direct = self.tails.at_x(ar, x, ("psi", wrt), lambda: [derivative(in_x(self.model).hazard, p) for p in wrt])
+            direct = self.tails.log_gradient(ar, x, wrt, True)
             return bool(np.all(abs(self._in_z(ar, z, wrt) - direct) <= 1e-15 * abs(direct)))
 
     def _in_z(self, ar: Arithmetic, z: Array, wrt: tuple[Expr, ...] | None) -> Array:
@@ -160,17 +169,27 @@ class Axis(Memory):
 
         return program_of(model, wrt, model.z, outputs)(ar, z, *self.values)
 
-    def _solve(self, ar: Arithmetic, z: Array, level: int) -> Array:
-        """The v at which H = z: Newton's method on log H, inside a bracket that bisection keeps."""
+    def _start(self, ar: Arithmetic, z: Array, level: int) -> tuple[Array, Array, Array]:
+        """A bracket for the v at which H = z, and a first guess within it."""
+        if not ar.is_double and level == 0 and self.model.is_smooth:
+            with contextlib.suppress(Doubt), DOUBLES.active():
+                guess = self.at_roots(DOUBLES, z.astype(float), lambda v, _: v[None])[0]
+                return tuple(ar.array(guess + side * 1e-6 * (1 + abs(guess))) for side in (-1, 0, 1))
         grid, hazards = self.remember(("bracket", ar, level), lambda: self.tails.bracket(ar, level))
         place = np.searchsorted(np.maximum.accumulate(hazards), z)
         if np.any(place == 0) or np.any(place == len(grid)):
             raise Doubt("a quantile lies too far in a tail")
-        low, high, target = grid[place - 1], grid[place], ar.log(z)
+        low, high = grid[place - 1], grid[place]
         start, end = ar.log(hazards[place - 1]), ar.log(hazards[place])
-        share = (target - start) / (end - start)
-        v = low + (high - low) * np.where(ar.finite(share) & (share > 0) & (share < 1), share, 0.5)
-        live = np.arange(len(z))
+        share = (ar.log(z) - start) / (end - start)
+        return low, low + (high - low) * np.where(ar.finite(share) & (share > 0) & (share < 1), share, 0.5), high
+
+    def _solve(self, ar: Arithmetic, z: Array, level: int) -> Array:
+        """The v at which H = z: Newton's method on log H, inside a bracket that bisection keeps."""
+        low, v, high = self._start(ar, z, level)
+        live, target = np.arange(len(z)), ar.log(z)
+        # A step squares the gap, so on a smooth function the last one needs no check.
+        enough = max(ar.goal, ar.sqrt(ar.goal) / 2**24) if self.model.is_smooth else ar.goal
         for iteration in range(3 * ar.bits):
             H, rate = self.tails.cumulative_hazard(ar, v[live], level)
             gap = ar.log(np.maximum(H, 0 * z[live])) - target[live]
@@ -179,7 +198,7 @@ class Axis(Memory):
             high[live], low[live] = np.where(gap > 0, v[live], high[live]), np.where(gap > 0, low[live], v[live])
             step = v[live] - gap * H / rate
             inside = (step >= low[live]) & (step <= high[live])
-            done = np.asarray(abs(gap) <= ar.goal)
+            done = (abs(gap) <= ar.goal) | (inside & (abs(gap) <= enough))
             # After a few steps every other one bisects, so that Newton's method cannot circle.
             newton = inside & (done | (iteration < 12 or iteration % 2 == 0))
             v[live] = np.where(newton, step, np.where(done, v[live], (low[live] + high[live]) / 2))

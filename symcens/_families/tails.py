@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+import gmpy2
 import numpy as np
 import sympy as sp
 
@@ -20,13 +21,21 @@ from symcens._families.frame import CENTRE, OFFSET, WIDTH, Frame, V, locate, pro
 from symcens._families.logforms import Y, in_x, line_map, on_line
 from symcens._families.model import Memory, Model
 
-_STRETCH = WIDTH * sp.cosh(V)
+STRETCH = WIDTH * sp.cosh(V)
 DEEPEST_LEVEL = 3
 
 
 def reach(ar: Arithmetic, level: int) -> float:
     """Minus the logarithm of the smallest tail probability that a table of this level serves."""
     return (ar.depth + 45) * 4**level
+
+
+def level_of(ar: Arithmetic, z: Array) -> Array:
+    """The first level whose reach covers each z."""
+    depth = np.maximum(z, -ar.log(z)).astype(float) * 1.05
+    if not np.isfinite(depth).all():
+        raise Doubt("it lies too far in a tail")
+    return np.ceil(np.log(np.maximum(depth / reach(ar, 0), 1)) / np.log(4)).astype(int)
 
 
 def mass_error(model: Model, values: Sequence[Fraction], mass: Number) -> SymcensError:
@@ -74,12 +83,21 @@ class Tails(Memory):
     def cumulative_hazard(self, ar: Arithmetic, v: Array, level: int) -> tuple[Array, Array]:
         """H and dH/dv."""
         logs = on_line(self.model)
-        H, rate = self.in_v(ar, v, "H", lambda: [-logs.sf, sp.exp(logs.hazard + logs.log_jacobian) * _STRETCH])
+        H, rate = self.in_v(ar, v, "H", lambda: [-logs.sf, sp.exp(logs.hazard + logs.log_jacobian) * STRETCH])
         return H, rate
 
     def scores(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
         """The hazard scores."""
         return self.in_v(ar, v, ("psi", wrt), lambda: [derivative(on_line(self.model).hazard, p) for p in wrt])
+
+    def sf_gradient(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
+        """The derivatives of log S in the parameters."""
+        return self.in_v(ar, v, ("d log sf", wrt), lambda: [derivative(on_line(self.model).sf, p) for p in wrt])
+
+    def log_gradient(self, ar: Arithmetic, x: Any, wrt: tuple[Expr, ...], of_hazard: bool) -> Array:
+        """The derivatives of log f, or of log h, in the parameters, at points inside the support."""
+        logarithm = in_x(self.model).hazard if of_hazard else in_x(self.model).pdf
+        return self.at_x(ar, x, ("gradient", wrt, of_hazard), lambda: [derivative(logarithm, p) for p in wrt])
 
     def bracket(self, ar: Arithmetic, level: int) -> tuple[Array, Array]:
         """Ascending values of v and of H, which span the level's reach."""
@@ -107,7 +125,7 @@ class TabulatedTails(Tails):
 
     def _integrand(self, ar: Arithmetic, v: Array, frame: Sequence[Number], wrt: tuple[Expr, ...]) -> Array:
         logs = on_line(self.model)
-        program = program_in_v(self.model, "integrand", lambda: [sp.exp(logs.integrand - OFFSET) * _STRETCH])
+        program = program_in_v(self.model, "integrand", lambda: [sp.exp(logs.integrand - OFFSET) * STRETCH])
         density = program(ar, v, *frame, *self.values)
         if not wrt:
             return density
@@ -148,10 +166,18 @@ class TabulatedTails(Tails):
 
     def scores(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
         scores = self._log_derivatives(ar, v, wrt)
-        if self.model.pdf is None:
-            return scores
+        return scores if self.model.pdf is None else scores - self.sf_gradient(ar, v, level, wrt)
+
+    def sf_gradient(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
         below, above = self.table(ar, level, wrt)(v)
-        return scores - np.where(below[0] < 0.5, -below[1:], above[1:]) / above[0]
+        return -below[1:] if self.model.pdf is None else np.where(below[0] < 0.5, -below[1:], above[1:]) / above[0]
+
+    def log_gradient(self, ar: Arithmetic, x: Any, wrt: tuple[Expr, ...], of_hazard: bool) -> Array:
+        known = super().log_gradient(ar, x, wrt, self.model.pdf is None)
+        if of_hazard == (self.model.pdf is None):
+            return known
+        gradient = self.sf_gradient(ar, self.coordinate(ar, x), int(level_of(ar, -self.log_sf(ar, x)).max()), wrt)
+        return known - gradient if of_hazard else known + gradient
 
     def bracket(self, ar: Arithmetic, level: int) -> tuple[Array, Array]:
         table = self.table(ar, level)
@@ -175,14 +201,24 @@ class TabulatedTails(Tails):
     def _far(self, ar: Arithmetic, x: Number, is_above: bool) -> Number:
         """H at one point beyond the tables, by an integral that starts there."""
         model, logs = self.model, on_line(self.model)
+        if model.sf is not None and model.is_smooth:
+            with ar.active():
+                return -super().log_sf(ar, x)[0]
         side = 1 if is_above and model.pdf is not None else -1
+        local = program_of(model, "local", Y, lambda: [logs.integrand, derivative(logs.integrand, Y)])
+        wide = ar
+        for _ in range(2):
+            # The start and its height must be exact beside the distance in which the integrand falls away.
+            with wide.active():
+                y = self.at_x(wide, x, "y", lambda: [line_map(model)[2]])[0, 0]
+                height, slope = local(wide, y, *self.values)[:, 0]
+                size = abs(height) + abs(y * slope) + 1
+                if not size < 2**4000:
+                    # The integral is exp(height) to far more digits than are wanted.
+                    return -height if side == 1 else wide.exp(wide.array(height - gmpy2.log(abs(slope))))[0]
+                wide = multiple(ar.bits + gmpy2.get_exp(size))
         with ar.active():
-            y = self.at_x(ar, x, "y", lambda: [line_map(model)[2]])[0, 0]
-            local = program_of(model, "local", Y, lambda: [logs.integrand, derivative(logs.integrand, Y)])
-            height, slope = local(ar, y, *self.values)[:, 0]
             width = 1 / abs(slope) if slope else ar.number(1)
-            ar = multiple(ar.bits + max(0, int(ar.log(ar.array(abs(height) + abs(y / width) + 1))[0] * 1.5)))
-        with ar.active():
 
             def integrand(v: Array) -> tuple[Array, Array]:
                 values = self._integrand(ar, side * v.ravel(), (y, width, height), ()).reshape(1, *v.shape)

@@ -22,14 +22,14 @@ _NEGLIGIBLE = 1e-280
 _MOST_SPARE_UNITS = 4_000
 
 
-def rank_weights(ar: Arithmetic, gammas: Array, summed: bool) -> Array:
-    """For each row of at-risk counts, the weights of its last failure, or with `summed` of all.
+def rank_weights(ar: Arithmetic, gammas: Array) -> tuple[Array, Array]:
+    """For each row of at-risk counts, the weights of its last failure, and their sum over all its failures.
 
     All rows share one full sample: a row that starts lower has lost its other units at time 0.
     """
     count, m = gammas.shape
     n = int(gammas[:, 0].max())
-    at_risk, weights = ar.array(gammas.T), ar.full((n, count), 0)
+    at_risk, last, total = ar.array(gammas.T), ar.full((n, count), 0), ar.full((n, count), 0)
     state = ar.full((m + 1, count), 0)
     state[0] += 1
     # The first stage that can still be waiting at each rank.
@@ -44,8 +44,9 @@ def rank_weights(ar: Arithmetic, gammas: Array, summed: bool) -> Array:
             observed = share * at_risk[low:high]
             state[low:high] = share * (n - k - at_risk[low:high])
             state[low + 1 : high + 1] += observed
-            if summed or high == m:
-                weights[k] = observed.sum(axis=0) if summed else observed[-1]
+            total[k] = observed.sum(axis=0)
+            if high == m:
+                last[k] = observed[-1]
             high = min(high + 1, m)
             if k % 64 == 63:
                 progress.update(f"{k + 1} of {n}")
@@ -54,7 +55,7 @@ def rank_weights(ar: Arithmetic, gammas: Array, summed: bool) -> Array:
                     break
                 state[low + live[-1] + 1 : high] *= 0
                 low, high = low + int(live[0]), low + int(live[-1]) + 1
-    return weights.T
+    return last.T, total.T
 
 
 def _removal_matrix(ar: Arithmetic, spare: int, p: Fraction) -> Array:

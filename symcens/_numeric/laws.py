@@ -35,7 +35,7 @@ def _dyadic(point: float, spacing: float) -> float:
     return round(point / unit) * unit
 
 
-def _around(mean: float, deviation: float) -> list[float]:
+def edges_around(mean: float, deviation: float) -> list[float]:
     """Edges in log z about a peak or a shoulder."""
     centre, width = math.log(mean), min(3 * deviation / mean, 1.0)
     steps = [width * 2**k for k in range(1 + math.ceil(math.log2(1 / width)))]
@@ -54,7 +54,7 @@ class OrderLaw(Law):
     def __init__(self, n: int, r: int) -> None:
         self.n, self.r, self.masses = n, r, [1]
         self.centre, deviation = order_moments(n, r)
-        self.edges = _around(self.centre, deviation)
+        self.edges = edges_around(self.centre, deviation)
 
     def density(self, ar: Arithmetic, z: Array) -> Array:
         n, r = self.n, self.r
@@ -90,12 +90,12 @@ class TypeIILaw(OrderLaw):
 
 
 class RankLaw(Law):
-    """Mixtures of the densities of the ranks of a full sample. Without weights, each rank on its own."""
+    """Mixtures of the densities of the ranks of a full sample. Without weights, the first `count` on their own."""
 
-    def __init__(self, n: int, weights: Array | None, mass: int = 1) -> None:
+    def __init__(self, n: int, weights: Array | None, mass: int = 1, count: int | None = None) -> None:
         self.n, self.weights = n, weights
-        self.masses = [mass] * (n if weights is None else len(weights))
-        ranks = np.arange(1, n + 1)
+        self.masses = [mass] * ((count or n) if weights is None else len(weights))
+        ranks = np.arange(1, (count or n) + 1)
         if weights is not None:
             heights = (weights / weights.max(axis=1, keepdims=True)).astype(float)
             # An intensity has a feature only where its weights change.
@@ -109,7 +109,7 @@ class RankLaw(Law):
                 last = math.log(mean)
                 edges |= {_dyadic(last, width / 2)}
         for rank in (ranks[0], ranks[-1]):
-            around = _around(*order_moments(n, int(rank)))
+            around = edges_around(*order_moments(n, int(rank)))
             edges |= {edge for edge in around if not min(edges) <= edge <= max(edges)}
         self.edges = sorted(edges)
 
@@ -123,7 +123,7 @@ class RankLaw(Law):
             first, chances = self._binomial(ar, z[columns])
             rows = slice(first, first + len(chances))
             if self.weights is None:
-                result[rows, columns] = chances
+                result[rows, columns] = chances[: max(0, len(result) - first)]
             else:
                 result[:, columns] = self.weights[:, rows] @ chances
         return result * (self.n * ar.exp(-z))
@@ -165,7 +165,7 @@ class SumLaw(Law):
         self.gammas, self.masses = tuple(gammas.tolist()), [len(gammas) if summed else 1]
         self.weights = exact_weights(self.gammas, summed)
         spacings = 1 / gammas
-        self.edges = _around(float(spacings.sum()), math.sqrt((spacings**2).sum()))
+        self.edges = edges_around(float(spacings.sum()), math.sqrt((spacings**2).sum()))
         if summed:
             self.edges = sorted({*self.edges, *np.arange(math.floor(math.log(spacings[0])), self.edges[0], 2.0)})
 

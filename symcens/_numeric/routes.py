@@ -95,7 +95,7 @@ def _laws(ar: Arithmetic, schemes: Sequence[Stages], summed: bool, route: str) -
         return [(TypeIILaw if summed else OrderLaw)(stages.n, stages.m) for stages in schemes]
     else:
         groups = [[stages] for stages in schemes]
-    weights = (rank_weights(ar, np.stack([stages.gammas for stages in group]), summed) for group in groups)
+    weights = (rank_weights(ar, np.stack([stages.gammas for stages in group]))[summed] for group in groups)
     return [RankLaw(rows.shape[1], rows, schemes[0].m if summed else 1) for rows in weights]
 
 

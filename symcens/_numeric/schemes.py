@@ -85,6 +85,10 @@ class Schemes:
             return infinite
         return Estimate() if order % 2 and self._is_symmetric(i) else self._mean(i, False, Powers((order,)))[0]
 
+    def divergent(self, order: int) -> Estimate | None:
+        """Infinity, if that is this moment of the duration."""
+        return divergent(self.axis, order, self._slowest(self.plan.m), self.plan.m)
+
     def duration(self, order: int) -> Estimate:
         """A moment of the duration."""
         return self.moment(self.plan.m, order)
@@ -92,7 +96,7 @@ class Schemes:
     def variance(self) -> Estimate:
         """E Var(D | N)."""
         m, slowest = self.plan.m, self._slowest(self.plan.m)
-        if divergent(self.axis, 2, slowest, m) is not None:
+        if self.divergent(2) is not None:
             return Estimate.infinity()
         powers = Powers((1, 2))
         if isinstance(self.plan, BinomialRemovals) or not all(k.holds(self.axis, slowest) for k in powers.kernels(self.axis)):

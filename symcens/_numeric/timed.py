@@ -71,8 +71,8 @@ class TimeLimited:
         """A positive function of H(T), with the error that it inherits."""
         with multiple(self.ar.bits + 64).active():
             value, moved = function(self.H), function(self.H * (1 + 4 * gmpy2.mpfr(self._wide.goal)))
-            if value == 0 or abs(moved - value) > value / 2:
-                return Estimate.vanishing() if value < gmpy2.mpfr("1e-300000") else Estimate.near(value, value)
+            if value < Estimate.vanishing().rest:
+                return Estimate.vanishing()
             return Estimate.near(value, abs(moved - value) + value * self.ar.eps)
 
     def units(self) -> Estimate:
@@ -146,7 +146,10 @@ class TimeLimited:
     def _always_ends_at_limit(self) -> bool:
         return isinstance(self.plan, TypeI) or (self.is_late if self.ends_last else self.is_early)
 
-    def _divergent(self, order: int) -> Estimate | None:
+    def divergent(self, order: int) -> Estimate | None:
+        """Infinity, if that is this moment of the duration."""
+        if self._always_ends_at_limit:
+            return None
         tails = (None, self.r) if isinstance(self.plan, HybridI) else (self.n - self.r + 1, None)
         return divergent(self.axis, order, *tails)
 
@@ -171,7 +174,7 @@ class TimeLimited:
             return Estimate(self.T**order)
         if self.is_early or self.is_late:
             return self.plain.duration(order)
-        if (infinite := self._divergent(order)) is not None:
+        if (infinite := self.divergent(order)) is not None:
             return infinite
         if order == 1 and self._mostly_ends_at_limit:
             return self._about((1,), self.T)[0] + self.T
@@ -183,7 +186,7 @@ class TimeLimited:
             return Estimate()
         if self.is_early or self.is_late:
             return self.plain.variance()
-        if self._divergent(2) is not None:
+        if self.divergent(2) is not None:
             return Estimate.infinity()
         typical = OrderLaw(self.n, self.r).centre
         return variance_of(*self._about((1, 2), self.T if self._mostly_ends_at_limit else centre_near(self.axis, typical)))

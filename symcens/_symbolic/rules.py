@@ -59,7 +59,7 @@ def _lowest_shift(expr: Expr, kind: type) -> Expr:
     calls = [call for call in sp.ordered(expr.atoms(kind)) if not call.args[-1].is_number]
     for call in calls:
         order, argument = call.args[:-1], call.args[-1]
-        gaps = [sp.expand_mul(argument - other.args[-1]) for other in calls if other.args[:-1] == order]
+        gaps = [sp.expand_mul(argument - other.args[-1]) for other in calls]
         gap = int(max(g for g in gaps if g.is_Integer))
         if 0 < gap <= 6:
             base = sp.expand_mul(argument - gap)
@@ -81,13 +81,13 @@ def tidied(expr: Expr) -> Expr:
     groups: dict[Expr, Expr] = {}
     for term in _terms(expr, special):
         coefficient, monomial = term.as_independent(*special, as_Add=False) if special else (term, sp.S.One)
-        groups[monomial] = groups.get(monomial, 0) + coefficient
+        groups[monomial] = groups.get(monomial, 0) + sp.powsimp(factored(coefficient))
     shared: dict[Expr, Expr] = {}
     for monomial, coefficient in groups.items():
-        number, rest = shortest(factored(coefficient), coefficient).as_coeff_Mul()
+        number, rest = shortest(coefficient, factored(coefficient)).as_coeff_Mul()
         shared[rest] = shared.get(rest, 0) + number * monomial
     collected = sp.Add(*(coefficient * monomials for coefficient, monomials in shared.items()))
-    return shortest(sp.factor_terms(collected, fraction=False), collected, expr)
+    return shortest(sp.factor_terms(collected, fraction=False), collected)
 
 
 def _terms(expr: Expr, special: list[Expr]) -> list[Expr]:

@@ -1,0 +1,136 @@
+"""Constraints on a plan, and the exact decision whether one is met."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import gmpy2
+from sympy.combinatorics import Permutation
+
+from symcens._base.errors import Doubt, SymcensError
+from symcens._base.values import exact, natural, show
+from symcens._calculus.arithmetic import DOUBLES, Arithmetic, for_digits
+from symcens._calculus.estimate import Estimate
+from symcens._families.axis import Axis
+from symcens._numeric.integrands import upper_triangle
+from symcens._numeric.prediction import Prior, checked_future, power_of, predictor_estimates
+from symcens._numeric.quantities import calculator, cost_estimate
+from symcens._plans.cost import Cost, prices_of
+from symcens._plans.plan import Plan, concrete
+
+# A quantity that equals its limit to this many digits more than the limit was given with is a tie.
+_TIE_DIGITS = 100
+
+
+class Margin(NamedTuple):
+    """How far inside its limit a quantity lies, with a certain sign. Zero is a tie."""
+
+    size: Any
+    error: Any
+    value: float
+
+
+def margin_of(quantity: Callable[[Arithmetic], Estimate], limit: Fraction, sign: int) -> Margin:
+    """sign (quantity - limit), at rising precision until its sign is certain."""
+    most = _TIE_DIGITS + limit.denominator.bit_length() // 3
+    for ar in (DOUBLES, for_digits(30), for_digits(most)):
+        with ar.active():
+            try:
+                value = quantity(ar)
+            except Doubt as doubt:
+                if ar is for_digits(most):
+                    raise SymcensError(f"A constraint cannot be decided: {doubt}.") from None
+                continue
+            margin = (value - limit) * sign
+            if abs(margin.value) > 2 * margin.radius or margin.radius == 0:
+                return Margin(margin.value, margin.radius, float(value.value))
+    return Margin(gmpy2.mpfr(0), margin.radius, float(limit))
+
+
+class Constraint:
+    """A limit on one quantity of a plan. `_sign` is 1 for a least value and -1 for a greatest."""
+
+    _sign: int
+    _name: str
+
+    def __init__(self, limit: Any) -> None:
+        self._limit = exact(limit, f"The limit on the {self._name}")
+
+    @property
+    def limit(self) -> Any:
+        """The limit."""
+        return natural(self._limit)
+
+    def _estimate(self, axis: Axis, ar: Arithmetic, plan: Plan, values: Mapping[str, Any]) -> Estimate:
+        raise NotImplementedError
+
+    def _margin(self, axis: Axis, plan: Plan, values: Mapping[str, Any], tolerance: Fraction) -> Margin:
+        plan = plan.subs(values)
+        return margin_of(lambda ar: self._estimate(axis, ar, plan, values), self._limit - self._sign * tolerance, self._sign)
+
+    def __eq__(self, other: object) -> bool:
+        return type(self) is type(other) and self.__dict__ == other.__dict__
+
+    def __hash__(self) -> int:
+        return hash((type(self), self._limit))
+
+    def __repr__(self) -> str:
+        return f"{self._name} {'>=' if self._sign > 0 else '<='} {show(self._limit)}"
+
+
+class CostAtMost(Constraint):
+    """The expected cost is at most the budget."""
+
+    _sign, _name = -1, "expected cost"
+
+    def __init__(self, cost: Cost, budget: Any) -> None:
+        super().__init__(budget)
+        self.cost, self._prices = cost, prices_of(cost)
+
+    def _estimate(self, axis: Axis, ar: Arithmetic, plan: Plan, values: Mapping[str, Any]) -> Estimate:
+        return cost_estimate(calculator(axis, ar, plan), self._prices)
+
+
+class InformationAtLeast(Constraint):
+    """The information about the parameter `wrt` is at least the target. For a list, the determinant is."""
+
+    _sign, _name = 1, "information"
+
+    def __init__(self, target: Any, wrt: Any = None) -> None:
+        super().__init__(target)
+        self.wrt = wrt
+
+    def _estimate(self, axis: Axis, ar: Arithmetic, plan: Plan, values: Mapping[str, Any]) -> Estimate:
+        wrt = axis.model.regular(self.wrt)
+        if self.wrt is None and len(wrt) > 1:
+            raise SymcensError(f"Say which information is meant: wrt is one of {', '.join(axis.model.names)}, or a list for the determinant.")
+        scores = upper_triangle(wrt)
+        entries = dict(zip(map(frozenset, scores.pairs), calculator(axis, ar, plan).information(scores), strict=True))
+        total = Estimate()
+        for order in itertools.permutations(range(len(wrt))):
+            term = Estimate(Fraction(int(Permutation(order).signature())))
+            for row, column in enumerate(order):
+                term *= entries[frozenset((wrt[row], wrt[column]))]
+            total += term
+        return total
+
+
+class PredictionErrorAtMost(Constraint):
+    """The MSPE of failure s of the future test is at most the limit. That plan may share the plan's symbol."""
+
+    _sign, _name = -1, "prediction error"
+
+    def __init__(self, limit: Any, future_plan: Plan, s: int, prior: Prior | None = None) -> None:
+        super().__init__(limit)
+        self.future_plan = future_plan
+        self.s, self.prior = checked_future(future_plan, s, prior)
+
+    def _estimate(self, axis: Axis, ar: Arithmetic, plan: Plan, values: Mapping[str, Any]) -> Estimate:
+        power_of(axis.model)
+        future = concrete(self.future_plan.subs(values))
+        checked_future(plan, 1, self.prior)
+        checked_future(future, self.s, self.prior)
+        return predictor_estimates(axis, ar, plan, future, self.s, self.prior)[2]

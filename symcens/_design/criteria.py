@@ -1,0 +1,197 @@
+"""What makes a scheme good, as functions of its features, each with linear lower bounds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symcens._base.errors import Doubt, SymcensError, unknown
+from symcens._base.values import probability
+from symcens._calculus.arithmetic import DOUBLES, Array, multiple
+from symcens._calculus.functions import Expr
+from symcens._calculus.quadrature import integrate
+from symcens._families.axis import Axis
+from symcens._families.distribution import Distribution
+from symcens._numeric.pairing import stride_down, stride_up
+
+PRECISIONS = ("D", "A", "information", "variance", "quantile", "integrated_quantile")
+
+
+class Plane(NamedTuple):
+    """The linear function slope . y + height of the features y."""
+
+    slope: Array
+    height: float
+
+    def plus(self, other: Plane, factor: float = 1.0) -> Plane:
+        """This plane plus a multiple of another."""
+        return Plane(self.slope + factor * other.slope, self.height + factor * other.height)
+
+
+class Layout(NamedTuple):
+    """The columns of the features: for each distribution, `entries` of information and then `moments`."""
+
+    entries: int
+    moments: int
+    weights: Array
+
+    def blocks(self, y: Array) -> Array:
+        """The features with one axis for the distributions."""
+        return y.reshape(*y.shape[:-1], len(self.weights), self.entries + self.moments)
+
+    @property
+    def summed(self) -> Array:
+        """Which columns add up over all failures."""
+        return np.tile(np.arange(self.entries + self.moments) < self.entries, len(self.weights))
+
+
+def _quantile_form(axis: Axis, wrt: tuple[Expr, ...], p: Any) -> Array:
+    if p is None:
+        raise SymcensError('The criterion "quantile" needs p, such as p=0.1 for the B10 life.')
+    with (ar := multiple(96)).active():
+        z = -ar.log1p(-ar.array(probability(p, "p", ends=False)))
+        gradient = DOUBLES.array(axis.quantile_gradient(ar, z, wrt)[:, 0])
+    return np.outer(gradient, gradient)
+
+
+def _integrated_form(axis: Axis, wrt: tuple[Expr, ...]) -> Array:
+    """The integral over p of the outer square of the gradient of log Q."""
+    if axis.support[0] < 0:
+        raise SymcensError("The variance of the log-quantile needs lifetimes that are positive.")
+    for ar in (DOUBLES, multiple(96)):
+
+        def integrand(t: Array, ar: Any = ar) -> tuple[Array, Array]:
+            z = ar.exp(t).ravel()
+            gradient = axis.quantile_gradient(ar, z, wrt) / axis(ar, z)
+            values = (gradient[:, None] * gradient * z * ar.exp(-z)).reshape(-1, *t.shape)
+            return values, abs(values) * 8 * ar.goal
+
+        try:
+            with ar.active():
+                return DOUBLES.array(integrate(ar, integrand, [-2, 0, 1], stride_down, stride_up)[0]).reshape(len(wrt), -1)
+        except Doubt as doubt:
+            cause = doubt
+    raise SymcensError(f"The integrated variance cannot be computed: {cause}.")
+
+
+class Precision:
+    """A loss that is convex in the information: -log det I, -I, or the trace of C times its inverse."""
+
+    def __init__(self, name: str, dists: Sequence[Distribution], wrt: Any, p: Any) -> None:
+        if name not in PRECISIONS:
+            raise unknown("precision", name, PRECISIONS)
+        if p is not None and name != "quantile":
+            raise SymcensError('p belongs to the criterion "quantile" only.')
+        model, self.name = dists[0]._axis.model, name
+        self.wrt = model.regular(wrt)
+        if name in ("information", "variance") and len(self.wrt) > 1:
+            raise SymcensError(f'The criterion "{name}" is about one parameter: name it with wrt=.')
+        forms = [np.eye(len(self.wrt))] * len(dists)
+        if name == "variance":
+            target, self.wrt = self.wrt[0], model.regular([k for k in model.names if k not in model.irregular])
+            forms = [np.diag([float(symbol == target) for symbol in self.wrt])] * len(dists)
+        elif name == "quantile":
+            forms = [_quantile_form(dist._axis, self.wrt, p) for dist in dists]
+        elif name == "integrated_quantile":
+            forms = [_integrated_form(dist._axis, self.wrt) for dist in dists]
+        self.forms, self.rows = np.array(forms), np.triu_indices(len(self.wrt))
+        self.is_maximised = name in ("D", "information")
+
+    def _matrices(self, layout: Layout, y: Array) -> tuple[Array, Array]:
+        """The information with a unit diagonal, which frees it of the time unit, and the scales taken out."""
+        entries = layout.blocks(y)[..., : layout.entries]
+        matrix = np.empty((*entries.shape[:-1], len(self.wrt), len(self.wrt)))
+        matrix[..., self.rows[0], self.rows[1]] = matrix[..., self.rows[1], self.rows[0]] = entries
+        sizes = np.sqrt(np.diagonal(matrix, axis1=-2, axis2=-1))
+        scales = sizes[..., None] * sizes[..., None, :]
+        return matrix / scales, scales
+
+    def require_regular(self, layout: Layout, y: Array) -> None:
+        """Refuse an information matrix that is singular."""
+        with np.errstate(all="ignore"):
+            matrix = self._matrices(layout, y)[0]
+        if not np.isfinite(matrix).all() or np.linalg.eigvalsh(matrix).min() < 1e-11:
+            raise SymcensError(
+                f"The information matrix in {', '.join(map(str, self.wrt))} is singular: these parameters cannot "
+                "be told apart. Name fewer of them with wrt=, or remove one from the family."
+            )
+
+    def __call__(self, layout: Layout, y: Array) -> Array:
+        """The loss of each row of features."""
+        if self.name == "information":
+            return -layout.blocks(y)[..., 0] @ layout.weights
+        matrix, scales = self._matrices(layout, y)
+        if self.name == "D":
+            logs = np.linalg.slogdet(matrix)[1] + np.log(np.diagonal(scales, axis1=-2, axis2=-1)).sum(axis=-1)
+            return -logs @ layout.weights
+        return (np.linalg.inv(matrix) / scales * self.forms).sum(axis=(-2, -1)) @ layout.weights
+
+    def tangent(self, layout: Layout, y: Array) -> Plane:
+        """The tangent plane at y, which lies below the loss everywhere."""
+        matrix, scales = self._matrices(layout, y)
+        inverse = np.linalg.inv(matrix) / scales
+        gradient = {"information": np.ones_like(inverse), "D": inverse}.get(self.name, inverse @ self.forms @ inverse)
+        slope = np.zeros_like(layout.blocks(y))
+        slope[:, : layout.entries] = -gradient[:, self.rows[0], self.rows[1]] * (2 - (self.rows[0] == self.rows[1]))
+        slope = (slope * layout.weights[:, None]).ravel()
+        return Plane(slope, float(self(layout, y) - slope @ y))
+
+    def value(self, loss: Any) -> Any:
+        """The criterion as users state it."""
+        return np.exp(-loss) if self.name == "D" else -loss if self.is_maximised else loss
+
+    def loss(self, value: float) -> float:
+        """The inverse of `value`."""
+        return -float(np.log(value)) if self.name == "D" else -value if self.is_maximised else value
+
+
+class Price:
+    """The expected cost of schemes with given n and m. Its variance and risk terms are not convex."""
+
+    def __init__(self, prices: dict[str, Any], dists: Sequence[Distribution]) -> None:
+        self.exact, self.dists = prices, dists
+        self.prices = {name: float(value) for name, value in prices.items()}
+        self.orders = (1, 2) if prices["variance"] else (1,) if prices["time"] or prices["risk"] else ()
+
+    def fixed(self, n: int, m: int) -> Any:
+        """The part that no scheme changes, exactly."""
+        return self.exact["setup"] + self.exact["unit"] * n - self.exact["salvage"] * (n - m)
+
+    def _risk(self, means: Array) -> Array:
+        if not self.prices["risk"]:
+            return 0 * means
+        return self.prices["risk"] * np.stack([dist.cdf(means[..., k]) for k, dist in enumerate(self.dists)], axis=-1)
+
+    def __call__(self, layout: Layout, y: Array) -> Array:
+        """The part that depends on the scheme, for each row of features."""
+        if not self.orders:
+            return np.zeros(y.shape[:-1])
+        moments = layout.blocks(y)[..., layout.entries :]
+        mean = moments[..., 0]
+        return (self.prices["time"] * mean + self.prices["variance"] * (moments[..., -1] - mean**2) + self._risk(mean)) @ layout.weights
+
+    def planes(self, layout: Layout, shortest: Array, longest: Array) -> list[Plane]:
+        """Planes below that part, for schemes whose mean duration lies between those of two rows of features."""
+        slope = np.zeros_like(layout.blocks(shortest))
+        if not self.orders:
+            return [Plane(slope.ravel(), 0.0)]
+        low, high = (layout.blocks(y)[:, layout.entries] for y in (shortest, longest))
+        slope[:, layout.entries] = self.prices["time"] * layout.weights
+        planes = [Plane(slope.flatten(), float(self._risk(low) @ layout.weights))]
+        if self.prices["variance"]:
+            # Minus the square of the mean is concave, so it lies above its chord.
+            share = self.prices["variance"] * layout.weights
+            slope[:, layout.entries :] += np.stack([-(low + high) * share, share], axis=1)
+            planes.append(Plane(slope.ravel(), planes[0].height + float(share @ (low * high))))
+        return planes
+
+    def sensitivity(self, layout: Layout, longest: Array) -> Array:
+        """How much the cost can change with each feature."""
+        slope = np.zeros_like(layout.blocks(longest))
+        if self.orders:
+            mean = abs(layout.blocks(longest)[:, layout.entries])
+            slope[:, -1] = self.prices["variance"]
+            slope[:, layout.entries] = self.prices["time"] + 2 * self.prices["variance"] * mean + 100 * self.prices["risk"] / (mean + 1e-300)
+        return (slope * layout.weights[:, None]).ravel()

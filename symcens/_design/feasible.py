@@ -1,0 +1,131 @@
+"""The set of values of one plan variable that meets some constraints."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import mpmath
+
+from symcens._base.display import Report, cell
+from symcens._base.errors import SymcensError, require
+from symcens._base.lock import serialised
+from symcens._base.progress import Progress
+from symcens._base.values import non_negative
+from symcens._calculus.arithmetic import DOUBLES, to_mpmath
+from symcens._design.constraints import Constraint, CostAtMost, Margin
+from symcens._design.domains import domain_of
+from symcens._design.scan import Scan
+from symcens._families.distribution import Distribution, axis_of
+from symcens._plans.plan import Plan
+
+# A miss by less than this share of the limit is worth a mention.
+_HAIR = 1e-4
+
+
+class Cheapest(NamedTuple):
+    """The value of the variable at which the expected cost is least, and that cost."""
+
+    point: Any
+    cost: float
+
+
+class NearMiss(NamedTuple):
+    """A value next to the feasible set, the constraint that it breaks, and by how much."""
+
+    point: Any
+    constraint: Constraint
+    excess: Any
+
+
+@dataclass(frozen=True, repr=False)
+class Feasible(Report):
+    """The feasible set as closed intervals. An end that nothing bounds is infinity.
+
+    `cheapest` is the cheapest feasible point under the first budget or, if the set is empty, the cheapest of
+    all. `near_misses` are whole numbers next to the set that miss by a hair, and `ties` those exactly on a limit.
+    """
+
+    dist: Distribution
+    plan: Plan
+    constraints: tuple[Constraint, ...]
+    variable: str
+    intervals: list[tuple[Any, Any]]
+    cheapest: Cheapest | None
+    near_misses: list[NearMiss]
+    ties: list[Any]
+
+    @property
+    def smallest(self) -> Any:
+        """The smallest feasible value, or None."""
+        return self.intervals[0][0] if self.intervals else None
+
+    @property
+    def largest(self) -> Any:
+        """The largest feasible value, or None."""
+        return self.intervals[-1][1] if self.intervals else None
+
+    def __bool__(self) -> bool:
+        return bool(self.intervals)
+
+    def __contains__(self, value: Any) -> bool:
+        return any(low <= value <= high for low, high in self.intervals)
+
+    def __str__(self) -> str:
+        name, wanted = self.variable, " and ".join(map(repr, self.constraints))
+        spans = (
+            f"{name} = {cell(low)}" if low == high else f"{name} >= {cell(low)}" if high == math.inf else f"{cell(low)} <= {name} <= {cell(high)}"
+            for low, high in self.intervals
+        )
+        lines = [f"{wanted} for {' or '.join(spans)}" if self else f"No {name} gives {wanted}."]
+        if self.cheapest:
+            lines.append(f"cheapest: {name} = {cell(self.cheapest.point)}, at {cell(self.cheapest.cost)}")
+        lines += [f"{name} = {miss.point} misses {miss.constraint} by only {mpmath.nstr(miss.excess, 2)}" for miss in self.near_misses]
+        return "\n".join(lines + [f"{name} = {point} is exactly on a limit" for point in self.ties])
+
+
+def _near_misses(scan: Scan, constraints: list[Constraint], intervals: list[tuple[Any, Any]]) -> list[NearMiss]:
+    neighbours = {end + side for ends in intervals for end, side in zip(ends, (-1, 1), strict=True)}
+    if not intervals:
+        neighbours = {max(scan.points, key=lambda point: min(margin.size for margin in scan.points[point]))}
+    misses = []
+    # The last size tried towards infinity is no neighbour of anything.
+    unbounded = {max(scan.points)} if scan.domain.high == math.inf else set()
+    for point in sorted(neighbours & scan.points.keys() - unbounded):
+        broken = [(c, margin.size) for c, margin in zip(constraints, scan.points[point], strict=True) if margin.size < 0]
+        if all(-size < _HAIR * abs(constraint.limit) for constraint, size in broken):
+            misses += [NearMiss(point, constraint, to_mpmath(-size, mpmath.mp)) for constraint, size in broken]
+    return misses
+
+
+@serialised
+def feasible(dist: Distribution, plan: Plan, *constraints: Any, tolerance: Any = 0) -> Feasible:
+    """All values of the plan's one symbol that meet every constraint.
+
+    The symbol may be n, r, m, M, T, p, or a removal. A comparison that doubles cannot settle is repeated at a
+    higher precision, and an exact tie meets the constraint. `tolerance` loosens each limit by that amount.
+    """
+    axis, slack = axis_of(dist), non_negative(tolerance, "tolerance")
+    listed = [c for each in constraints for c in (each if isinstance(each, list | tuple) else [each])]
+    if not listed:
+        raise SymcensError("feasible needs at least one constraint, such as sc.CostAtMost(cost, 200).")
+    for constraint in listed:
+        require(constraint, Constraint, "A constraint", "sc.CostAtMost(cost, 200)")
+    domain, budgets = domain_of(dist, plan, listed, slack), [isinstance(c, CostAtMost) for c in listed]
+    with Progress("feasible") as progress, DOUBLES.active():
+
+        def margins(point: Any) -> list[Margin]:
+            progress.update(f"{domain.symbol} = {cell(point)}")
+            return [constraint._margin(axis, plan, {domain.symbol: point}, slack) for constraint in listed]
+
+        scan = Scan(domain, margins, budgets)
+        intervals, cheapest = scan.intervals(), None
+        if any(budgets):
+            among, first = list(filter(scan.is_feasible, sorted(scan.points))) or sorted(scan.points), budgets.index(True)
+            point = max(among, key=lambda point: scan.points[point][first].size)
+            cheapest = Cheapest(point, scan.points[point][first].value)
+        misses = _near_misses(scan, listed, intervals) if domain.is_whole else []
+    ends = sorted({end for pair in intervals for end in pair} & scan.points.keys())
+    ties = [end for end in ends if any(margin.size == 0 for margin in scan.points[end])]
+    return Feasible(dist, plan, tuple(listed), domain.symbol, intervals, cheapest, misses, ties)

@@ -1,0 +1,175 @@
+"""A printed table, cell by cell, against the true values."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import mpmath
+
+from symcens._base.display import Report, csv_text, table
+from symcens._base.errors import SymcensError, quoted, unknown
+from symcens._base.lock import serialised
+from symcens._base.progress import Progress
+from symcens._base.values import rational
+from symcens._formulas.points import point_at, true_value
+from symcens._formulas.request import SCORES, Request
+from symcens._plans.mixed import RandomSize
+from symcens._plans.progressive import Progressive
+from symcens._samples.cells import decimal_mark, decimal_text
+from symcens._samples.files import Grid, read_grid
+from symcens._syntax.names import resolve, spelled
+
+
+class Cell(NamedTuple):
+    """One printed value. `status` is "rounded", "truncated" or "differs"; `row` is its row in the file."""
+
+    row: int
+    inputs: dict[str, str]
+    printed: str
+    value: Any
+    status: str
+
+
+@dataclass(frozen=True, repr=False)
+class TableVerdict(Report):
+    """The cells of a printed table, each with the true value."""
+
+    cells: list[Cell]
+
+    @property
+    def differing(self) -> list[Cell]:
+        """The cells that are neither the rounded nor the truncated true value."""
+        return [cell for cell in self.cells if cell.status == "differs"]
+
+    def __bool__(self) -> bool:
+        return not self.differing
+
+    def _rows(self) -> list[list[str]]:
+        header = ["row", *self.cells[0].inputs, "printed", "true", "status"]
+        rows = (
+            [str(c.row), *c.inputs.values(), c.printed, mpmath.nstr(c.value, len(c.printed) + 4), c.status] for c in self.cells
+        )
+        return [header, *rows]
+
+    def to_csv(self, path: Any) -> None:
+        """Write the cells with their marks."""
+        with open(path, "w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows([csv_text(cell) for cell in row] for row in self._rows())
+
+    def __str__(self) -> str:
+        header, *rows = self._rows()
+        return f"{table(header, rows)}\n{len(self.cells) - len(self.differing)} of {len(self.cells)} agree to their printed digits."
+
+
+def status_of(printed: str, value: Any) -> str:
+    """How a printed decimal relates to a value that is known to 12 more digits."""
+    if not mpmath.isfinite(value) or not Decimal(printed).is_finite():
+        return "rounded" if float(printed) == value else "differs"
+    number, unit = Fraction(Decimal(printed)), Fraction(10) ** int(Decimal(printed).as_tuple().exponent)
+    # In units of the last printed digit, away from zero. A value within its own error of a boundary is on it.
+    true = rational(value, "The value")
+    gap = Fraction(round((true - number) / unit * 10**10), 10**10) * (1 if true >= 0 else -1)
+    return "rounded" if abs(gap) <= Fraction(1, 2) else "truncated" if 0 <= gap < 1 else "differs"
+
+
+def _records(grid: Grid, column: str) -> list[tuple[int, dict[str, str]]]:
+    """The rows below the header, by column name."""
+    start = next((k for k, row in enumerate(grid.rows[:40]) if column.casefold() in map(str.casefold, row.cells)), None)
+    if start is None:
+        raise unknown("column", column, grid.rows[0].cells if grid.rows else [])
+    names = [column if name.casefold() == column.casefold() else name for name in grid.rows[start].cells]
+    if len(set(filter(None, names))) < len(list(filter(None, names))):
+        raise SymcensError("Two columns of the table have the same name.")
+    for row in grid.rows[start + 1 :]:
+        if any(row.cells[len(names) :]):
+            raise SymcensError(f"Row {row.line} has more cells than the header has names.")
+    return [(row.line, dict(zip(names, row.cells + [""] * len(names), strict=False))) for row in grid.rows[start + 1 :]]
+
+
+class _Row:
+    """The cells of one row. It remembers which were used."""
+
+    def __init__(self, cells: dict[str, str], mark: str) -> None:
+        self.cells, self.mark, self.used = cells, mark, {}
+
+    def text(self, name: str, *others: str) -> str:
+        for same in (str, spelled, str.casefold):
+            for column in self.cells:
+                if same(column) in map(same, (name, *others)):
+                    self.used[column] = self.cells[column]
+                    return self.cells[column]
+        raise unknown("column", name, filter(None, self.cells))
+
+    def number(self, name: str) -> str:
+        cell = self.text(name)
+        if cell.lower() in ("inf", "-inf") or "/" in cell:
+            return cell
+        if (number := decimal_text(cell, self.mark)) is None:
+            raise SymcensError(f"column {name}: {quoted(cell)} is not a number.")
+        return number
+
+
+@serialised
+def check_table(
+    path: Any,
+    family: Any,
+    quantity: str,
+    plan: Any = None,
+    wrt: Any = None,
+    *,
+    params: Mapping[str, Any] | None = None,
+    column: str = "printed",
+    i: Any = None,
+    order: int = 1,
+    cost: Any = None,
+) -> TableVerdict:
+    """Check each printed value of a CSV or xlsx table, which has one value to a row, in `column`.
+
+    The other columns bear the names of the parameters and of what the plan and the cost leave open. A general
+    scheme is read from a column "removals", and a general rule from "rule". `params` gives a parameter a
+    number, or the name of another column. A row without a printed value is passed over.
+    """
+    request = Request(family, quantity, plan, wrt, i, order, cost)
+    if len(request.wrt) > (2 if request.names_wrt and request.quantity == "information" else 1):
+        raise SymcensError("A table holds single numbers. Name one parameter with wrt=, or two for their mixed entry.")
+    sources = {name: name for name in request.model.names}
+    sources |= {resolve(name, request.model.names): source for name, source in (params or {}).items()}
+    grid = read_grid(path)
+    records = [(line, cells) for line, cells in _records(grid, column) if cells[column] not in ("", "-")]
+    if not records:
+        raise SymcensError(f"The column {column} holds no printed value.")
+    mark = decimal_mark((cell for _, cells in records for cell in cells.values()), grid.delimiter, None)
+    members: dict[tuple[Any, ...], Any] = {}
+    cells = []
+    with Progress("table") as progress:
+        for line, record in records:
+            progress.update(f"row {line}")
+            row = _Row(record, mark)
+            try:
+                printed = row.number(column)
+                rational(printed if "inf" not in printed.lower() else 0, "The printed value")
+                row.used = {}
+                value = _value(request, row, sources, members, len(printed) + 14)
+                cells.append(Cell(line, row.used, printed, value, status_of(printed, value)))
+            except (SymcensError, ArithmeticError) as error:
+                raise SymcensError(f"Row {line}: {error}") from None
+    return TableVerdict(cells)
+
+
+def _value(request: Request, row: _Row, sources: dict[str, Any], members: dict[tuple[Any, ...], Any], digits: int) -> Any:
+    dist, plan = request.dist, request.plan
+    if dist is None:
+        values = tuple(row.number(s) if isinstance(s, str) and s.isidentifier() else s for s in sources.values())
+        dist = members[values] = members.get(values) or request.family(*values)
+    names = list(request.open) + ["x"] * (request.quantity in SCORES)
+    if request.kind is Progressive and plan is None:
+        plan, names = Progressive(row.text("removals", "scheme", "R")), [name for name in names if name not in ("n", "m")]
+    elif request.any_rule:
+        plan = RandomSize(**plan._fields, rule=row.text("rule"))
+    value = true_value(request, point_at(request, dist, plan, {name: row.number(name) for name in names}), digits)
+    return mpmath.mp.convert(value[0, value.cols - 1]) if request.wrt else value

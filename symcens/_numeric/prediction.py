@@ -1,0 +1,199 @@
+"""Two-sample Bayesian prediction for S(x) = exp(-theta x^k): the predictor's mean, bias and squared error."""
+
+from __future__ import annotations
+
+import functools
+import math
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symcens._base.errors import SymcensError, quoted, require
+from symcens._base.lock import serialised
+from symcens._base.values import digit_count, natural, non_negative, whole
+from symcens._calculus.algebra import factored
+from symcens._calculus.arithmetic import Arithmetic, Array, multiple
+from symcens._calculus.estimate import Estimate, certify, deliver, shortfall
+from symcens._calculus.functions import Expr
+from symcens._calculus.program import Program
+from symcens._calculus.quadrature import integrate
+from symcens._families.axis import Axis
+from symcens._families.distribution import Distribution, axis_of
+from symcens._families.model import Model
+from symcens._numeric.integrands import Powers
+from symcens._numeric.laws import RankLaw, edges_around
+from symcens._numeric.pairing import pair, stride_down, stride_up
+from symcens._numeric.posterior import posterior_mean, removal_outcomes, weight_series
+from symcens._numeric.quantities import calculator
+from symcens._plans.mixed import BinomialRemovals
+from symcens._plans.plan import Plan, Record, concrete
+from symcens._plans.progressive import Progressive, TypeII
+
+
+def _pair(value: Any, what: str) -> tuple[Fraction, Fraction]:
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        raise SymcensError(f"The prior's {what} must be a pair of numbers, not {quoted(value)}.")
+    return non_negative(value[0], f"The prior's {what}"), non_negative(value[1], f"The prior's {what}")
+
+
+class Prior(Record):
+    """Independent priors: theta ~ Gamma(a, rate b) for `rate=(a, b)`, and p ~ Beta(c, d) for `removal=(c, d)`.
+
+    Zeros are taken as limits. `removal=None` says that p is known: it is that of the future plan.
+    """
+
+    def __init__(self, rate: Any = (0, 0), removal: Any = (0, 0)) -> None:
+        self._fields = {"rate": _pair(rate, "rate"), "removal": None if removal is None else _pair(removal, "removal")}
+
+    @property
+    def rate(self) -> tuple[Any, ...]:
+        """(a, b)."""
+        return tuple(map(natural, self._fields["rate"]))
+
+    @property
+    def removal(self) -> tuple[Any, ...] | None:
+        """(c, d), or None where p is known."""
+        return self._fields["removal"] and tuple(map(natural, self._fields["removal"]))
+
+    def _shown(self) -> list[str]:
+        return [f"rate={self.rate}", f"removal={self.removal}"]
+
+
+class PredictorMoments(NamedTuple):
+    """The predictor's mean, its bias, and its mean squared prediction error."""
+
+    mean: Any
+    bias: Any
+    mspe: Any
+
+
+def power_of(model: Model) -> Expr:
+    """k, for a family whose hazard is theta k x^(k-1) on (0, oo). Any other family is refused."""
+    if model.hazard is not None and (model.low, model.high) == (0, sp.oo):
+        power = model.remember("power", lambda: factored(model.x * model.hazard.diff(model.x) / model.hazard + 1))
+        if not power.has(model.x) and power != 0:
+            return power
+    raise SymcensError(
+        "Bayesian prediction needs a family with S(x) = exp(-theta x^k), such as exponential, rayleigh, or "
+        "weibull with a known shape. This family is not of that form, and has no conjugate gamma prior."
+    )
+
+
+def known_power(axis: Axis) -> Fraction:
+    """k at the distribution's parameter values."""
+    power = axis.rational(power_of(axis.model))
+    if power is None:
+        raise SymcensError("Bayesian prediction needs a rational exponent k in S(x) = exp(-theta x^k).")
+    return Fraction(power)
+
+
+def checked_future(plan: Any, s: Any, prior: Any) -> tuple[int, Prior]:
+    """The number of the predicted failure and the prior, once the future plan is known to suit."""
+    prior = Prior() if prior is None else prior
+    require(prior, Prior, "The prior", "sc.Prior(rate=(1, 0), removal=(0.5, 2))")
+    if not isinstance(plan, Progressive | TypeII | BinomialRemovals):
+        raise SymcensError(f"Prediction needs Progressive, TypeII or BinomialRemovals plans, not {quoted(plan)}.")
+    s = whole(s, "s")
+    if isinstance(plan.m, int) and s > plan.m:
+        raise SymcensError(f"There is no failure s = {s}: the future plan observes m = {plan.m}.")
+    return s, prior
+
+
+def learns_p(future: Any, s: int, prior: Prior) -> bool:
+    """Whether the predicted failure depends on a p that must be learnt from the observed removals."""
+    return isinstance(future, BinomialRemovals) and prior.removal is not None and s > 1 and future.n > future.m
+
+
+def gamma_ratio(ar: Arithmetic, shape: Fraction, shift: Fraction) -> Estimate:
+    """Gamma(shape + shift) / Gamma(shape)."""
+    if shape + shift <= 0:
+        raise SymcensError("The predictor is infinite: the prior's a plus the number of failures must exceed 1/k.")
+    wide = multiple(ar.bits + 16)
+    value = _gamma_ratio()(wide, shape, shift)[0, 0]
+    return Estimate.near(value, value * wide.tol)
+
+
+@functools.cache
+def _gamma_ratio() -> Program:
+    a, b = sp.symbols("a b", real=True)
+    return Program((a, b), [sp.exp(sp.loggamma(a + b) - sp.loggamma(a), evaluate=False)])
+
+
+def _shifted_moment(ar: Arithmetic, m: int, shift: Any, power: Fraction) -> Estimate:
+    """E (shift + G)^power for G ~ Gamma(m, 1)."""
+    if not shift:
+        return gamma_ratio(ar, Fraction(m), power)
+    wide = multiple(ar.bits + 16 + m.bit_length())
+    with wide.active():
+        scale, exponent = gamma_ratio(wide, Fraction(1), Fraction(m - 1)), wide.number(power)
+
+        def integrand(t: Array) -> tuple[Array, Array]:
+            values = (wide.exp(m * t - wide.exp(t)) * (wide.exp(t) + shift) ** exponent / scale.value)[None]
+            return values, values * wide.tol
+
+        value, error = integrate(wide, integrand, edges_around(m, math.sqrt(m)), stride_down, stride_up)
+    return Estimate.near(value[0], error[0] + value[0] * ar.tol * (1 + power))
+
+
+@functools.lru_cache(maxsize=16)
+def _mean_series(axis: Axis, ar: Arithmetic, n: int, m: int, s: int) -> tuple[Array, Any]:
+    """E Y as a Chebyshev series in 2p - 1, and its absolute error."""
+    series, error = weight_series(ar, n, m, s)
+    means, errors = (column[:, 0] for column in pair(axis, ar, RankLaw(n, None), Powers((1,))))
+    return series @ means, error @ means + errors[s - 1 : s + n - m].max()
+
+
+def _posterior_moments(axis: Axis, ar: Arithmetic, observed: Any, future: Any, s: int, prior: Prior) -> list[Estimate]:
+    """The first two moments, over the observed removals, of the posterior mean of E Y."""
+    c, d = map(ar.number, prior._fields["removal"])
+    if isinstance(observed, BinomialRemovals) and observed.p != future.p:
+        raise SymcensError(f"Both tests must have the same p, not {observed.p} and {future.p}, unless p is known.")
+    sizes = (observed.n, observed.m) if isinstance(observed, BinomialRemovals) else (1, 1)
+    U, V, chances = removal_outcomes(ar, *sizes, future._fields["p"])
+    series, error = _mean_series(axis, ar, future.n, future.m, s)
+    means = posterior_mean(series, c + ar.array(U), d + ar.array(V))
+    share = error / means.min() + ar.goal
+    return [Estimate.near(value := (chances * means**order).sum(), value * share * order) for order in (1, 2)]
+
+
+def predictor_estimates(axis: Axis, ar: Arithmetic, observed: Any, future: Any, s: int, prior: Prior) -> list[Estimate]:
+    """The predictor's mean, its bias, and the MSPE."""
+    (a, b), m, inverse = prior._fields["rate"], observed.m, 1 / known_power(axis)
+    first, second = (calculator(axis, ar, future).moment(s, order) for order in (1, 2))
+    learnt = _posterior_moments(axis, ar, observed, future, s, prior) if learns_p(future, s, prior) else [first, first * first]
+    with (wide := multiple(ar.bits + 32)).active():
+        shift = wide.number(b) * axis.cumulative_hazard(wide, Fraction(1)) if b else 0
+    # theta cancels: the predictor is kappa (b theta + G)^(1/k) times E Y, where G = theta W is Gamma(m, 1).
+    kappa = gamma_ratio(ar, a + m, -inverse)
+    mean = kappa * _shifted_moment(ar, m, shift, inverse) * learnt[0]
+    square = kappa * kappa * _shifted_moment(ar, m, shift, 2 * inverse) * learnt[1]
+    return [mean, mean - first, square - mean * first * 2 + second]
+
+
+@serialised
+def predictor_moments(
+    dist: Distribution, observed_plan: Plan, future_plan: Plan, s: int, prior: Prior | None = None, digits: int | None = None
+) -> PredictorMoments:
+    """The mean, bias and MSPE of the Bayes predictor of the s-th failure of a future test.
+
+    They average over both tests, at the distribution's theta and the plans' p. The bias may be zero, so its
+    accuracy is relative to the mean.
+    """
+    axis, digits = axis_of(dist), digit_count(digits)
+    power_of(axis.model)
+    checked_future(concrete(observed_plan), 1, prior)
+    s, belief = checked_future(concrete(future_plan), s, prior)
+
+    def lacking(results: list[Estimate], wanted: float) -> float:
+        return shortfall(results, wanted, [results[0].value, results[0].value, abs(results[2].value)])
+
+    results = certify(lambda ar: predictor_estimates(axis, ar, observed_plan, future_plan, s, belief), lacking, digits)
+    return PredictorMoments(*(deliver(result, digits, may_underflow=k == 1) for k, result in enumerate(results)))
+
+
+def prediction_error(
+    dist: Distribution, observed_plan: Plan, future_plan: Plan, s: int, prior: Prior | None = None, digits: int | None = None
+) -> Any:
+    """The mean squared prediction error of the s-th failure of a future test, for S(x) = exp(-theta x^k)."""
+    return predictor_moments(dist, observed_plan, future_plan, s, prior, digits).mspe

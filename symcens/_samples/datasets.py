@@ -1,0 +1,26 @@
+"""The data sets that ship with the package."""
+
+from __future__ import annotations
+
+from importlib import resources
+
+from symcens._base.errors import unknown
+from symcens._samples.reading import read_sample
+from symcens._samples.sample import Sample
+
+CREDITS = {
+    "ball_bearings": "Lieblein and Zelen: millions of revolutions to failure of 23 ball bearings.",
+    "insulating_fluid": "Nelson: times to breakdown of an insulating fluid at 34 kV, progressively censored.",
+    "lomax_example": "Basiri (2019/20), Andishe-ye Amari 24(2): 20 lifetimes.",
+    "steel": "Basiri and Ghafouri (2022/23), J. Adv. Math. Modeling 12(4): lifetimes of 20 steel specimens.",
+}
+
+
+def dataset(name: str) -> Sample:
+    """A published sample: "ball_bearings", "insulating_fluid", "lomax_example" or "steel". `notes` credits it."""
+    if not isinstance(name, str) or name not in CREDITS:
+        raise unknown("data set", name, CREDITS)
+    with resources.as_file(resources.files("symcens._samples") / "data" / f"{name}.csv") as path:
+        sample = read_sample(path)
+    sample.notes = (CREDITS[name],)
+    return sample

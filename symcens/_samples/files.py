@@ -1,0 +1,165 @@
+"""Rows of cells from a file as people save it: text in any common encoding and delimiter, or a workbook."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import os
+import re
+import unicodedata
+import warnings
+import zipfile
+from typing import Any, NamedTuple
+
+from symcens._base import limits
+from symcens._base.errors import SymcensError, quoted, unknown
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PLAIN = {ord(c): None for c in "\ufeff\u200b\u200c\u200d\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u061c\x1a"}
+_PLAIN |= str.maketrans("\u066b\u060c\u061b\u2212\u2013\u064a\u0643\u201c\u201d", '.,;--\u06cc\u06a9""')
+_PLAIN |= {0x066C: "'", 0x2019: "'"}
+_STARTS_AS_NUMBER = re.compile(r"""[\s"'(\[;,|]*[+-]?[.,]?\d""")
+_SNIFFED_LINES = 200
+
+
+class Row(NamedTuple):
+    """The cells of one row, and its number in the file."""
+
+    line: int
+    cells: list[str]
+
+
+class Grid(NamedTuple):
+    """The rows that are not blank. `delimiter` is None for a workbook, whose numbers are not ambiguous."""
+
+    rows: list[Row]
+    delimiter: str | None
+
+
+def plain(text: str) -> str:
+    """The text with ASCII digits and punctuation in place of Persian, Arabic and typographic ones."""
+    if text.isascii():
+        return text.replace("\x1a", "")
+    # Superscripts would otherwise turn into digits: 10² is not 102.
+    text = re.sub("([\u00b2\u00b3\u00b9\u2070-\u2079\u00bc-\u00be]+)", r"^\1", text)
+    text = unicodedata.normalize("NFKC", text).translate(_PLAIN)
+    return re.sub(r"[^\D0-9]", lambda digit: str(int(digit[0])), text)
+
+
+def _decoded(data: bytes, encoding: str | None) -> str:
+    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:200]:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[0:200:2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except (LookupError, TypeError):
+        raise SymcensError(f"Unknown encoding {quoted(encoding)}.") from None
+    except UnicodeError:
+        if encoding is not None:
+            raise SymcensError(f"The file is not text in {encoding}. Name its encoding with encoding=.") from None
+    # Legacy code pages agree on digits, so the choice matters only for the names of columns.
+    persian = data[:2000].decode("cp1256", "replace")
+    return data.decode("cp1256" if "\u0632\u0645\u0627\u0646" in persian else "cp1252", "replace")
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The delimiter of the lines that hold data. A comma loses to the others: it may be a decimal mark."""
+    bare = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines[:_SNIFFED_LINES] if line.strip()]
+    data = [line for line in bare if _STARTS_AS_NUMBER.match(line)][-_SNIFFED_LINES // 2 :] or bare
+    for candidate in "\t;|":
+        if 2 * sum(candidate in line.rstrip("\t") for line in data) >= len(data) > 0:
+            return candidate
+    spaced = sum(bool(re.search(r"\d +[+-]?\w", line)) and ", " not in line for line in data)
+    return " " if 2 * spaced > len(data) or not any("," in line for line in data) else ","
+
+
+def _text_grid(text: str, delimiter: str | None) -> Grid:
+    if "\0" in text:
+        raise SymcensError("The file is not text, CSV or xlsx.")
+    lines = re.split(r"\r\n|\r|\n", plain(text))
+    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):
+        lines[0], delimiter = "", delimiter or declared[1]
+    if listed := re.fullmatch(r"\s*(?:\w+\s*(?:<-|=)\s*)?(?:c?\(|\[)([-+\d\s.,eE]*)[)\]]\s*", "\n".join(lines[:1000])):
+        lines[:1000] = listed[1].split("\n")
+    delimiter = delimiter or _delimiter(lines)
+    if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
+        raise SymcensError(f"The delimiter must be one character, not {quoted(delimiter)}.")
+    source = (line.replace("\t", " ").strip() + "\n" if delimiter == " " else line + "\n" for line in lines)
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    try:
+        for cells in reader:
+            cells = [cell.strip() for cell in cells]
+            if any(cells):
+                rows.append(Row(reader.line_num, cells))
+    except csv.Error as error:
+        raise SymcensError(f"Row {reader.line_num} cannot be read: {error}.") from None
+    return Grid(rows, delimiter)
+
+
+def cell_text(value: Any) -> str:
+    """A value of a workbook or a data frame, as a cell."""
+    return "" if value is None else plain(str(value)).strip()
+
+
+def _sheet_rows(values: Any, formulas: Any) -> list[Row]:
+    rows, count = [], 0
+    values.reset_dimensions()
+    formulas.reset_dimensions()
+    for line, pair in enumerate(zip(values.values, formulas.values, strict=True), 1):
+        # A formula that was never calculated must not pass for an empty cell.
+        cells = [cell_text(formula if value is None else value) for value, formula in zip(*pair, strict=True)]
+        count += len(cells)
+        limits.at_most(count, limits.OBSERVATIONS, "The number of cells")
+        if any(cells):
+            rows.append(Row(line, cells))
+    return rows
+
+
+def _workbook_grid(data: bytes, sheet: str | None) -> Grid:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
+            limits.at_most(sum(item.file_size for item in archive.infolist()), limits.FILE_BYTES, "The unpacked file size")
+            books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)]
+            sheets = {a.title: _sheet_rows(a, b) for a, b in zip(*(book.worksheets for book in books), strict=True)}
+    except SymcensError:
+        raise
+    except Exception as error:
+        # openpyxl has no exception of its own for a damaged file.
+        raise SymcensError(f"The file is not a readable xlsx workbook: {error}") from None
+    if sheet is not None and sheet not in sheets:
+        raise unknown("sheet", sheet, sheets)
+    filled = [name for name, rows in sheets.items() if any(_STARTS_AS_NUMBER.match(c) for r in rows for c in r.cells)]
+    if sheet is None and len(filled) > 1:
+        raise SymcensError(f"Several sheets hold numbers ({', '.join(filled)}). Choose one with sheet=.")
+    return Grid(sheets[sheet or filled[0]] if sheet or filled else [], None)
+
+
+def read_grid(path: Any, encoding: str | None = None, delimiter: str | None = None, sheet: str | None = None) -> Grid:
+    """The rows of a file, given by its path or open."""
+    try:
+        if hasattr(path, "read"):
+            data = path.read(limits.FILE_BYTES + 1)
+        else:
+            limits.at_most(os.path.getsize(os.fspath(path)), limits.FILE_BYTES, "The file size in bytes")
+            with open(path, "rb") as file:
+                data = file.read(limits.FILE_BYTES + 1)
+    except SymcensError:
+        raise
+    except (OSError, TypeError, ValueError) as error:
+        raise SymcensError(f"Cannot open {quoted(str(path), 200)}: {getattr(error, 'strerror', None) or error}.") from None
+    limits.at_most(len(data), limits.FILE_BYTES, "The file size in bytes")
+    if isinstance(data, str):
+        return _text_grid(data, delimiter)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise SymcensError("The file is an old .xls workbook. Save it as xlsx or CSV.")
+    return _workbook_grid(data, sheet) if data.startswith(b"PK\x03\x04") else _text_grid(_decoded(data, encoding), delimiter)

@@ -1,0 +1,150 @@
+"""A sample of failure times and censoring times."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from symcens._base import limits
+from symcens._base.errors import SymcensError, quoted
+from symcens._base.values import rational
+from symcens._plans.progressive import Progressive, read_removals
+
+Array = Any
+
+
+def _numbers(values: Any, what: str) -> Array:
+    """A checked one-dimensional array of floats."""
+    if np.ma.is_masked(values):
+        raise SymcensError(f"{what} must not hold masked values.")
+    try:
+        array = np.array(values if hasattr(values, "__len__") else list(values))
+        if array.dtype.kind in "OU":
+            array = np.array([float(rational(item, "A value")) for item in array.ravel()]).reshape(array.shape)
+    except SymcensError as error:
+        raise SymcensError(f"{what}: {error}") from None
+    except (TypeError, ValueError, OverflowError):
+        array = np.array(None)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1 or array.dtype.kind not in "fiu":
+        raise SymcensError(f"{what} must be a list of numbers, not {quoted(values)}.")
+    limits.at_most(len(array), limits.OBSERVATIONS, "The number of observations")
+    array = array.astype(float)
+    if (bad := np.flatnonzero(~np.isfinite(array))).size:
+        raise SymcensError(f"{what} must be finite numbers, but number {bad[0] + 1} is {array[bad[0]]}.")
+    return array
+
+
+def _counts(values: Any, length: int, what: str) -> Array:
+    counts = _numbers(values, what)
+    if len(counts) != length:
+        raise SymcensError(f"There are {length} times but {len(counts)} {what.lower()}.")
+    if (bad := np.flatnonzero((counts < 0) | (counts != np.floor(counts)))).size:
+        raise SymcensError(f"{what} must be whole and not negative, but number {bad[0] + 1} is {counts[bad[0]]:g}.")
+    limits.at_most(counts.sum(), 2**53, "The number of units")
+    return counts.astype(np.int64)
+
+
+class Sample:
+    """Failure times, with `removals[i]` units withdrawn at the i-th. Without removals the sample is complete.
+
+    Times with removals must ascend. If they do not, say what is meant: `order="pairs"` keeps each removal
+    with its time, and `order="times"` sorts the times alone. A data frame or a `scipy.stats.CensoredData`
+    may stand in place of the times.
+
+    `times` holds the failures in ascending order, and `censored_times` and `censored_counts` the rest.
+    """
+
+    notes: tuple[str, ...] = ()
+
+    def __init__(self, times: Any, removals: Any = None, *, order: str | None = None) -> None:
+        if removals is None and (type(times).__name__ == "CensoredData" or hasattr(times, "columns")):
+            self.__dict__.update(sample_of(times).__dict__)
+            return
+        if order not in (None, "pairs", "times"):
+            raise SymcensError(f'order must be "pairs" or "times", not {quoted(order)}.')
+        failures = _numbers(times, "The times")
+        if removals is None:
+            self._set(failures, failures[:0], np.zeros(0, np.int64))
+            return
+        counts = _counts(read_removals(removals) if isinstance(removals, str) else removals, len(failures), "Removals")
+        descents = np.flatnonzero(np.diff(failures) < 0)
+        if descents.size and counts.any() and order is None:
+            raise SymcensError(
+                f"The times are not sorted: number {descents[0] + 2} is earlier than the one before it, so it is "
+                'ambiguous which failure each removal belongs to. Give order="pairs" to keep each removal with '
+                'its time, or order="times" to sort the times alone.'
+            )
+        index = np.argsort(failures, kind="stable")
+        counts = counts if order == "times" else counts[index]
+        self._set(failures, failures[index], counts)
+        self._removals = counts
+
+    def _set(self, failures: Array, censored: Array, counts: Array) -> None:
+        if len(failures) + counts.sum() == 0:
+            raise SymcensError("The sample is empty.")
+        self._recorded = failures
+        self.times = np.sort(failures)
+        self.censored_times, place = np.unique(censored[counts > 0], return_inverse=True)
+        self.censored_counts = np.bincount(place, counts[counts > 0], len(self.censored_times)).astype(np.int64)
+        self._removals: Array = None
+        last = np.searchsorted(self.times, self.censored_times, side="right") - 1
+        if len(failures) and np.all(self.times[last] == self.censored_times):
+            self._removals = np.zeros(len(failures), np.int64)
+            self._removals[last] = self.censored_counts
+
+    @classmethod
+    def censored(cls, failures: Any, censored: Any, counts: Any = None) -> Sample:
+        """A right-censored sample. `counts` says how many units were censored at each time; one by default."""
+        sample, times = cls.__new__(cls), _numbers(censored, "The censoring times")
+        weights = np.ones(len(times), np.int64) if counts is None else _counts(counts, len(times), "Counts")
+        sample._set(_numbers(failures, "The failure times"), times, weights)
+        return sample
+
+    @property
+    def m(self) -> int:
+        """The number of failures."""
+        return len(self.times)
+
+    @property
+    def n(self) -> int:
+        """The number of units."""
+        return self.m + int(self.censored_counts.sum())
+
+    @property
+    def removals(self) -> tuple[int, ...] | None:
+        """The units withdrawn at each failure, or None if some were censored at other times."""
+        return None if self._removals is None else tuple(self._removals.tolist())
+
+    @property
+    def plan(self) -> Progressive | None:
+        """The progressive scheme that the sample follows, if it follows one."""
+        return None if self._removals is None else Progressive(self._removals)
+
+    def __eq__(self, other: object) -> bool:
+        names = ("times", "censored_times", "censored_counts")
+        return isinstance(other, Sample) and all(np.array_equal(getattr(self, k), getattr(other, k)) for k in names)
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __repr__(self) -> str:
+        kind = "complete" if self.n == self.m else "right-censored" if self._removals is None else "progressive"
+        return f"Sample({kind}: n={self.n}, failures={self.m})"
+
+
+def sample_of(source: Any) -> Sample:
+    """A sample from a sample, a list, an array, a data frame or a `scipy.stats.CensoredData`."""
+    if isinstance(source, Sample):
+        return source
+    if type(source).__name__ == "CensoredData":
+        # SciPy gives no public access to the parts.
+        if len(source._left) or len(source._interval):
+            raise SymcensError("Only right censoring is supported, but the data are left- or interval-censored.")
+        return Sample.censored(source._uncensored, source._right)
+    if hasattr(source, "columns") or hasattr(source, "__fspath__") or isinstance(source, str | dict):
+        from symcens._samples.reading import read_sample
+
+        return read_sample(source)
+    return Sample(source)

@@ -1,0 +1,80 @@
+"""Fast values of Q and of the hazard scores at many points, and seeded generators."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from symcens._base.errors import Doubt, SymcensError
+from symcens._base.values import whole
+from symcens._calculus.arithmetic import DOUBLES, Array, multiple
+from symcens._calculus.functions import Expr
+from symcens._families.axis import Axis, stable_in_z
+from symcens._families.frame import program_in_v, program_of
+from symcens._families.logforms import on_line
+
+_DIRECT = 2_000
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """A generator from a whole number, from None for fresh entropy, or a generator as it is."""
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return np.random.default_rng(seed)
+    return np.random.default_rng(whole(seed, "seed", 0, 2**128))
+
+
+def _in_doubles(compute: Callable[[Any, Array], Array], z: Array) -> Array:
+    try:
+        with DOUBLES.active():
+            return compute(DOUBLES, z)
+    except Doubt:
+        with (ar := multiple(96)).active():
+            return DOUBLES.array(compute(ar, ar.array(z)))
+
+
+def _interpolated(compute: Callable[[Any, Array], Array], z: Array) -> Array:
+    """A spline in log z, refined until it predicts each new midpoint to 1e-10."""
+    t = np.log(z)
+    knots = np.linspace(t.min() - 1e-3, t.max(), 257)
+    values, rough = _in_doubles(compute, np.exp(knots)), np.ones(256, dtype=bool)
+    for _ in range(40):
+        middles = ((knots[:-1] + knots[1:]) / 2)[rough]
+        found = _in_doubles(compute, np.exp(middles))
+        scale = abs(found) + np.median(abs(values), axis=1, keepdims=True)
+        missed = (abs(CubicSpline(knots, values, axis=1)(middles) - found) > 1e-10 * scale).any(axis=0)
+        order = np.argsort(np.concatenate([knots, middles]))
+        flags = np.concatenate([np.zeros(len(knots), dtype=bool), missed])[order]
+        knots, values = np.concatenate([knots, middles])[order], np.concatenate([values, found], axis=1)[:, order]
+        # A jump never passes the test, but at this width no draw will meet it.
+        rough = (flags[:-1] | flags[1:]) & (np.diff(knots) > 1e-11)
+        if not rough.any():
+            break
+    return CubicSpline(knots, values, axis=1)(t)
+
+
+def quantiles(axis: Axis, z: Array) -> Array:
+    """Q at an array of any shape."""
+    model, flat, values = axis.model, z.ravel(), list(map(np.float64, axis.values))
+    if len(flat) <= _DIRECT:
+        result = _in_doubles(axis, flat)[0] if len(flat) else flat
+    else:
+        result = None
+        if axis.is_closed:
+            program = program_of(model, None, model.z, lambda: [stable_in_z(model, model.quantile)])
+            probe = np.geomspace(flat.min(), flat.max(), 64)
+            if np.allclose(program.rough(probe, *values)[0], _in_doubles(axis, probe)[0], rtol=1e-11, atol=0):
+                result = program.rough(flat, *values)[0]
+        if result is None:
+            v = _interpolated(lambda ar, points: axis.at_roots(ar, points, lambda root, _: root[None]), flat)[0]
+            result = program_in_v(model, "x", lambda: [on_line(model).x]).rough(v, *axis.tails.frame[:2], 0.0, *values)[0]
+    if not np.isfinite(result).all():
+        raise SymcensError("A simulated lifetime is outside the range of doubles.")
+    return result.reshape(z.shape)
+
+
+def hazard_scores(axis: Axis, z: Array, wrt: tuple[Expr, ...]) -> Array:
+    """psi at a flat array, one parameter to a row."""
+    return (_in_doubles if len(z) <= _DIRECT else _interpolated)(lambda ar, points: axis(ar, points, wrt), z)

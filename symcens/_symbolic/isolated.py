@@ -1,0 +1,65 @@
+"""SymPy's integrator and simplifier in a child process, which a time limit can really stop.
+
+Signals work only in a main thread and not on Windows, and a thread cannot be killed.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import faulthandler
+import io
+import math
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import sympy as sp
+
+_START = "from symcens._symbolic.isolated import serve; serve()"
+
+
+def _integrate(expr: Any, variable: Any) -> Any:
+    return sp.integrate(expr, (variable, 0, sp.oo))
+
+
+def _is_zero(expr: Any) -> bool:
+    return bool(sp.simplify(sp.expand_func(expr)) == 0 or sp.simplify(sp.expand(expr.doit())) == 0)
+
+
+_TASKS = {"integrate": _integrate, "is_zero": _is_zero}
+
+
+def serve() -> None:
+    """The child's side: answer each task as soon as it is done."""
+    tasks, seconds = pickle.load(sys.stdin.buffer)
+    # The child also ends itself, in case the parent is killed first.
+    faulthandler.dump_traceback_later(seconds + 5, exit=True)
+    for name, *arguments in tasks:
+        try:
+            answer = pickle.dumps(_TASKS[name](*arguments))  # type: ignore[operator]
+        except Exception:
+            answer = pickle.dumps(None)
+        sys.stdout.buffer.write(answer)
+        sys.stdout.buffer.flush()
+
+
+def attempt(tasks: Sequence[tuple[Any, ...]], seconds: float) -> list[Any]:
+    """The answer to each task, or None where it failed or the time for them all ran out."""
+    output, seconds = b"", min(seconds, 1e6)
+    if tasks and seconds > 0 and sys.executable and math.isfinite(seconds):
+        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)), "PYTHONHASHSEED": "0"}
+        try:
+            command, request = [sys.executable, "-P", "-c", _START], pickle.dumps((tasks, seconds))
+            output = subprocess.run(command, input=request, capture_output=True, timeout=seconds, env=environment).stdout
+        except subprocess.TimeoutExpired as expired:
+            output = expired.stdout or b""
+        except OSError:
+            pass
+    answers, stream = [], io.BytesIO(output)
+    with contextlib.suppress(EOFError, pickle.UnpicklingError):
+        for _ in tasks:
+            answers.append(pickle.load(stream))
+    return answers + [None] * (len(tasks) - len(answers))

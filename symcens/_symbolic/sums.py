@@ -1,0 +1,155 @@
+"""The sums in which a scheme combines a kernel: the alternating sum, and the product where that collapses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import sympy as sp
+
+from symcens._calculus.algebra import factored
+from symcens._calculus.functions import Expr
+from symcens._symbolic.kernels import Kernel
+from symcens._symbolic.weights import binomial_weights, exact_weights, removal_weight
+
+Function = Callable[[Expr], Expr]
+
+GAMMA, C, A, R = (sp.IndexedBase(name) for name in ("gamma", "c", "a", "R"))
+_SHORT_PRODUCTS = 30
+
+
+class Scheme:
+    """Stages whose numbers at risk are a function of j. `indices` are free symbols for i, j and l."""
+
+    has_product = True
+
+    def __init__(self, gamma: Function, m: Expr, indices: Sequence[Expr]) -> None:
+        self.gamma, self.m = gamma, m
+        self.i, self.j, self.l = indices
+
+    def slowest(self, i: Expr) -> Expr:
+        """The smallest s at which a kernel is needed for the i-th failure."""
+        return self.gamma(i)
+
+    def add(self, term: Function, index: Expr, last: Expr) -> Expr:
+        """The sum of a term from 1 to `last`."""
+        body = term(index)
+        return sp.Sum(body, (index, 1, last)) if body.has(index) else body * last
+
+    def multiply(self, factor: Function, last: Expr) -> Expr:
+        """The product of a factor from 1 to `last`."""
+        return sp.Product(factor(self.j), (self.j, 1, last))
+
+    def one(self, K: Function, i: Expr) -> Expr:
+        """E g(Z_i), by the alternating sum."""
+        j, l, gamma = self.j, self.l, self.gamma
+        a = sp.Mul(*(sp.Product(1 / (gamma(l) - gamma(j)), (l, *ends)) for ends in ((1, j - 1), (j + 1, i))))
+        return self.multiply(gamma, i) * sp.Sum(a * K(gamma(j)), (j, 1, i))
+
+    def alternating(self, K: Function, i: Expr | None) -> Expr:
+        """E g(Z_i), or without i its sum over all failures."""
+        return self.add(lambda each: self.one(K, each), self.i, self.m) if i is None else self.one(K, i)
+
+    def _tilted(self, power: int, b: Expr, i: Expr) -> Expr:
+        """E Z_i^power exp(-b Z_i), from the cumulants of a sum of exponentials."""
+        cumulants = [
+            math.factorial(k) * self.add(lambda j, k=k: (self.gamma(j) + b) ** -(k + 1), self.j, i) for k in range(power)  # type: ignore[misc]
+        ]
+        moments = [sp.S.One]
+        for k in range(power):
+            moments.append(sum(math.comb(k, n) * cumulants[n] * moments[k - n] for n in range(k + 1)))
+        top, bottom = sp.fraction(sp.together(b))
+        return moments[-1] * (self.multiply(lambda j: bottom * self.gamma(j) / (bottom * self.gamma(j) + top), i) if b != 0 else 1)
+
+    def product(self, kernel: Kernel, i: Expr | None) -> Expr | None:
+        """The same as a product, where g is a sum of exponentials."""
+        if kernel.constant is not None:
+            return kernel.constant * (self.m if i is None else 1)
+        if not kernel.is_exponential or not self.has_product or max(shape.a for shape in kernel.terms or ()) > 6:
+            return None
+        total = sp.S.Zero
+        for shape, coefficient in (kernel.terms or {}).items():
+
+            def tilted(each: Expr, power: int = int(shape.a), b: Expr = shape.b) -> Expr:
+                return self._tilted(power, b, each)
+
+            total += coefficient * (self.add(tilted, self.i, self.m) if i is None else tilted(i))
+        return total
+
+
+class General(Scheme):
+    """Any scheme, in the notation gamma[j], c[i - 1] and a[j, i]. `size` marks a sample size that varies."""
+
+    def __init__(self, m: Expr, indices: Sequence[Expr], *size: Expr) -> None:
+        super().__init__(lambda j: GAMMA[(j, *size)], m, indices)
+        self.size = size
+
+    def one(self, K: Function, i: Expr) -> Expr:
+        return C[(i - 1, *self.size)] * sp.Sum(A[(self.j, i, *self.size)] * K(self.gamma(self.j)), (self.j, 1, i))
+
+
+class Plain(Scheme):
+    """The first failures of n units with no removals, for which the weights are binomial coefficients."""
+
+    def __init__(self, n: Expr, m: Expr, indices: Sequence[Expr]) -> None:
+        super().__init__(lambda j: n - j + 1, m, indices)
+        self.n = n
+
+    def one(self, K: Function, i: Expr) -> Expr:
+        j = self.j
+        terms = sp.binomial(i - 1, j) * (-1) ** (i - j - 1) * K(self.n - j)
+        return i * sp.binomial(self.n, i, evaluate=False) * sp.Sum(terms, (j, 0, i - 1))
+
+
+class Listed(Scheme):
+    """A scheme whose stages are listed, so that every sum is written out."""
+
+    def __init__(self, gammas: Sequence[Expr], indices: Sequence[Expr]) -> None:
+        super().__init__(lambda j: gammas[j - 1], sp.S(len(gammas)), indices)
+        self.gammas = gammas
+
+    def add(self, term: Function, index: Expr, last: Expr) -> Expr:
+        return sp.Add(*(term(sp.S(k)) for k in range(1, last + 1)))
+
+    def multiply(self, factor: Function, last: Expr) -> Expr:
+        return sp.Mul(*(factor(sp.S(k)) for k in range(1, last + 1)))
+
+    def product(self, kernel: Kernel, i: Expr | None) -> Expr | None:
+        is_long = i is None and self.m > _SHORT_PRODUCTS and kernel.constant is None
+        return None if is_long else super().product(kernel, i)
+
+    def alternating(self, K: Function, i: Expr | None) -> Expr:
+        gammas = self.gammas[:i]
+        if all(gamma.is_Integer for gamma in gammas):
+            weights = [sp.Rational(int(w.numerator), int(w.denominator)) for w in exact_weights(tuple(map(int, gammas)), i is None)]
+        else:
+            stages = range(len(gammas)) if i is None else [len(gammas) - 1]
+            weights = [factored(sum(self._weight(j, k) for k in stages if k >= j)) for j in range(len(gammas))]
+        return sp.Add(*(weight * K(gamma) for weight, gamma in zip(weights, gammas, strict=True)))
+
+    def _weight(self, j: int, last: int) -> Expr:
+        gammas = self.gammas[: last + 1]
+        return sp.Mul(*gammas) / sp.Mul(*(gamma - gammas[j] for k, gamma in enumerate(gammas) if k != j))
+
+
+class Binomial(Scheme):
+    """Binomial removals: the weight of each rate s, averaged over the schemes by a recursion."""
+
+    has_product = False
+
+    def __init__(self, n: Expr, m: Expr, p: Expr, indices: Sequence[Expr]) -> None:
+        super().__init__(lambda j: m - j + 1, m, indices)
+        self.n, self.p = n, p
+        self.is_listed = n.is_Integer and m.is_Integer and n <= (14 if p.is_Symbol else 30)
+
+    def alternating(self, K: Function, i: Expr | None) -> Expr:
+        if not self.is_listed or not (i is None or i.is_Integer):
+            return super().alternating(K, i)
+        stages = binomial_weights(int(self.n), int(self.m), self.p)
+        stages = stages if i is None else [stages[i - 1]]
+        rates = sorted({s for stage in stages for s in stage})
+        return sp.Add(*(sp.Add(*(stage.get(s, 0) for stage in stages)) * K(sp.S(s)) for s in rates))
+
+    def one(self, K: Function, i: Expr) -> Expr:
+        weight = removal_weight(self.j, i, self.n, self.m, self.p)
+        return sp.Sum(weight * K(self.j), (self.j, self.slowest(i), self.n))

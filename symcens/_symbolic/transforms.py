@@ -1,0 +1,132 @@
+"""Kernels as formulas: closed by rule, closed by SymPy, or left as integrals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from symcens._calculus.algebra import factored, log_derivative, shortest
+from symcens._calculus.functions import Expr, derivative
+from symcens._families.model import Model
+from symcens._symbolic.isolated import attempt
+from symcens._symbolic.kernels import Kernel, S
+from symcens._symbolic.rules import ABOVE, BELOW, WHOLE, tidied
+from symcens._syntax.names import fresh
+
+_H = sp.Symbol("#H", positive=True)
+
+
+class Functions:
+    """f, S and the scores in x. Where S has no closed form it is an unevaluated integral."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.t = sp.Symbol(fresh("t", model.names), **model.x.assumptions0)
+        self.sf = model.sf
+        if model.sf is None:
+            self.sf = self._above(model.pdf) if model.kind == "pdf" else sp.exp(-self._below(model.hazard))
+        self.pdf = model.hazard * self.sf if model.pdf is None else model.pdf
+
+    def _above(self, expr: Expr) -> Expr:
+        return sp.Integral(expr.xreplace({self.model.x: self.t}), (self.t, self.model.x, self.model.high))
+
+    def _below(self, expr: Expr) -> Expr:
+        return sp.Integral(expr.xreplace({self.model.x: self.t}), (self.t, self.model.low, self.model.x))
+
+    def score(self, parameter: Expr) -> Expr:
+        """The derivative of log f."""
+        model = self.model
+        if model.pdf is None:
+            return model.hazard_score(parameter) - self._below(derivative(model.hazard, parameter))
+        plain = log_derivative(model.pdf, parameter)
+        return shortest(plain, sp.expand_mul(plain, deep=False), factored(plain))
+
+    def hazard_score(self, parameter: Expr) -> Expr:
+        """The derivative of log h."""
+        closed = self.model.hazard_score(parameter)
+        if closed is not None:
+            return closed
+        return self.score(parameter) - self._above(self.pdf * self.score(parameter)) / self.sf
+
+    def cumulative_hazard(self, time: Expr) -> Expr:
+        """H at a time inside the support."""
+        total = sp.S.Zero
+        for factor in sp.Mul.make_args(shortest(self.sf, factored(self.sf))):
+            base, exponent = factor.as_base_exp()
+            total -= exponent * sp.log(base)
+        return total.xreplace({self.model.x: time})
+
+
+def offer_to_sympy(kernels: Sequence[Kernel], seconds: float) -> None:
+    """Let SymPy try the kernels that the rules leave open, and keep what quadrature confirms."""
+    waiting = [k for k in kernels if k.terms is None and k.integrand is not None and _found(k).get("seconds", 0) < seconds]
+    tasks = [("integrate", k.model.forms.plain(k.integrand) * sp.exp(-S * k.model.z), k.model.z) for k in waiting]
+    for kernel, answer in zip(waiting, attempt(tasks, seconds), strict=True):
+        found, bounds = _found(kernel), []
+        found["seconds"] = seconds
+        if isinstance(answer, sp.Piecewise):
+            answer, tests = answer.args[0][0], sp.And.make_args(answer.args[0][1])
+            if not all(isinstance(test, sp.Lt | sp.Gt) for test in tests):
+                continue
+            bounds = [test.gts - test.lts for test in tests]
+        unwanted = (sp.Integral, sp.meijerg, sp.hyper, sp.exp_polar, sp.polar_lift, sp.I, sp.Piecewise, sp.oo, sp.nan)
+        if answer is not None and not answer.has(*unwanted) and kernel.is_confirmed(answer, bounds):
+            found |= {"closed": answer, "bounds": bounds, "seconds": float("inf")}
+
+
+def _found(kernel: Kernel) -> dict[str, Expr]:
+    return kernel.model.remember(("by sympy", kernel), dict)
+
+
+def _powers(expr: Expr) -> Expr:
+    """exp(c log b) as b^c."""
+
+    def power(argument: Expr) -> Expr:
+        coefficient, rest = argument.as_independent(sp.log, as_Add=False)
+        return rest.args[0] ** sp.expand_mul(coefficient) if isinstance(rest, sp.log) else sp.exp(argument)
+
+    return expr.replace(sp.exp, power)
+
+
+class Transform:
+    """The integral of a kernel's g against exp(-s z), over all of z or on one side of a time limit."""
+
+    def __init__(self, kernel: Kernel, part: str = WHOLE, T: Expr | None = None) -> None:
+        self.kernel, self.part, self.T = kernel, part, T
+        self.functions = kernel.model.remember("functions", lambda: Functions(kernel.model))
+        self.bounds = kernel.bounds(part)
+        self.how: str | None
+        if kernel.terms is not None:
+            self.how = "by rule"
+            self.expr = kernel.model.remember(("formula", kernel, part), self._by_rule)
+            if T is not None:
+                self.expr = _powers(self.expr.xreplace({_H: self.functions.cumulative_hazard(T)}))
+        elif part == WHOLE and "closed" in _found(kernel):
+            self.how, self.expr, self.bounds = "by SymPy", _found(kernel)["closed"], _found(kernel)["bounds"]
+        else:
+            self.leave_open()
+
+    def leave_open(self) -> None:
+        """Keep the integral unevaluated."""
+        self.how, self.expr, self.bounds = None, self._integral(), []
+
+    def _by_rule(self) -> Expr:
+        raw = self.kernel.raw(self.part, _H)
+        return tidied(raw) if self.part == WHOLE else raw
+
+    def _integral(self) -> Expr:
+        kernel, model, functions = self.kernel, self.kernel.model, self.functions
+        if kernel.integrand is not None and self.part == WHOLE:
+            return sp.Integral(model.forms.plain(kernel.integrand) * sp.exp(-S * model.z), (model.z, 0, sp.oo))
+        g = model.x**kernel.order if kernel.wrt is None else sp.Mul(*map(functions.hazard_score, kernel.wrt))
+        ends = (self.T if self.part == ABOVE else model.low, self.T if self.part == BELOW else model.high)
+        return sp.Integral(g * functions.sf ** (S - 1) * functions.pdf, (model.x, *ends))
+
+    def __call__(self, s: Expr) -> Expr:
+        """The transform at s."""
+        return self.expr.xreplace({S: s})
+
+    def conditions(self, s: Expr) -> list[Expr]:
+        """What must hold for the closed form to hold at s and above."""
+        return [sp.Gt(sp.numer(top) if sp.denom(top).is_positive else top, 0) for top in (sp.together(bound.xreplace({S: s})) for bound in self.bounds)]
