@@ -142,7 +142,7 @@ def best_scheme(
         else:
             notes += ["The bounds would need more memory than the cap allows."] * bool(search.open)
         best = search.best
-        bound = min((bound for bound in search.open.values() if bound <= best.cutoff), default=math.inf)
+        bound = min((bound for bound in search.open.values() if search.is_open(bound)), default=math.inf)
         if not best.rivals:
             raise _nothing_found(goal, sizes[0], not search.open)
         is_tied = best.is_crowded and not all_tie

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.linalg import solve_banded
 
 from symcens._calculus.arithmetic import Array
 from symcens._design.criteria import Plane
@@ -23,6 +24,19 @@ def table_bytes(problem: Problem) -> int:
     return 4 * problem.m * states * (states + 1)
 
 
+def completions(problem: Problem) -> Array:
+    """The features that the stages from each one on add when only the reserve is left, by spare units alive."""
+    m, top, low = problem.m, problem.n - problem.m, problem.reserve
+    table = np.zeros((m + 1, top + 1, len(problem.plain)))
+    for stage in range(m - 1, -1, -1):
+        alive = np.arange(low, top + 1.0)[:, None]
+        row = (problem.gains(stage)[low:] + table[stage + 1, low:]) * (m - stage + low) / (m - stage + alive)
+        waits = ((alive - low) / (m - stage + alive))[1:, 0]
+        bands = np.stack([np.ones(len(alive)), np.append(-waits, 0)])
+        table[stage, low:] = solve_banded((1, 0), bands, row, check_finite=False)
+    return table
+
+
 class Bounds:
     """For each plane, the least value that the stages from any state onwards can add.
 
@@ -31,20 +45,20 @@ class Bounds:
     """
 
     def __init__(self, problem: Problem, planes: Sequence[Plane], keep: bool, tick: Callable[[], None]) -> None:
-        m, features, top = problem.m, problem.features, problem.n - problem.m
+        m, top = problem.m, problem.n - problem.m
         self.slopes = np.stack([plane.slope for plane in planes], axis=1)
         self.heights = np.array([plane.height - problem.error(plane) for plane in planes])
         self._lower = np.tri(top + 1, dtype=bool)
         self._tables: list[Array] = [None] * m
-        each, last = features.each @ self.slopes, features.last @ self.slopes
-        counts, low = np.arange(top + 1.0)[:, None], features.reserve
+        counts, low = np.arange(top + 1.0)[:, None], problem.reserve
         table = np.zeros((top + 1, top + 1, len(planes)))
         for stage in range(m - 1, -1, -1):
             tick()
-            # Row u, column d: u spare units are alive and d of them on test. The failure has rank stage + top - u.
-            gains = (each + last if stage == m - 1 else each)[stage : stage + top + 1][::-1]
+            # Row u, column d: u spare units are alive and d of them on test.
+            gains = problem.gains(stage) @ self.slopes
             best, table = table, np.zeros_like(table)
-            best[:, low:] = np.minimum.accumulate(best[:, low:], axis=1)
+            is_forced = problem.is_pinned and stage == m - 2
+            best[:, low:] = best[:, low : low + 1] if is_forced else np.minimum.accumulate(best[:, low:], axis=1)
             best += gains[:, None]
             best *= (m - stage + counts) / (m - stage + counts[:, None])
             waits = (counts[:, None] - counts) / (m - stage + counts[:, None])

@@ -21,10 +21,12 @@ MOST_RIVALS = 60
 class Problem:
     """Loss and limits as functions of the features. A limit is met where its excess is not positive.
 
-    A scheme is given by its `spare` counts: how many spare units are on test before each failure.
+    A scheme is given by its `spare` counts: how many spare units are on test before each failure. None goes
+    below `reserve`. With `final`, the problem holds only the schemes whose last removal is that.
     """
 
-    def __init__(self, goal: Goal, features: Features, n: int, m: int) -> None:
+    def __init__(self, goal: Goal, features: Features, n: int, m: int, final: int | None = None) -> None:
+        self.reserve, self.is_pinned = features.reserve if final is None else final, final is not None
         self.goal, self.features, self.n, self.m, self.layout = goal, features, n, m, goal.layout
         self.share, self.fixed = float(goal.share), float(goal.price.fixed(n, m)) if goal.price else 0.0
         self.plain = features.each[:m].sum(axis=0) + features.last[m - 1]
@@ -36,6 +38,11 @@ class Problem:
         """The numbers at risk."""
         return spare + np.arange(self.m, 0, -1)
 
+    def gains(self, stage: int) -> Array:
+        """What the failure of a stage adds, by the number of spare units alive, which gives its rank."""
+        rows = slice(stage, stage + self.n - self.m + 1)
+        return (self.features.each[rows] + self.features.last[rows] if stage == self.m - 1 else self.features.each[rows])[::-1]
+
     def plan(self, spare: Array) -> Progressive:
         """The scheme as a plan."""
         return Progressive(-np.diff(spare, append=0))
@@ -43,7 +50,7 @@ class Problem:
     def one_steps(self) -> Array:
         """The schemes that withdraw all that they may at one failure. The last is plain Type-II censoring."""
         stage = np.arange(self.m)
-        return np.where(stage <= stage[:, None], self.n - self.m, self.features.reserve)
+        return np.where(stage <= stage[:, None], self.n - self.m, self.reserve)
 
     @cached_property
     def _longest(self) -> Array:
@@ -104,7 +111,7 @@ class Problem:
 
     def crude(self, plane: Plane) -> float:
         """A quick lower bound on a plane: the best m ranks, and the best last rank."""
-        ranks = self.n - self.features.reserve
+        ranks = self.n - self.reserve
         each, last = self.features.each[:ranks] @ plane.slope, self.features.last[self.m - 1 : ranks] @ plane.slope
         return float(np.sort(each)[: self.m].sum() + last.min() + plane.height - self.error(plane))
 
@@ -122,9 +129,8 @@ class Incumbent:
         """The loss above which a scheme is surely worse."""
         return self.loss + 2 * self.error
 
-    def offer(self, problem: Problem, y: Array, spare_of: Callable[[int], Array]) -> None:
-        """Consider the schemes with these features. `spare_of` gives the scheme of a row."""
-        loss = problem.loss(y)
+    def offer(self, problem: Problem, y: Array, loss: Array, spare_of: Callable[[int], Array]) -> None:
+        """Consider the schemes with these features and losses. `spare_of` gives the scheme of a row."""
         rows = np.flatnonzero(loss <= self.cutoff)
         if not len(rows):
             return

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -11,14 +12,11 @@ import numpy as np
 from symcens._base.progress import Progress
 from symcens._calculus.arithmetic import Array
 from symcens._design.bounds import MEMORY_BYTES, Bounds, table_bytes
-from symcens._design.criteria import Plane
 from symcens._design.features import Features, features_of, reserve_for
 from symcens._design.goal import Goal
+from symcens._design.planes import planes_for
 from symcens._design.problem import Incumbent, Problem
 from symcens._design.tree import Tree
-
-# Multiples of the best Lagrange multiplier. Each is the best one for some prefixes.
-_SPREAD = (1.0, 0.0, 0.9, 1.1, 0.7, 1.4, 0.97, 1.03, 0.4, 2.2, 0.8, 1.22, 5.0, 0.2)
 
 
 class OutOfTime(Exception):
@@ -44,6 +42,10 @@ class Search:
         best = f"{self.goal.value(self.best.loss):.8g}" if self.best.rivals else "none yet"
         self.progress.update(f"best {best}, {self.examined + (self._tree.examined if self._tree else 0):,} prefixes")
 
+    def is_open(self, bound: float) -> bool:
+        """Whether schemes with this lower bound may still beat the incumbent."""
+        return bound <= self.best.cutoff and bound < math.inf
+
     def problem(self, n: int, m: int) -> Problem:
         """The problem of one size."""
         if n not in self._features:
@@ -61,12 +63,12 @@ class Search:
                 self._survey(self.problem(n, m))
         for is_proof in (False, True):
             for size in sorted(self.open, key=self.open.__getitem__):
-                if self.open[size] <= self.best.cutoff and self.open[size] < math.inf:
+                if self.is_open(self.open[size]):
                     self._explore(self.problem(*size), is_proof or len(self.open) == 1)
-            self.open = {size: bound for size, bound in self.open.items() if bound <= self.best.cutoff and bound < math.inf}
+            self.open = {size: bound for size, bound in self.open.items() if self.is_open(bound)}
 
     def _offer(self, problem: Problem, spare: Array, y: Array) -> None:
-        self.best.offer(problem, y, spare.__getitem__)
+        self.best.offer(problem, y, problem.loss(y), spare.__getitem__)
         self._has_begun = True
 
     def _raise_bound(self, problem: Problem, bound: float) -> None:
@@ -94,60 +96,73 @@ class Search:
         breach = np.max([np.maximum(excess, 0) / (error + 1e-300) for excess, error in problem.excesses(ys)] or [0 * ys[:, 0]], axis=0)
         return ys[np.lexsort((problem.loss(ys), breach))[0]]
 
-    def _planes(self, problem: Problem, y: Array, most: int) -> tuple[list[Plane], int]:
-        """Planes below the loss of every scheme within the limits, and then the limits' own planes."""
-        losses, limits, planes = problem.loss_planes(y), problem.limit_planes(y), []
-        pairs = [(loss, limit, self._multiplier(problem, y, loss, limit)) for loss in losses for limit in limits]
-        for factor in _SPREAD:
-            planes += [loss.plus(limit, factor * best) for loss, limit, best in pairs if factor]
-            planes += [] if factor else losses
-        planes = planes[: max(1, min(most, 30) - len(limits))]
-        return [*planes, *limits][:most], min(most, len(planes))
+    def _try_one_steps(self, problem: Problem) -> None:
+        spare, rows = problem.one_steps(), []
+        for start in range(0, problem.m, 128):
+            self.tick()
+            rows.append(problem.features.of(problem.gammas(spare[start : start + 128])))
+            self._offer(problem, spare[start : start + 128], rows[-1])
+        self.one_steps[problem.n, problem.m] = np.vstack(rows)
 
-    def _multiplier(self, problem: Problem, y: Array, loss: Plane, limit: Plane) -> float:
-        """The multiplier with the best root bound. The bound is concave in it, so a grid can zoom in."""
-        sizes = [abs(plane.slope) @ abs(y) for plane in (loss, limit)]
-        grid = sizes[0] / sizes[1] * 4.0 ** np.arange(-6, 5) if all(sizes) else np.zeros(1)
-        for _ in range(3 if table_bytes(problem) < 2e7 else 1):
-            best = int(np.argmax(Bounds(problem, [loss.plus(limit, each) for each in grid], False, self.tick).root))
-            found, grid = grid[best], np.linspace(grid[best - 1] if best else 0, grid[min(best + 1, len(grid) - 1)], 9)
-        return float(found or grid[1])
-
-    def _explore(self, problem: Problem, is_proof: bool) -> None:
-        size, most = (problem.n, problem.m), MEMORY_BYTES // table_bytes(problem)
-        if size not in self.one_steps:
-            spare = problem.one_steps()
-            rows = []
-            for start in range(0, problem.m, 128):
-                self.tick()
-                rows.append(problem.features.of(problem.gammas(spare[start : start + 128])))
-                self._offer(problem, spare[start : start + 128], rows[-1])
-            self.one_steps[size] = np.vstack(rows)
-        for width in (16, 128, 1024):
-            before, y = self.best.loss, self._anchor(problem)
-            planes, count = self._planes(problem, y, max(most, 1))
-            bounds = Bounds(problem, planes, most > 0, self.tick)
-            self._raise_bound(problem, math.inf if np.any(bounds.root[count:] > 0) else bounds.root[:count].max())
-            if not most or self.open[size] > self.best.cutoff or self.open[size] == math.inf:
-                return
-            tree = Tree(problem, bounds, count, self.best, self.tick)
-            self._run(tree, lambda tree=tree, width=width: tree.run(width * (1 if len(planes) == 1 else 16)))  # type: ignore[misc]
-            # New planes are worth their price only while the incumbent moves.
-            if self.best.loss == before or not is_proof or (table_bytes(problem) > 5e7 and len(planes) == 1):
-                break
-            if width < 1024:
-                del bounds, tree
-        if is_proof:
-            try:
-                self._run(tree, tree.run)
-            except (OutOfTime, KeyboardInterrupt):
-                self._raise_bound(problem, tree.open_bound if math.isfinite(tree.open_bound) else -math.inf)
-                raise
-            self.open[size] = math.inf
-
-    def _run(self, tree: Tree, work: Callable[[], None]) -> None:
+    def _run(self, tree: Tree, beam: int | None = None, allowance: float = math.inf) -> bool:
         self._tree, tree.examined = tree, 0
         try:
-            work()
+            return tree.run(beam, allowance)
         finally:
             self._tree, self.examined = None, self.examined + tree.examined
+
+    def _settle(self, problem: Problem, rounds: Sequence[float], raise_bound: Callable[[float], None]) -> bool:
+        """Search in rounds, each with new planes and an allowance of prefixes. Say whether the problem is closed."""
+        most, others = MEMORY_BYTES // table_bytes(problem), list[Array]()
+        for allowance in rounds:
+            y = self._anchor(problem)
+            planes, count = planes_for(problem, y, others, max(most, 1), self.tick)
+            bounds = Bounds(problem, planes, most > 0, self.tick)
+            root = math.inf if np.any(bounds.root[count:] > 0) else float(bounds.root[:count].max())
+            raise_bound(root)
+            if not most or not self.is_open(root):
+                return not self.is_open(root)
+            tree = Tree(problem, bounds, count, self.best, self.tick)
+            self._run(tree, beam=16 if len(planes) == 1 else 256)
+            if allowance:
+                try:
+                    if self._run(tree, allowance=allowance):
+                        raise_bound(math.inf)
+                        return True
+                finally:
+                    raise_bound(tree.open_bound if tree.open_bound < math.inf else -math.inf)
+            if tree.loosest[1] is not None:
+                others = [(y + tree.loosest[1]) / 2, tree.loosest[1], *others][:6]
+            del bounds, tree
+        return False
+
+    def _explore(self, problem: Problem, is_proof: bool) -> None:
+        if (problem.n, problem.m) not in self.one_steps:
+            self._try_one_steps(problem)
+        raise_bound = functools.partial(self._raise_bound, problem)
+        if not is_proof:
+            self._settle(problem, (0,), raise_bound)
+        elif not self.goal.orders or problem.m < 3:
+            self._settle(problem, (30 * problem.m, 300 * problem.m, 3_000 * problem.m, math.inf), raise_bound)
+        elif not self._settle(problem, (0, 50_000), raise_bound) and table_bytes(problem) <= MEMORY_BYTES:
+            self._split_by_last_removal(problem)
+
+    def _split_by_last_removal(self, whole: Problem) -> None:
+        """Settle each last removal on its own.
+
+        It governs the duration, so fixing it takes from the relaxation most of what that gains by adapting,
+        and lets each part have its own multiplier.
+        """
+        planes, count = planes_for(whole, self._anchor(whole), [], 2, self.tick)
+        parts = {k: Problem(self.goal, whole.features, whole.n, whole.m, k) for k in range(whole.reserve, whole.n - whole.m + 1)}
+        roots = {k: float(Bounds(part, planes[:count], False, self.tick).root.max()) for k, part in parts.items()}
+
+        def raise_bound(final: int, bound: float) -> None:
+            roots[final] = max(roots[final], bound)
+            self._raise_bound(whole, min(roots.values()))
+
+        for rounds in ((0,), (100_000, math.inf)):
+            for final in sorted(roots, key=roots.__getitem__):
+                if self.is_open(roots[final]):
+                    self._settle(parts[final], rounds, functools.partial(raise_bound, final))
+        self._raise_bound(whole, min(roots.values()))
