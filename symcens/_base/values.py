@@ -68,7 +68,9 @@ def probability(value: Any, what: str, ends: bool = True) -> Fraction:
     """An exact number from 0 to 1; `ends` says whether those two are allowed."""
     number = exact(value, what)
     if not 0 <= number <= 1 or (not ends and number in (0, 1)):
-        raise SymcensError(f"{what} must lie {'' if ends else 'strictly '}between 0 and 1, not {show(number)}.")
+        raise SymcensError(
+            f"{what} must lie {'' if ends else 'strictly '}between 0 and 1, not {show(number)}."
+        )
     return number
 
 

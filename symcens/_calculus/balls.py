@@ -68,7 +68,9 @@ def power(ar: Arithmetic, a: Ball, b: Ball) -> Ball:
     if not resolved.all():
         crude = np.where(b[0] > 2 * b[1], 2 * (size + a[1]) ** b[0] + ar.tiny, ar.inf)
         is_one = (b[0] == 0) & (b[1] == 0)
-        error = np.where(resolved, error, np.where(is_one, ar.full(1, 0), np.where(b[1] < 1e-3, crude, ar.inf)))
+        error = np.where(
+            resolved, error, np.where(is_one, ar.full(1, 0), np.where(b[1] < 1e-3, crude, ar.inf))
+        )
     return value, error
 
 
@@ -88,7 +90,7 @@ def apply(ar: Arithmetic, function: Any, arguments: list[Ball]) -> Ball:
     """A library function."""
     value = value_of(ar, function, [argument[0] for argument in arguments])
     point, error = arguments[0]
-    rounding = LIBRARY[function].ulps * ar.eps * abs(value) + ar.tiny
+    rounding = (LIBRARY[function].ulps if ar.is_double else 8) * ar.eps * abs(value) + ar.tiny
     if function is sp.exp:
         spread = abs(value) * (1 + 2 * error) if np.all(error < 0.5) else ar.exp(point + 2 * error) + ar.tiny
         return value, spread * error + rounding

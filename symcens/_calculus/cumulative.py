@@ -50,6 +50,10 @@ class Cumulative:
     def _add(self, low: Array, high: Array) -> None:
         points = self._rule.points(low, high)
         values = self._function(points.ravel()).reshape(-1, *points.shape)
+        if self._ceiling is not None:
+            # A hazard may overflow beyond the ceiling, where no value is used.
+            beyond = np.asarray(values[0] > 1e60)
+            values[:, beyond], values[0, beyond] = self._ar.number(0), self._ar.number(1e60)
         if not self._ar.finite(values).all():
             raise Doubt("the density is not a finite number everywhere on its support")
         weights = self._rule.weights
@@ -113,4 +117,6 @@ class Cumulative:
         points = np.minimum(np.maximum(points, self._low[0]), self._high[-1])
         panel = np.clip(np.searchsorted(self._low, points, side="right") - 1, 0, None)
         inside = clenshaw(self._series[:rows], panel, (points - self._low[panel]) / self._half[panel] - 1)
-        return self._before[:rows, panel] + inside, self._after[:rows, panel] + (self._sums[0, :rows][:, panel] - inside)
+        return self._before[:rows, panel] + inside, self._after[:rows, panel] + (
+            self._sums[0, :rows][:, panel] - inside
+        )

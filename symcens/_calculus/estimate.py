@@ -113,7 +113,9 @@ def shortfall(estimates: Sequence[Estimate], digits: float, scales: Sequence[Num
     return worst
 
 
-def certify(compute: Callable[[Arithmetic], T], lacking: Callable[[T, float], float], digits: int | None) -> T:
+def certify(
+    compute: Callable[[Arithmetic], T], lacking: Callable[[T, float], float], digits: int | None
+) -> T:
     """Compute at rising precision until no digit is lacking, or fail with the cause.
 
     Each rise is the measured loss, not a fixed number of guard digits.

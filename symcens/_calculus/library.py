@@ -78,8 +78,31 @@ def _log_share(share: Array, complement: Array) -> Array:
     return np.where(share < 0.5, np.log(np.where(share > 1e-290, share, 0)), np.log1p(-complement))
 
 
-def _partial(kind: type[f.Partial]) -> Entry:
-    return Entry(None, through_mpmath(kind.numeric))
+def _partial(kind: type[f.Partial], plain: Any) -> Entry:
+    """In doubles a shape derivative is a nine-point difference: good enough to search with, never to certify."""
+    offsets = np.arange(-4.0, 5)
+    stencils = np.linalg.inv(np.vander(offsets, increasing=True))
+
+    def differenced(*arguments: Array) -> Array:
+        count = len(arguments) // 2
+        function = LIBRARY[plain].double
+        assert function is not None
+
+        def along(place: int, shapes: tuple[Array, ...]) -> Array:
+            if place == count:
+                return function(*shapes, *[0.0] * (count == 2), arguments[-1])
+            order, shape = int(np.max(arguments[place])), arguments[count + place]
+            step = 0.02 * (1 if plain in (sp.besselk, sp.besseli) else np.minimum(shape, np.sqrt(shape)))
+            pairs = zip(offsets, stencils[order], strict=True) if order else [(0.0, 1.0)]
+            return (
+                sum(w * along(place + 1, (*shapes, shape + k * step)) for k, w in pairs)
+                * math.factorial(order)
+                / step**order
+            )
+
+        return along(0, ())
+
+    return Entry(differenced, through_mpmath(kind.numeric), 2**32)
 
 
 LIBRARY: dict[Any, Entry] = {
@@ -122,8 +145,18 @@ LIBRARY: dict[Any, Entry] = {
     ),
     sp.besselk: Entry(special.kv, through_mpmath(MP.besselk), 256),
     sp.besseli: Entry(special.iv, through_mpmath(MP.besseli), 256),
-    **{kind: _partial(kind) for kind in f.Partial.__subclasses__()},
-    f.LogGammaQ_derivative: _partial(f.LogGammaQ_derivative),
+    **{
+        (kind := getattr(f, f"{plain.__name__}_derivative")): _partial(kind, plain)
+        for plain in (
+            sp.uppergamma,
+            sp.lowergamma,
+            sp.betainc,
+            sp.besselk,
+            sp.besseli,
+            f.LogGammaP,
+            f.LogGammaQ,
+        )
+    },
     f.LogGammaP: Entry(
         lambda a, x: _log_share(special.gammainc(a, x), special.gammaincc(a, x)),
         through_mpmath(f.LogGammaP_derivative.value),

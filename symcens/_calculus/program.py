@@ -134,9 +134,13 @@ class Program:
         while pending.any():
             where = np.flatnonzero(pending.any(axis=0))
             with work.active() as context:
-                value, error = self.bounded(work, *(v[where] if isinstance(v, np.ndarray) else v for v in inputs))
+                value, error = self.bounded(
+                    work, *(v[where] if isinstance(v, np.ndarray) else v for v in inputs)
+                )
                 size_of = abs(value)
-                good = work.finite(value) & ((error <= ar.tol * size_of) | (size_of + error < ar.tiny * 2**20))
+                good = work.finite(value) & (
+                    (error <= ar.tol * size_of) | (size_of + error < ar.tiny * 2**20)
+                )
                 if not work.is_double and context.overflow and not context.divzero:
                     # Beyond 2^(2^30) no precision helps: exp(-exp(1e10)) is zero.
                     good |= (size_of == work.inf) | ((size_of == 0) & ~work.finite(error))

@@ -89,11 +89,22 @@ class Stabiliser:
             return result / sp.Mul(*growing) * sp.exp(sp.Add(*(e.exp for e in growing)))
         return result
 
+    def _mixture(self, constant: Expr, rest: Expr) -> Expr | None:
+        """The sum of c (g - 1) over several terms c g, if the constant is minus the sum of the c."""
+        pairs = [term.as_independent(self._variable, as_Add=False) for term in sp.Add.make_args(rest)]
+        if len(pairs) < 2 or not all(self._grows(g) and _is_positive(g) for _, g in pairs):
+            return None
+        if constant == 0 or sp.expand_mul(constant + sum(c for c, _ in pairs)) != 0:
+            return None
+        return sp.Add(*(self.value(c) * f.Expm1(self.log(g)) for c, g in pairs))
+
     def _sum(self, expr: Expr) -> Expr:
         expr = self._simplest(expr)
         if not expr.is_Add:
             return self.value(expr)
         constant, rest = expr.as_independent(self._variable, as_Add=True)
+        if (mixture := self._mixture(constant, rest)) is not None:
+            return mixture
         if constant != 0 and self._grows(rest) and not rest.is_Add and _is_positive(-rest / constant):
             return -self.value(constant) * f.Expm1(self.log(-rest / constant))
         return sp.Add(*map(self.value, expr.args))
@@ -139,6 +150,8 @@ class Stabiliser:
 
     def _log_of_sum(self, expr: Expr, positive: bool) -> Expr:
         constant, rest = expr.as_independent(self._variable, as_Add=True)
+        if (mixture := self._mixture(constant, rest)) is not None:
+            return (sp.log if positive else f.LogAbs)(mixture)
         terms = sorted(expr.args, key=lambda term: term.has(self._variable))
         plus = [term for term in terms if _is_positive(term)]
         minus = [-term for term in terms if _is_positive(-term)]
@@ -148,6 +161,18 @@ class Stabiliser:
                 return self.log(first) + self._log_one_minus_exp(self.log(second) - self.log(first))
             first, *others = plus or minus
             return self.log(first) + f.Softplus(self.log(sp.Add(*others)) - self.log(first))
+        growths = [
+            sp.Mul(*(e for e in sp.Mul.make_args(term) if self._grows(e) and _is_positive(e)))
+            for term in terms
+        ]
+        if 1 not in growths and len(set(growths)) > 1:
+            # The signs are unknown, as in a mixture: a common size is taken out, so that nothing underflows.
+            size = self.log(sp.Add(*set(growths)))
+            scaled = (
+                self.value(term / growth) * sp.exp(self.log(growth) - size)
+                for term, growth in zip(terms, growths, strict=True)
+            )
+            return size + (sp.log if positive else f.LogAbs)(sp.Add(*scaled))
         positive = positive or not minus and len(plus) == len(terms)
         if positive and rest != 0 and _is_positive(constant):
             return self.log(constant) + f.Log1p(self.value(rest / constant))

@@ -69,7 +69,11 @@ class Constraint:
 
     def _margin(self, axis: Axis, plan: Plan, values: Mapping[str, Any], tolerance: Fraction) -> Margin:
         plan = plan.subs(values)
-        return margin_of(lambda ar: self._estimate(axis, ar, plan, values), self._limit - self._sign * tolerance, self._sign)
+        return margin_of(
+            lambda ar: self._estimate(axis, ar, plan, values),
+            self._limit - self._sign * tolerance,
+            self._sign,
+        )
 
     def __eq__(self, other: object) -> bool:
         return type(self) is type(other) and self.__dict__ == other.__dict__
@@ -106,9 +110,13 @@ class InformationAtLeast(Constraint):
     def _estimate(self, axis: Axis, ar: Arithmetic, plan: Plan, values: Mapping[str, Any]) -> Estimate:
         wrt = axis.model.regular(self.wrt)
         if self.wrt is None and len(wrt) > 1:
-            raise SymcensError(f"Say which information is meant: wrt is one of {', '.join(axis.model.names)}, or a list for the determinant.")
+            raise SymcensError(
+                f"Say which information is meant: wrt is one of {', '.join(axis.model.names)}, or a list for the determinant."
+            )
         scores = upper_triangle(wrt)
-        entries = dict(zip(map(frozenset, scores.pairs), calculator(axis, ar, plan).information(scores), strict=True))
+        entries = dict(
+            zip(map(frozenset, scores.pairs), calculator(axis, ar, plan).information(scores), strict=True)
+        )
         total = Estimate()
         for order in itertools.permutations(range(len(wrt))):
             term = Estimate(Fraction(int(Permutation(order).signature())))

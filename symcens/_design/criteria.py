@@ -70,7 +70,9 @@ def _integrated_form(axis: Axis, wrt: tuple[Expr, ...]) -> Array:
 
         try:
             with ar.active():
-                return DOUBLES.array(integrate(ar, integrand, [-2, 0, 1], stride_down, stride_up)[0]).reshape(len(wrt), -1)
+                return DOUBLES.array(integrate(ar, integrand, [-2, 0, 1], stride_down, stride_up)[0]).reshape(
+                    len(wrt), -1
+                )
         except Doubt as doubt:
             cause = doubt
     raise SymcensError(f"The integrated variance cannot be computed: {cause}.")
@@ -90,7 +92,10 @@ class Precision:
             raise SymcensError(f'The criterion "{name}" is about one parameter: name it with wrt=.')
         forms = [np.eye(len(self.wrt))] * len(dists)
         if name == "variance":
-            target, self.wrt = self.wrt[0], model.regular([k for k in model.names if k not in model.irregular])
+            target, self.wrt = (
+                self.wrt[0],
+                model.regular([k for k in model.names if k not in model.irregular]),
+            )
             forms = [np.diag([float(symbol == target) for symbol in self.wrt])] * len(dists)
         elif name == "quantile":
             forms = [_quantile_form(dist._axis, self.wrt, p) for dist in dists]
@@ -132,9 +137,13 @@ class Precision:
         """The tangent plane at y, which lies below the loss everywhere."""
         matrix, scales = self._matrices(layout, y)
         inverse = np.linalg.inv(matrix) / scales
-        gradient = {"information": np.ones_like(inverse), "D": inverse}.get(self.name, inverse @ self.forms @ inverse)
+        gradient = {"information": np.ones_like(inverse), "D": inverse}.get(
+            self.name, inverse @ self.forms @ inverse
+        )
         slope = np.zeros_like(layout.blocks(y))
-        slope[:, : layout.entries] = -gradient[:, self.rows[0], self.rows[1]] * (2 - (self.rows[0] == self.rows[1]))
+        slope[:, : layout.entries] = -gradient[:, self.rows[0], self.rows[1]] * (
+            2 - (self.rows[0] == self.rows[1])
+        )
         slope = (slope * layout.weights[:, None]).ravel()
         return Plane(slope, float(self(layout, y) - slope @ y))
 
@@ -162,7 +171,9 @@ class Price:
     def _risk(self, means: Array) -> Array:
         if not self.prices["risk"]:
             return 0 * means
-        return self.prices["risk"] * np.stack([dist.cdf(means[..., k]) for k, dist in enumerate(self.dists)], axis=-1)
+        return self.prices["risk"] * np.stack(
+            [dist.cdf(means[..., k]) for k, dist in enumerate(self.dists)], axis=-1
+        )
 
     def __call__(self, layout: Layout, y: Array) -> Array:
         """The part that depends on the scheme, for each row of features."""
@@ -170,7 +181,11 @@ class Price:
             return np.zeros(y.shape[:-1])
         moments = layout.blocks(y)[..., layout.entries :]
         mean = moments[..., 0]
-        return (self.prices["time"] * mean + self.prices["variance"] * (moments[..., -1] - mean**2) + self._risk(mean)) @ layout.weights
+        return (
+            self.prices["time"] * mean
+            + self.prices["variance"] * (moments[..., -1] - mean**2)
+            + self._risk(mean)
+        ) @ layout.weights
 
     def planes(self, layout: Layout, shortest: Array, longest: Array) -> list[Plane]:
         """Planes below that part, for schemes whose mean duration lies between those of two rows of features."""
@@ -193,5 +208,9 @@ class Price:
         if self.orders:
             mean = abs(layout.blocks(longest)[:, layout.entries])
             slope[:, -1] = self.prices["variance"]
-            slope[:, layout.entries] = self.prices["time"] + 2 * self.prices["variance"] * mean + 100 * self.prices["risk"] / (mean + 1e-300)
+            slope[:, layout.entries] = (
+                self.prices["time"]
+                + 2 * self.prices["variance"] * mean
+                + 100 * self.prices["risk"] / (mean + 1e-300)
+            )
         return (slope * layout.weights[:, None]).ravel()

@@ -75,17 +75,26 @@ class Feasible(Report):
     def __str__(self) -> str:
         name, wanted = self.variable, " and ".join(map(repr, self.constraints))
         spans = (
-            f"{name} = {cell(low)}" if low == high else f"{name} >= {cell(low)}" if high == math.inf else f"{cell(low)} <= {name} <= {cell(high)}"
+            f"{name} = {cell(low)}"
+            if low == high
+            else f"{name} >= {cell(low)}"
+            if high == math.inf
+            else f"{cell(low)} <= {name} <= {cell(high)}"
             for low, high in self.intervals
         )
         lines = [f"{wanted} for {' or '.join(spans)}" if self else f"No {name} gives {wanted}."]
         if self.cheapest:
             lines.append(f"cheapest: {name} = {cell(self.cheapest.point)}, at {cell(self.cheapest.cost)}")
-        lines += [f"{name} = {miss.point} misses {miss.constraint} by only {mpmath.nstr(miss.excess, 2)}" for miss in self.near_misses]
+        lines += [
+            f"{name} = {miss.point} misses {miss.constraint} by only {mpmath.nstr(miss.excess, 2)}"
+            for miss in self.near_misses
+        ]
         return "\n".join(lines + [f"{name} = {point} is exactly on a limit" for point in self.ties])
 
 
-def _near_misses(scan: Scan, constraints: list[Constraint], intervals: list[tuple[Any, Any]]) -> list[NearMiss]:
+def _near_misses(
+    scan: Scan, constraints: list[Constraint], intervals: list[tuple[Any, Any]]
+) -> list[NearMiss]:
     neighbours = {end + side for ends in intervals for end, side in zip(ends, (-1, 1), strict=True)}
     if not intervals:
         neighbours = {max(scan.points, key=lambda point: min(margin.size for margin in scan.points[point]))}
@@ -93,9 +102,15 @@ def _near_misses(scan: Scan, constraints: list[Constraint], intervals: list[tupl
     # The last size tried towards infinity is no neighbour of anything.
     unbounded = {max(scan.points)} if scan.domain.high == math.inf else set()
     for point in sorted(neighbours & scan.points.keys() - unbounded):
-        broken = [(c, margin.size) for c, margin in zip(constraints, scan.points[point], strict=True) if margin.size < 0]
+        broken = [
+            (c, margin.size)
+            for c, margin in zip(constraints, scan.points[point], strict=True)
+            if margin.size < 0
+        ]
         if all(-size < _HAIR * abs(constraint.limit) for constraint, size in broken):
-            misses += [NearMiss(point, constraint, to_mpmath(-size, mpmath.mp)) for constraint, size in broken]
+            misses += [
+                NearMiss(point, constraint, to_mpmath(-size, mpmath.mp)) for constraint, size in broken
+            ]
     return misses
 
 
@@ -122,7 +137,10 @@ def feasible(dist: Distribution, plan: Plan, *constraints: Any, tolerance: Any =
         scan = Scan(domain, margins, budgets)
         intervals, cheapest = scan.intervals(), None
         if any(budgets):
-            among, first = list(filter(scan.is_feasible, sorted(scan.points))) or sorted(scan.points), budgets.index(True)
+            among, first = (
+                list(filter(scan.is_feasible, sorted(scan.points))) or sorted(scan.points),
+                budgets.index(True),
+            )
             point = max(among, key=lambda point: scan.points[point][first].size)
             cheapest = Cheapest(point, scan.points[point][first].value)
         misses = _near_misses(scan, listed, intervals) if domain.is_whole else []

@@ -38,7 +38,9 @@ class Features(NamedTuple):
 
     def uncertainty(self, m: int, summed: Array) -> Array:
         """A bound on the error of any scheme's features, from the J_k and from rounding."""
-        ranked = np.sort(self.error + 8 * len(self.each) ** 0.5 * 2.0**-52 * (abs(self.each) + abs(self.last)), axis=0)
+        ranked = np.sort(
+            self.error + 8 * len(self.each) ** 0.5 * 2.0**-52 * (abs(self.each) + abs(self.last)), axis=0
+        )
         return np.where(summed, ranked[-m:].sum(axis=0), ranked[-1])
 
 
@@ -70,7 +72,9 @@ def features_of(axes: Sequence[Axis], n: int, wrt: tuple[Expr, ...], orders: tup
     reserve, each, last, error = reserve_for(axes, orders, n), [], [], []
     for axis in axes:
         if orders and divergent(axis, orders[-1], None, 1) is not None:
-            raise SymcensError("The schemes cannot be compared by cost: the lower tail gives the first failure no mean.")
+            raise SymcensError(
+                "The schemes cannot be compared by cost: the lower tail gives the first failure no mean."
+            )
         for integrand, is_summed in ((upper_triangle(wrt), True), (Powers(orders), False)):
             if wrt if is_summed else orders:
                 value, bound = _by_rank(axis, n, integrand, 0 if is_summed else reserve)

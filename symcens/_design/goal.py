@@ -27,7 +27,13 @@ CRITERIA = (*PRECISIONS, "cost", "weighted")
 
 def _planning_values(dist: Any) -> tuple[list[Distribution], list[Fraction]]:
     """The distributions and their weights, from one, a list, a list of pairs, or a dict."""
-    items = list(dist.items()) if isinstance(dist, dict) else list(dist) if isinstance(dist, list | tuple) else [dist]
+    items = (
+        list(dist.items())
+        if isinstance(dist, dict)
+        else list(dist)
+        if isinstance(dist, list | tuple)
+        else [dist]
+    )
     pairs = [item if isinstance(item, list | tuple) and len(item) == 2 else (item, 1) for item in items]
     weights = [non_negative(weight, "The weight of a distribution") for _, weight in pairs]
     if len({axis_of(each).model.declaration for each, _ in pairs}) != 1 or not any(weights):
@@ -52,10 +58,16 @@ class Goal:
         if cost is None and (budget is not None or self.criterion in ("cost", "weighted")):
             raise SymcensError("A budget, or a criterion that counts cost, needs cost=sc.Cost(...).")
         if (weight is not None) != (self.criterion == "weighted"):
-            raise SymcensError('The criterion "weighted", and no other, takes weight: the share of the cost, from 0 to 1.')
+            raise SymcensError(
+                'The criterion "weighted", and no other, takes weight: the share of the cost, from 0 to 1.'
+            )
         if self.criterion in PRECISIONS and (precision is not None or target is not None):
-            raise SymcensError('For a least precision at the least cost, give criterion="cost", precision= and target=.')
-        self.share = probability(weight, "weight") if weight is not None else Fraction(self.criterion == "cost")
+            raise SymcensError(
+                'For a least precision at the least cost, give criterion="cost", precision= and target=.'
+            )
+        self.share = (
+            probability(weight, "weight") if weight is not None else Fraction(self.criterion == "cost")
+        )
         self.price = None if cost is None else Price(prices_of(cost), self.dists)
         self.budget = None if budget is None else exact(budget, "The budget")
         self.target = None if target is None else exact(target, "The target")
@@ -64,13 +76,21 @@ class Goal:
         usual = "quantile" if p is not None else "variance" if isinstance(wrt, str) else "A"
         name = self.criterion if self.criterion in PRECISIONS else _name(precision or usual)
         if self.criterion == "cost" and (target is None) != (precision is None and wrt is None and p is None):
-            raise SymcensError('A least precision needs both precision= (such as "D" or "variance") and target=.')
-        self.precision = None if self.criterion == "cost" and target is None else Precision(name, self.dists, wrt, p)
+            raise SymcensError(
+                'A least precision needs both precision= (such as "D" or "variance") and target=.'
+            )
+        self.precision = (
+            None if self.criterion == "cost" and target is None else Precision(name, self.dists, wrt, p)
+        )
         if self.criterion == "weighted" and self.precision and self.precision.is_maximised:
-            raise SymcensError('The criterion "weighted" adds cost to a variance, so its precision cannot be "D" or "information".')
+            raise SymcensError(
+                'The criterion "weighted" adds cost to a variance, so its precision cannot be "D" or "information".'
+            )
         self.wrt = self.precision.wrt if self.precision else ()
         self.orders = self.price.orders if self.price and (self.share or budget is not None) else ()
-        self.layout = Layout(len(self.wrt) * (len(self.wrt) + 1) // 2, len(self.orders), np.array(self.weights, dtype=float))
+        self.layout = Layout(
+            len(self.wrt) * (len(self.wrt) + 1) // 2, len(self.orders), np.array(self.weights, dtype=float)
+        )
 
     @property
     def precision_is_fixed(self) -> bool:
@@ -85,7 +105,9 @@ class Goal:
         """The expected cost, from the numeric engine."""
         assert self.price is not None
         parts = zip(self.dists, self.weights, strict=True)
-        return sum((cost_estimate(calculator(d._axis, ar, plan), self.price.exact) * w for d, w in parts), Estimate())
+        return sum(
+            (cost_estimate(calculator(d._axis, ar, plan), self.price.exact) * w for d, w in parts), Estimate()
+        )
 
     def exact_precision(self, ar: Arithmetic, plan: Progressive) -> Estimate:
         """The precision as users state it, from the numeric engine and mpmath's linear algebra."""
@@ -95,18 +117,27 @@ class Goal:
         with MP.workprec(ar.bits + 20):
             for dist, weight, form in zip(self.dists, self.weights, self.precision.forms, strict=True):
                 entries, matrix = calculator(dist._axis, ar, plan).information(scores), MP.matrix(size)
-                for row, column, entry in zip(*map(np.ndarray.tolist, self.precision.rows), entries, strict=True):
+                for row, column, entry in zip(
+                    *map(np.ndarray.tolist, self.precision.rows), entries, strict=True
+                ):
                     matrix[row, column] = matrix[column, row] = to_mpmath(entry.value)
                 scale = MP.diag([1 / MP.sqrt(matrix[k, k]) for k in range(size)])
                 unit = scale * matrix * scale
                 inverse = MP.inverse(unit)
-                sizes = [from_mpmath(scale[a, a] * scale[b, b]) for a, b in zip(*map(np.ndarray.tolist, self.precision.rows), strict=True)]
+                sizes = [
+                    from_mpmath(scale[a, a] * scale[b, b])
+                    for a, b in zip(*map(np.ndarray.tolist, self.precision.rows), strict=True)
+                ]
                 worst = max(entry.radius * each for entry, each in zip(entries, sizes, strict=True)) + ar.eps
                 doubt = max(doubt, 4 * size * worst * from_mpmath(MP.mnorm(inverse, 1)))
                 if name == "D":
                     part = MP.log(MP.det(unit) * MP.fprod(matrix[k, k] for k in range(size)))
                 else:
-                    product = matrix if name == "information" else MP.matrix(form.tolist()) * scale * inverse * scale
+                    product = (
+                        matrix
+                        if name == "information"
+                        else MP.matrix(form.tolist()) * scale * inverse * scale
+                    )
                     part = MP.fsum(product[k, k] for k in range(size))
                 total += part * weight.numerator / weight.denominator
             value = from_mpmath(MP.exp(total) if name == "D" else total)
@@ -125,10 +156,15 @@ class Goal:
 
     def allows(self, plan: Progressive) -> bool:
         """Whether the scheme is within the budget and meets the target, decided exactly."""
-        if self.budget is not None and margin_of(lambda ar: self.exact_cost(ar, plan), self.budget, -1).size < 0:
+        if (
+            self.budget is not None
+            and margin_of(lambda ar: self.exact_cost(ar, plan), self.budget, -1).size < 0
+        ):
             return False
         sign = 1 if self.precision and self.precision.is_maximised else -1
-        return self.target is None or bool(margin_of(lambda ar: self.exact_precision(ar, plan), self.target, sign).size >= 0)
+        return self.target is None or bool(
+            margin_of(lambda ar: self.exact_precision(ar, plan), self.target, sign).size >= 0
+        )
 
 
 def sizes_of(value: Any, what: str) -> Sequence[int]:

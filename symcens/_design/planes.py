@@ -24,11 +24,16 @@ def _multiplier(problem: Problem, y: Array, loss: Plane, limit: Plane, tick: Cal
     grid = sizes[0] / sizes[1] * 4.0 ** np.arange(-6, 5)
     for _ in range(3 if table_bytes(problem) < 2e7 else 1):
         best = int(np.argmax(Bounds(problem, [loss.plus(limit, each) for each in grid], False, tick).root))
-        found, grid = grid[best], np.linspace(grid[best - 1] if best else 0, grid[min(best + 1, len(grid) - 1)], 9)
+        found, grid = (
+            grid[best],
+            np.linspace(grid[best - 1] if best else 0, grid[min(best + 1, len(grid) - 1)], 9),
+        )
     return float(found or grid[1])
 
 
-def planes_for(problem: Problem, y: Array, others: list[Array], most: int, tick: Callable[[], None]) -> tuple[list[Plane], int]:
+def planes_for(
+    problem: Problem, y: Array, others: list[Array], most: int, tick: Callable[[], None]
+) -> tuple[list[Plane], int]:
     """At most `most` planes, taken at y and at other features, and how many of them lie below the loss.
 
     Those hold for every scheme within the limits. The rest are the limits' own planes.
@@ -41,7 +46,11 @@ def planes_for(problem: Problem, y: Array, others: list[Array], most: int, tick:
         if not limits or not factor:
             return own
         pairs = zip(own, multipliers, strict=True)
-        return [loss.plus(limit, factor * each) for loss, row in pairs for limit, each in zip(problem.limit_planes(anchor), row, strict=True)]
+        return [
+            loss.plus(limit, factor * each)
+            for loss, row in pairs
+            for limit, each in zip(problem.limit_planes(anchor), row, strict=True)
+        ]
 
     planes = [plane for anchor in (y, *others) for plane in family(anchor, 1.0)]
     planes += [plane for factor in _SPREAD[1:] if limits for plane in family(y, factor)]

@@ -41,7 +41,11 @@ class Problem:
     def gains(self, stage: int) -> Array:
         """What the failure of a stage adds, by the number of spare units alive, which gives its rank."""
         rows = slice(stage, stage + self.n - self.m + 1)
-        return (self.features.each[rows] + self.features.last[rows] if stage == self.m - 1 else self.features.each[rows])[::-1]
+        return (
+            self.features.each[rows] + self.features.last[rows]
+            if stage == self.m - 1
+            else self.features.each[rows]
+        )[::-1]
 
     def plan(self, spare: Array) -> Progressive:
         """The scheme as a plan."""
@@ -63,11 +67,16 @@ class Problem:
     def _cost_planes(self) -> list[Plane]:
         assert self.goal.price is not None
         longest = self._longest if len(self.goal.orders) > 1 else self.plain
-        return [Plane(slope, height + self.fixed) for slope, height in self.goal.price.planes(self.layout, self.plain, longest)]
+        return [
+            Plane(slope, height + self.fixed)
+            for slope, height in self.goal.price.planes(self.layout, self.plain, longest)
+        ]
 
     def _cost_error(self, y: Array) -> float:
         assert self.goal.price is not None
-        return float(self.goal.price.sensitivity(self.layout, y) @ self.uncertainty + 2.0**-50 * abs(self._cost(y)))
+        return float(
+            self.goal.price.sensitivity(self.layout, y) @ self.uncertainty + 2.0**-50 * abs(self._cost(y))
+        )
 
     def error(self, plane: Plane) -> float:
         """A bound on the numerical error of a plane's value."""
@@ -76,7 +85,11 @@ class Problem:
     def loss(self, y: Array) -> Array:
         """What is minimised."""
         total = self.share * self._cost(y) if self.share else 0.0
-        return total + (1 - self.share) * self.goal.precision(self.layout, y) if self.goal.precision and self.share < 1 else total
+        return (
+            total + (1 - self.share) * self.goal.precision(self.layout, y)
+            if self.goal.precision and self.share < 1
+            else total
+        )
 
     def loss_error(self, y: Array) -> float:
         """A bound on the numerical error of the loss near y."""
@@ -103,7 +116,9 @@ class Problem:
         """Planes that are not positive for any scheme within the limits."""
         goal, planes = self.goal, []
         if self.has_budget:
-            planes += [Plane(slope, height - float(goal.budget or 0)) for slope, height in self._cost_planes()]
+            planes += [
+                Plane(slope, height - float(goal.budget or 0)) for slope, height in self._cost_planes()
+            ]
         if goal.precision and goal.target is not None:
             slope, height = goal.precision.tangent(self.layout, y)
             planes.append(Plane(slope, height - goal.precision.loss(float(goal.target))))
@@ -112,7 +127,10 @@ class Problem:
     def crude(self, plane: Plane) -> float:
         """A quick lower bound on a plane: the best m ranks, and the best last rank."""
         ranks = self.n - self.reserve
-        each, last = self.features.each[:ranks] @ plane.slope, self.features.last[self.m - 1 : ranks] @ plane.slope
+        each, last = (
+            self.features.each[:ranks] @ plane.slope,
+            self.features.last[self.m - 1 : ranks] @ plane.slope,
+        )
         return float(np.sort(each)[: self.m].sum() + last.min() + plane.height - self.error(plane))
 
 
@@ -147,7 +165,9 @@ class Incumbent:
             if loss[row] < self.loss:
                 self.is_crowded &= bool(loss[row] > self.loss - 4 * self.error)
                 self.loss, self.error = float(loss[row]), problem.loss_error(y[row])
-                self.rivals = {rival: found for rival, found in self.rivals.items() if found[0] <= self.cutoff}
+                self.rivals = {
+                    rival: found for rival, found in self.rivals.items() if found[0] <= self.cutoff
+                }
             self.rivals[plan] = (float(loss[row]), y[row])
             self.is_crowded |= len(self.rivals) > MOST_RIVALS
 

@@ -53,7 +53,10 @@ class Scan:
     def _middle(self, low: Any, high: Any) -> Any:
         if self.domain.is_whole:
             return (low + high) // 2 if high - low > 1 else None
-        if high - low < 1e-12 * max(abs(low), abs(high)) + 1e-15 * (self.domain.high == 1) or high - low < 1e-280:
+        if (
+            high - low < 1e-12 * max(abs(low), abs(high)) + 1e-15 * (self.domain.high == 1)
+            or high - low < 1e-280
+        ):
             return None
         return math.sqrt(low) * math.sqrt(high) if high > 8 * low > 0 else (low + high) / 2
 
@@ -92,7 +95,13 @@ class Scan:
         xs, runs = sorted(self.points), []
         for place, point in enumerate(xs):
             if self.is_feasible(point):
-                start = runs.pop()[0] if place and self.is_feasible(xs[place - 1]) else self.domain.low if place == 0 else point
+                start = (
+                    runs.pop()[0]
+                    if place and self.is_feasible(xs[place - 1])
+                    else self.domain.low
+                    if place == 0
+                    else point
+                )
                 runs.append((start, self.domain.high if point == xs[-1] else point))
         if self.domain.is_whole and self.domain.high == math.inf:
             self._check_beyond(xs[-1])

@@ -26,7 +26,9 @@ class OutOfTime(Exception):
 class Search:
     """Keeps, for each (n, m) not yet settled, a lower bound on its loss in `open`."""
 
-    def __init__(self, goal: Goal, sizes: Sequence[tuple[int, int]], seconds: float, progress: Progress) -> None:
+    def __init__(
+        self, goal: Goal, sizes: Sequence[tuple[int, int]], seconds: float, progress: Progress
+    ) -> None:
         self.goal, self.progress, self.deadline = goal, progress, time.monotonic() + seconds
         self.best, self.examined = Incumbent(), 0
         self.open = dict.fromkeys(sizes, -math.inf)
@@ -40,7 +42,9 @@ class Search:
         if self._has_begun and time.monotonic() > self.deadline:
             raise OutOfTime
         best = f"{self.goal.value(self.best.loss):.8g}" if self.best.rivals else "none yet"
-        self.progress.update(f"best {best}, {self.examined + (self._tree.examined if self._tree else 0):,} prefixes")
+        self.progress.update(
+            f"best {best}, {self.examined + (self._tree.examined if self._tree else 0):,} prefixes"
+        )
 
     def is_open(self, bound: float) -> bool:
         """Whether schemes with this lower bound may still beat the incumbent."""
@@ -49,7 +53,9 @@ class Search:
     def problem(self, n: int, m: int) -> Problem:
         """The problem of one size."""
         if n not in self._features:
-            self._features[n] = features_of([dist._axis for dist in self.goal.dists], n, self.goal.wrt, self.goal.orders)
+            self._features[n] = features_of(
+                [dist._axis for dist in self.goal.dists], n, self.goal.wrt, self.goal.orders
+            )
         return Problem(self.goal, self._features[n], n, m)
 
     def run(self) -> None:
@@ -81,8 +87,14 @@ class Search:
             goal.precision.require_regular(goal.layout, y)
         self._offer(problem, problem.one_steps()[-1:], y[None])
         # No scheme is shorter than Type-II. So it is the best unless precision or variance can pay for waiting.
-        is_settled = problem.m in (1, problem.n) or (goal.precision_is_fixed or (goal.share == 1 and goal.target is None)) and len(goal.orders) < 2
-        is_settled = is_settled or (goal.precision_is_fixed and not goal.share and self.best.features_in(problem) is not None)
+        is_settled = (
+            problem.m in (1, problem.n)
+            or (goal.precision_is_fixed or (goal.share == 1 and goal.target is None))
+            and len(goal.orders) < 2
+        )
+        is_settled = is_settled or (
+            goal.precision_is_fixed and not goal.share and self.best.features_in(problem) is not None
+        )
         if is_settled or any(problem.crude(plane) > 0 for plane in problem.limit_planes(y)):
             del self.open[problem.n, problem.m]
         else:
@@ -93,7 +105,11 @@ class Search:
         if (y := self.best.features_in(problem)) is not None:
             return y
         ys = self.one_steps[problem.n, problem.m]
-        breach = np.max([np.maximum(excess, 0) / (error + 1e-300) for excess, error in problem.excesses(ys)] or [0 * ys[:, 0]], axis=0)
+        breach = np.max(
+            [np.maximum(excess, 0) / (error + 1e-300) for excess, error in problem.excesses(ys)]
+            or [0 * ys[:, 0]],
+            axis=0,
+        )
         return ys[np.lexsort((problem.loss(ys), breach))[0]]
 
     def _try_one_steps(self, problem: Problem) -> None:
@@ -111,7 +127,9 @@ class Search:
         finally:
             self._tree, self.examined = None, self.examined + tree.examined
 
-    def _settle(self, problem: Problem, rounds: Sequence[float], raise_bound: Callable[[float], None]) -> bool:
+    def _settle(
+        self, problem: Problem, rounds: Sequence[float], raise_bound: Callable[[float], None]
+    ) -> bool:
         """Search in rounds, each with new planes and an allowance of prefixes. Say whether the problem is closed."""
         most, others = MEMORY_BYTES // table_bytes(problem), list[Array]()
         for allowance in rounds:
@@ -154,8 +172,13 @@ class Search:
         and lets each part have its own multiplier.
         """
         planes, count = planes_for(whole, self._anchor(whole), [], 2, self.tick)
-        parts = {k: Problem(self.goal, whole.features, whole.n, whole.m, k) for k in range(whole.reserve, whole.n - whole.m + 1)}
-        roots = {k: float(Bounds(part, planes[:count], False, self.tick).root.max()) for k, part in parts.items()}
+        parts = {
+            k: Problem(self.goal, whole.features, whole.n, whole.m, k)
+            for k in range(whole.reserve, whole.n - whole.m + 1)
+        }
+        roots = {
+            k: float(Bounds(part, planes[:count], False, self.tick).root.max()) for k, part in parts.items()
+        }
 
         def raise_bound(final: int, bound: float) -> None:
             roots[final] = max(roots[final], bound)

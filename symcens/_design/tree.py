@@ -30,13 +30,21 @@ class _Frame:
 
     def __init__(self, prefixes: _Prefixes, parent: Array, spare: Array, bound: Array) -> None:
         order = np.argsort(bound, kind="stable")
-        self.prefixes, self.parent, self.spare, self.bound, self.next = prefixes, parent[order], spare[order], bound[order], 0
+        self.prefixes, self.parent, self.spare, self.bound, self.next = (
+            prefixes,
+            parent[order],
+            spare[order],
+            bound[order],
+            0,
+        )
 
 
 class Tree:
     """The search of one problem. The first `count` planes of the bounds lie below the loss; the rest are limits."""
 
-    def __init__(self, problem: Problem, bounds: Bounds, count: int, best: Incumbent, tick: Callable[[], None]) -> None:
+    def __init__(
+        self, problem: Problem, bounds: Bounds, count: int, best: Incumbent, tick: Callable[[], None]
+    ) -> None:
         self.problem, self.bounds, self.count, self.best, self.tick = problem, bounds, count, best, tick
         self.top, self.examined = problem.n - problem.m, 0
         # The finished scheme that the planes bound worst: the place for the next plane.
@@ -94,8 +102,12 @@ class Tree:
         With `beam`, only that many of the best are followed at each stage.
         """
         m, top = self.problem.m, self.top
-        start = _Prefixes(np.eye(top + 1)[:, -1:], np.zeros((1, len(self.bounds.slopes))), np.array([top]), np.zeros(1, int))
-        self._stack = [_Frame(start, np.zeros(1, int), np.array([top]), np.array([self.bounds.root[: self.count].max()]))]
+        start = _Prefixes(
+            np.eye(top + 1)[:, -1:], np.zeros((1, len(self.bounds.slopes))), np.array([top]), np.zeros(1, int)
+        )
+        self._stack = [
+            _Frame(start, np.zeros(1, int), np.array([top]), np.array([self.bounds.root[: self.count].max()]))
+        ]
         most = max(8, _BATCH_BYTES // (32 * (top + 1) * max(m, len(self.bounds.heights))))
         size = min(most, beam or max(256, 60_000 // (top + 1)))
         while self._stack and self.examined < allowance:
@@ -105,10 +117,14 @@ class Tree:
             if end <= frame.next or (beam and frame.next):
                 self._stack.pop()
                 continue
-            prefixes = self._advanced(frame.prefixes, frame.parent[frame.next : end], frame.spare[frame.next : end], stage)
+            prefixes = self._advanced(
+                frame.prefixes, frame.parent[frame.next : end], frame.spare[frame.next : end], stage
+            )
             self.examined += end - frame.next
             if stage == m - 1:
-                self._leaves(prefixes.y, frame.bound[frame.next : end], functools.partial(self._scheme, prefixes))
+                self._leaves(
+                    prefixes.y, frame.bound[frame.next : end], functools.partial(self._scheme, prefixes)
+                )
             else:
                 self._stack.append(self._children(prefixes, stage))
             # Only now, so that an interrupt cannot lose the bound of this batch.
@@ -118,4 +134,7 @@ class Tree:
     @property
     def open_bound(self) -> float:
         """The least bound among the prefixes that a stopped search has left."""
-        return min((float(frame.bound[frame.next]) for frame in self._stack if frame.next < len(frame.bound)), default=math.inf)
+        return min(
+            (float(frame.bound[frame.next]) for frame in self._stack if frame.next < len(frame.bound)),
+            default=math.inf,
+        )

@@ -77,7 +77,9 @@ def declare(
     if support is not None and (not isinstance(support, tuple | list) or len(support) != 2):
         raise SymcensError(f"The support must be a pair such as ('0', 'oo'), not {quoted(support)}.")
     low, high = (
-        formula(_INFINITY.get(end.strip().lower(), end) if isinstance(end, str) else end, scope, "The support")
+        formula(
+            _INFINITY.get(end.strip().lower(), end) if isinstance(end, str) else end, scope, "The support"
+        )
         for end in support or (0, sp.oo)
     )
     if low.has(x) or high.has(x):
@@ -104,5 +106,3 @@ def declare(
     parameters = tuple(scope.symbol(name).xreplace(symbols) for name in order or names)
     expr = _smoothed(expr.xreplace(symbols))
     return Declaration(given[0], expr, x.xreplace(symbols), parameters, low, high, order is not None)
-
-

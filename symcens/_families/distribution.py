@@ -24,7 +24,14 @@ if TYPE_CHECKING:
 
 _INF = float("inf")
 # The value of each function below the support and above it.
-_OUTSIDE = {"pdf": (0, 0), "logpdf": (-_INF, -_INF), "hazard": (0, _INF), "cdf": (0, 1), "sf": (1, 0), "logsf": (0, -_INF)}
+_OUTSIDE = {
+    "pdf": (0, 0),
+    "logpdf": (-_INF, -_INF),
+    "hazard": (0, _INF),
+    "cdf": (0, 1),
+    "sf": (1, 0),
+    "logsf": (0, -_INF),
+}
 
 
 def _points(values: Any, what: str) -> Any:
@@ -116,7 +123,15 @@ class Distribution:
             return self._at_end(ar, name, side)
 
         has_ends = name in ("pdf", "logpdf", "hazard")
-        return _evaluate(inside, points, axis.support, _OUTSIDE[name], digit_count(digits), name, at_end if has_ends else None)
+        return _evaluate(
+            inside,
+            points,
+            axis.support,
+            _OUTSIDE[name],
+            digit_count(digits),
+            name,
+            at_end if has_ends else None,
+        )
 
     def _inside(self, ar: Arithmetic, name: str, x: Any) -> Array:
         model, tails = self._axis.model, self._axis.tails
@@ -146,7 +161,9 @@ class Distribution:
         end, model, wide = axis.support[side], axis.model, multiple(ar.bits + 64)
         plain = model.hazard if model.pdf is None else model.pdf
         with wide.active():
-            value = program_of(model, "plain", model.x, lambda: [plain]).bounded(wide, end, *axis.values)[0][0, 0]
+            value = program_of(model, "plain", model.x, lambda: [plain]).bounded(wide, end, *axis.values)[0][
+                0, 0
+            ]
             if value != value or end != 0:
                 # The formula is 0/0 there, or rounding has moved the point: approach the end instead.
                 steps = [Fraction(1 - 2 * side, 2**k) * (abs(end) or 1) for k in (8 * ar.bits, 16 * ar.bits)]
@@ -156,7 +173,9 @@ class Distribution:
             return ar.number(wide.log(wide.array(value))[0] if name == "logpdf" else value)
 
     def __repr__(self) -> str:
-        return f"{self.family.name}({', '.join(f'{name}={show(value)}' for name, value in self.params.items())})"
+        return (
+            f"{self.family.name}({', '.join(f'{name}={show(value)}' for name, value in self.params.items())})"
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Distribution) and (self.family, self.params) == (other.family, other.params)
@@ -215,4 +234,6 @@ def _evaluate(
                 return to_mpmath(result[0], mpmath.mp)
             result = DOUBLES.array(result) + 0.0
             return result.reshape(points.shape) if is_array else float(result[0])
-    raise SymcensError(f"The {name} cannot be computed at {quoted(points if is_array else show(points))}: {cause}.")
+    raise SymcensError(
+        f"The {name} cannot be computed at {quoted(points if is_array else show(points))}: {cause}."
+    )

@@ -85,7 +85,9 @@ def _end_value(axis: Axis, side: int) -> Number:
         v = side * np.array([4.0, 6, 9, 13, 18] + ([50, 700, 20000] if is_linear else []))
         target = 1 if side < 0 else 0
         logs = on_line(model)
-        gaps = axis.tails.in_v(multiple(80), v, ("gap", side), lambda: [sp.exp(logs.cdf if side < 0 else logs.sf)])[0]
+        gaps = axis.tails.in_v(
+            multiple(80), v, ("gap", side), lambda: [sp.exp(logs.cdf if side < 0 else logs.sf)]
+        )[0]
         known = gaps[ar.finite(gaps)]
         if not len(known):
             raise _refuse(axis, f"it has no value near x = {end}")
@@ -123,7 +125,10 @@ def validate(axis: Axis) -> None:
             raise _refuse(axis, "it has no value at an end of the support")
         axis.require_mass(DOUBLES)
         if abs(end) > 16 * DOUBLES.goal:
-            raise _refuse(axis, f"its survival function runs from {float(start):.6g} to {float(end):.6g}, not from 1 to 0")
+            raise _refuse(
+                axis,
+                f"its survival function runs from {float(start):.6g} to {float(end):.6g}, not from 1 to 0",
+            )
 
 
 def sample_axis(model: Model) -> Axis:

@@ -28,10 +28,14 @@ def kernels_of(request: Request) -> list[Kernel]:
     model, wrt = request.model, request.wrt
     if request.quantity == "information":
         return [score_kernel(model, a, b) for place, a in enumerate(wrt) for b in wrt[place:]]
-    orders = {"moment": [request.order], "duration": [request.order], "duration_variance": [1, 2]}.get(request.quantity, [])
+    orders = {"moment": [request.order], "duration": [request.order], "duration_variance": [1, 2]}.get(
+        request.quantity, []
+    )
     if request.quantity == "cost":
         prices = request.prices
-        orders = [1, 2] if prices["variance"] != 0 else [1] if prices["time"] != 0 or prices["risk"] != 0 else []
+        orders = (
+            [1, 2] if prices["variance"] != 0 else [1] if prices["time"] != 0 or prices["risk"] != 0 else []
+        )
     return [power_kernel(model, order) for order in orders]
 
 
@@ -39,7 +43,12 @@ class Builder:
     """Builds one formula, and keeps its steps and conditions. `collapse` prefers the product form."""
 
     def __init__(self, request: Request, collapse: bool) -> None:
-        self.request, self.model, self.fields, self.collapse = request, request.model, request.fields, collapse
+        self.request, self.model, self.fields, self.collapse = (
+            request,
+            request.model,
+            request.fields,
+            collapse,
+        )
         self.functions = self.model.remember("functions", lambda: Functions(request.model))
         self.indices = [request.index(name) for name in "ijl"]
         self.steps: list[Step] = []
@@ -63,12 +72,20 @@ class Builder:
         if request.quantity == "information":
             size = len(request.wrt)
             entries = {k: self._information(k) for k in kernels_of(request)}
-            matrix = sp.ImmutableMatrix(size, size, lambda a, b: entries[score_kernel(self.model, request.wrt[a], request.wrt[b])])
+            matrix = sp.ImmutableMatrix(
+                size, size, lambda a, b: entries[score_kernel(self.model, request.wrt[a], request.wrt[b])]
+            )
             return matrix[0, 0] if request.is_scalar else matrix
         if request.quantity == "moment":
             self._note_density(request.i)
-            return self._over_sizes(lambda scheme: self._expect(scheme, power_kernel(self.model, request.order), request.i))
-        return self._duration(request.order) if request.quantity == "duration" else getattr(self, "_" + request.quantity)()
+            return self._over_sizes(
+                lambda scheme: self._expect(scheme, power_kernel(self.model, request.order), request.i)
+            )
+        return (
+            self._duration(request.order)
+            if request.quantity == "duration"
+            else getattr(self, "_" + request.quantity)()
+        )
 
     def _transform(self, kernel: Kernel, part: str, slowest: Expr) -> Transform:
         transform = Transform(kernel, part, None if part == WHOLE else self.fields["T"])
@@ -78,24 +95,47 @@ class Builder:
             transform.leave_open()
         model, s = self.model, self.request.index("s", positive=True)
         if kernel.wrt is None:
-            name, mark, label = f"x^{kernel.order}", str(kernel.order), str(kernel.order)
+            name, mark, label = f"of the moment of order {kernel.order}", str(kernel.order), str(kernel.order)
         else:
-            name = " ".join(f"psi_{parameter}" for parameter in kernel.wrt)
+            name = f"of the information in {' and '.join(dict.fromkeys(map(str, kernel.wrt)))}"
             mark, label = ",".join(map(str, kernel.wrt)), ",".join(map(latex, kernel.wrt))
         if kernel.integrand is not None and model.quantile is not None and kernel.constant is None:
-            self.note("Quantile on the axis z = -log S(x)", ("Q(z)", "Q(z)"), model.forms.plain(model.quantile))
+            self.note(
+                "Quantile on the axis z = -log S(x)", ("Q(z)", "Q(z)"), model.forms.plain(model.quantile)
+            )
         for parameter in kernel.wrt or ():
             left = (f"psi_{parameter}", rf"\psi_{{{latex(parameter)}}}")
             self.note("Hazard score, the derivative of log h", left, self.functions.hazard_score(parameter))
             if kernel.integrand is not None and model.hazard_score(parameter).has(model.x):
-                self.note("The same at x = Q(z)", left, model.forms.plain(model.on_axis(model.hazard_score(parameter))))
+                self.note(
+                    "The same at x = Q(z)",
+                    left,
+                    model.forms.plain(model.on_axis(model.hazard_score(parameter))),
+                )
+        self.note(
+            "The kernel of g, a power of x or a product of two hazard scores",
+            ("K(s)", "K(s)"),
+            self._definition(s),
+        )
         side = {WHOLE: "", BELOW: " up to T", ABOVE: " from T on"}[part]
-        how = f"closed {transform.how}" if transform.how else "with no closed form found, so it stays an integral"
+        how = (
+            f"closed {transform.how}"
+            if transform.how
+            else "with no closed form found, so it stays an integral"
+        )
         sign = {WHOLE: "", BELOW: "-", ABOVE: "+"}[part]
-        left = (f"K{sign}[{mark}]({s})", f"K^{{{sign}}}_{{{label}}}({latex(s)})" if sign else f"K_{{{label}}}({latex(s)})")
-        self.note(f"Kernel, the integral of {name} S^(s-1) f{side}, {how}", left, transform(s))
+        left = (
+            f"K{sign}[{mark}]({s})",
+            f"K^{{{sign}}}_{{{label}}}({latex(s)})" if sign else f"K_{{{label}}}({latex(s)})",
+        )
+        self.note(f"Kernel {name}{side}, {how}", left, transform(s))
         self.conditions += transform.conditions(slowest)
         return transform
+
+    def _definition(self, s: Expr) -> Expr:
+        x = self.model.x
+        g, survival, f = (sp.Function(name)(x) for name in "gSf")
+        return sp.Integral(g * survival ** (s - 1) * f, (x, self.model.low, self.model.high))
 
     def _expect(self, scheme: sums.Scheme, kernel: Kernel, i: Expr | None) -> Expr:
         """E g(X_i), or without i its sum over the failures."""
@@ -126,7 +166,9 @@ class Builder:
         definitions = {
             gamma(j): n - j + 1 - sp.Sum(sums.R[(l, *size)], (l, 1, j - 1)),
             sums.C[(i - 1, *size)]: scheme.multiply(gamma, i),
-            sums.A[(j, i, *size)]: sp.Mul(*(sp.Product(1 / (gamma(l) - gamma(j)), (l, *e)) for e in ((1, j - 1), (j + 1, i)))),
+            sums.A[(j, i, *size)]: sp.Mul(
+                *(sp.Product(1 / (gamma(l) - gamma(j)), (l, *e)) for e in ((1, j - 1), (j + 1, i)))
+            ),
         }
         for left, right in definitions.items():
             self.note("Notation", (str(left), latex(left)), right)
@@ -135,8 +177,11 @@ class Builder:
     def _scheme(self) -> sums.Scheme:
         request, fields = self.request, self.fields
         if request.kind is Progressive and request.plan is not None and not self._has_open_i():
-            return self._listed([sp.Add(*request.removals[j:]) + len(request.removals) - j for j in range(fields["m"])]
-                                if request.plan.symbols else at_risk(request.plan.removals).tolist())
+            return self._listed(
+                [sp.Add(*request.removals[j:]) + len(request.removals) - j for j in range(fields["m"])]
+                if request.plan.symbols
+                else at_risk(request.plan.removals).tolist()
+            )
         if request.kind is Progressive:
             return self._general()
         if request.kind is OneStep:
@@ -182,9 +227,9 @@ class Builder:
         if p in (0, 1):
             return function(self._by_rule(M if p == 1 else m))
         start, total = len(self.conditions), self._at_least(m, M)
-        if not (value := function(self._by_rule(self.request.index("n", integer=True, positive=True)))).has(sp.Sum, sp.Product) and not any(
-            s.name == self.request.index("n").name for s in value.free_symbols
-        ):
+        if not (value := function(self._by_rule(self.request.index("n", integer=True, positive=True)))).has(
+            sp.Sum, sp.Product
+        ) and not any(s.name == self.request.index("n").name for s in value.free_symbols):
             return value
         self.note("The chance of at least m units", ("A(m, M, p)", "A(m, M, p)"), total)
         mean = self._sizes(lambda n: function(self._by_rule(n)), m, M) / total
@@ -198,13 +243,17 @@ class Builder:
         if self.request.plan is None or self.request.plan.symbols:
             x, saved = self.model.x, list(self.conditions)
             f, survival = sp.Function("f")(x), sp.Function("S")(x)
-            density = self._over_sizes(lambda scheme: scheme.alternating(lambda s: f * survival ** (s - 1), i))
+            density = self._over_sizes(
+                lambda scheme: scheme.alternating(lambda s: f * survival ** (s - 1), i)
+            )
             self.conditions = saved
             self.note(f"Density of failure {i}", (f"f_{i}(x)", f"f_{{{latex(i)}}}(x)"), density)
 
     def _inside_support(self) -> None:
         T, low, high = self.fields["T"], self.model.low, self.model.high
-        self.conditions += [sp.Ge(T, low)] * bool(low.is_finite is not False and low != -sp.oo) + [sp.Le(T, high)] * (high != sp.oo)
+        self.conditions += [sp.Ge(T, low)] * bool(low.is_finite is not False and low != -sp.oo) + [
+            sp.Le(T, high)
+        ] * (high != sp.oo)
 
     def _information(self, kernel: Kernel) -> Expr:
         if not self.is_timed:
@@ -230,10 +279,18 @@ class Builder:
             return M if p == 1 else m
         self.conditions.append(sp.Gt(p, 0))
         # Size-biasing: n P(Binomial(M, p) = n) is a fixed multiple of P(Binomial(M - 1, p) = n - 1).
-        n, size, share = sp.Dummy("n", integer=True, positive=True), sp.Dummy("M", integer=True, positive=True), sp.Dummy("p", positive=True)
+        n, size, share = (
+            sp.Dummy("n", integer=True, positive=True),
+            sp.Dummy("M", integer=True, positive=True),
+            sp.Dummy("p", positive=True),
+        )
         ratio = sp.combsimp(n * sp.binomial(size, n) / sp.binomial(size - 1, n - 1)) * share
         factor = ratio.xreplace({size: M, share: p})
-        self.note("The ratio n P(Binomial(M, p) = n) / P(Binomial(M - 1, p) = n - 1) is free of n", ("ratio", r"\text{ratio}"), factor)
+        self.note(
+            "The ratio n P(Binomial(M, p) = n) / P(Binomial(M - 1, p) = n - 1) is free of n",
+            ("ratio", r"\text{ratio}"),
+            factor,
+        )
         mean = factor * self._at_least(m - 1, M - 1) / self._at_least(m, M)
         self.note("Mean sample size", ("E N", r"\operatorname{E} N"), mean)
         return mean
@@ -253,7 +310,11 @@ class Builder:
         def any_density(f: Expr, survival: Expr) -> Callable[[Expr], Expr]:
             return lambda s: sp.Integral((x**order - T**order) * survival ** (s - 1) * f, (x, *ends))
 
-        left = ("E D", r"\operatorname{E} D") if order == 1 else (f"E D^{order}", rf"\operatorname{{E}} D^{{{order}}}")
+        left = (
+            ("E D", r"\operatorname{E} D")
+            if order == 1
+            else (f"E D^{order}", rf"\operatorname{{E}} D^{{{order}}}")
+        )
         general = any_density(sp.Function("f")(x), sp.Function("S")(x))
         self.note("For any density", left, T**order + scheme.alternating(general, scheme.m))
         transform = self._transform(kernel, part, scheme.slowest(scheme.m))
@@ -268,7 +329,9 @@ class Builder:
             return self._duration(2) - self._duration(1) ** 2
 
         def variance(scheme: sums.Scheme) -> Expr:
-            first, second = (self._expect(scheme, power_kernel(self.model, order), scheme.m) for order in (1, 2))
+            first, second = (
+                self._expect(scheme, power_kernel(self.model, order), scheme.m) for order in (1, 2)
+            )
             plain = second - first**2
             return shortest(plain, _multiplied_out(plain))
 
@@ -282,12 +345,18 @@ class Builder:
         if prices["time"] != 0 or prices["risk"] != 0:
             mean = self._duration(1)
             self.note("Mean duration", ("E D", r"\operatorname{E} D"), mean)
-            total += prices["time"] * mean + prices["risk"] * (1 - self.functions.sf.xreplace({self.model.x: mean}))
+            total += prices["time"] * mean + prices["risk"] * (
+                1 - self.functions.sf.xreplace({self.model.x: mean})
+            )
             if self.request.kind is TypeI and prices["risk"] != 0:
                 self._inside_support()
         if prices["variance"] != 0:
             variance = self._duration_variance()
-            self.note("Mean variance of the duration", ("E Var(D | N)", r"\operatorname{E}\operatorname{Var}(D \mid N)"), variance)
+            self.note(
+                "Mean variance of the duration",
+                ("E Var(D | N)", r"\operatorname{E}\operatorname{Var}(D \mid N)"),
+                variance,
+            )
             total += prices["variance"] * variance
         return total
 
@@ -298,4 +367,6 @@ def _multiplied_out(expr: Expr) -> Expr:
     masked = expr.xreplace(masks)
     if not is_small(masked):
         return expr
-    return sp.factor_terms(sp.expand(masked, power_exp=False, power_base=False, log=False)).xreplace({v: k for k, v in masks.items()})
+    return sp.factor_terms(sp.expand(masked, power_exp=False, power_base=False, log=False)).xreplace(
+        {v: k for k, v in masks.items()}
+    )

@@ -25,19 +25,26 @@ from symcens._syntax.names import resolve
 class NumericFunction:
     """Calls the numeric engine. If only the formula's own symbols are given, it evaluates the formula."""
 
-    def __init__(self, arguments: tuple[Any, ...], expr: Expr, conditions: list[Expr], digits: int | None) -> None:
+    def __init__(
+        self, arguments: tuple[Any, ...], expr: Expr, conditions: list[Expr], digits: int | None
+    ) -> None:
         self._arguments, self._expr, self._conditions, self._digits = arguments, expr, conditions, digits
 
     def _names(self, request: Request) -> list[str]:
         is_general = request.kind is Progressive and request.plan is None
-        own = [symbol.name for name, symbol in request.open.items() if not (is_general and name in ("n", "m"))]
+        own = [
+            symbol.name for name, symbol in request.open.items() if not (is_general and name in ("n", "m"))
+        ]
         parameters = [] if request.dist else list(request.model.names)
         return ["x"] * (request.quantity in SCORES) + parameters + ["removals"] * is_general + own
 
     def _bind(self, request: Request, ordered: tuple[Any, ...], named: dict[str, Any]) -> dict[str, Any]:
         names = self._names(request)
         everything = [*names, *(symbol.name for symbol in request.open.values())]
-        given = {resolve("removals" if k == "R" and "R" not in names else k, everything, "argument"): v for k, v in named.items()}
+        given = {
+            resolve("removals" if k == "R" and "R" not in names else k, everything, "argument"): v
+            for k, v in named.items()
+        }
         values = list(ordered)
         lists = [k for k, value in enumerate(values) if isinstance(value, Progressive) or np.ndim(value) == 1]
         if "removals" in names and lists:
@@ -57,7 +64,9 @@ class NumericFunction:
         plan = given.pop("removals", request.plan)
         if plan is not request.plan and not isinstance(plan, Progressive):
             plan = Progressive(plan)
-        if plan is not request.plan and any(given.get(k, getattr(plan, k)) != getattr(plan, k) for k in "nm" if k not in request.model.names):
+        if plan is not request.plan and any(
+            given.get(k, getattr(plan, k)) != getattr(plan, k) for k in "nm" if k not in request.model.names
+        ):
             raise SymcensError(f"n and m do not fit the removals, which have n = {plan.n} and m = {plan.m}.")
         parameters = {name: given[name] for name in request.model.names if name in given}
         parameter_values(request.model, parameters)
@@ -69,7 +78,9 @@ class NumericFunction:
             rows = score_values(request, dist, x.ravel(), None).reshape(-1, *x.shape)
             return rows[0] if request.is_scalar else rows
         rest = {name: given[symbol.name] for name, symbol in request.open.items() if symbol.name in given}
-        value = true_value(request, point_at(request, dist, plan, rest | ({"x": given["x"]} if "x" in given else {})), digits)
+        value = true_value(
+            request, point_at(request, dist, plan, rest | ({"x": given["x"]} if "x" in given else {})), digits
+        )
         if request.wrt and request.is_scalar:
             return value[0, 0] if digits else float(value[0, 0])
         return value[:, 0] if request.quantity in SCORES and not digits else value
@@ -97,4 +108,6 @@ class NumericFunction:
 
         if not self._expr.is_Matrix:
             return number(self._expr)
-        return (mpmath.matrix if self._digits else np.array)([list(map(number, row)) for row in self._expr.tolist()])
+        return (mpmath.matrix if self._digits else np.array)(
+            [list(map(number, row)) for row in self._expr.tolist()]
+        )

@@ -63,8 +63,13 @@ class Claim:
         for definition in _listed(where):
             self._define(definition)
         self.entries = [formula(entry, self.scope, "The claim") for entry in _entries(claim)]
-        conditions = [part for text in _listed(assume) for part in (_split(text) if isinstance(text, str) else [text])]
-        parsed = [parse_condition(c, self.scope) if isinstance(c, str) else formula(c, self.scope, "An assumption") for c in conditions]
+        conditions = [
+            part for text in _listed(assume) for part in (_split(text) if isinstance(text, str) else [text])
+        ]
+        parsed = [
+            parse_condition(c, self.scope) if isinstance(c, str) else formula(c, self.scope, "An assumption")
+            for c in conditions
+        ]
         self.assumptions = [part for condition in parsed for part in sp.And.make_args(condition)]
         self.pinned = {
             test.lhs.name: Fraction(test.rhs.p, test.rhs.q)
@@ -85,9 +90,17 @@ class Claim:
         head, equals, body = definition.partition("=") if isinstance(definition, str) else ("", "", "")
         names = [token.text for token in tokenize(head) if token.kind == "name"]
         if not equals or not names or names[0] in self.scope.known:
-            raise SymcensError(f'A definition needs a new name, as in "A(k) = k*p", not {quoted(definition)}.')
+            raise SymcensError(
+                f'A definition needs a new name, as in "A(k) = k*p", not {quoted(definition)}.'
+            )
         variables = {name: sp.Dummy(name, real=True) for name in names[1:]}
-        scope = Scope(lambda name: variables.get(name) or self._symbol(name), self.scope.arrays, True, self.scope.definitions, self.scope.known | set(variables))
+        scope = Scope(
+            lambda name: variables.get(name) or self._symbol(name),
+            self.scope.arrays,
+            True,
+            self.scope.definitions,
+            self.scope.known | set(variables),
+        )
         self.scope.definitions[names[0]] = (tuple(variables.values()), parse(body, scope))
 
     def _check_names(self, expr: Expr, request: Request) -> None:
@@ -95,5 +108,11 @@ class Claim:
         for symbol in sp.ordered(expr.free_symbols):
             if isinstance(symbol, sp.Symbol) and symbol not in arrays and symbol.name not in self.scope.known:
                 if request.kind is RandomSize and symbol.name in ("n", "N"):
-                    raise SymcensError(f"Under a random sample size, {symbol.name} must be the index of a sum.")
-                resolve(symbol.name, [*self.known, *(name for name in self.aliases if name not in self.known)], "name in the claim:")
+                    raise SymcensError(
+                        f"Under a random sample size, {symbol.name} must be the index of a sum."
+                    )
+                resolve(
+                    symbol.name,
+                    [*self.known, *(name for name in self.aliases if name not in self.known)],
+                    "name in the claim:",
+                )

@@ -45,8 +45,21 @@ class Derivation:
     `steps` are lines of text, each with a `latex()` method.
     """
 
-    def __init__(self, arguments: tuple[Any, ...], title: str, forms: dict[str, Expr], conditions: list[Expr], steps: list[Step]) -> None:
-        self._arguments, self.title, self.forms, self.conditions, self.steps = arguments, title, forms, conditions, steps
+    def __init__(
+        self,
+        arguments: tuple[Any, ...],
+        title: str,
+        forms: dict[str, Expr],
+        conditions: list[Expr],
+        steps: list[Step],
+    ) -> None:
+        self._arguments, self.title, self.forms, self.conditions, self.steps = (
+            arguments,
+            title,
+            forms,
+            conditions,
+            steps,
+        )
         self.expr = forms.get("product", forms["sum"])
         self.closed = not self.expr.has(sp.Integral)
 
@@ -68,7 +81,9 @@ class Derivation:
         lines = [self.title, *(f"{number}. {step}" for number, step in enumerate(self.steps, 1))]
         if self.conditions:
             lines.append("It holds where " + " and ".join(map(text, self.conditions)) + ".")
-        return "\n".join(lines if self.closed else [*lines, "No closed form was found: the result holds an integral."])
+        return "\n".join(
+            lines if self.closed else [*lines, "No closed form was found: the result holds an integral."]
+        )
 
     def __repr__(self) -> str:
         return str(self)
@@ -84,7 +99,9 @@ def _confirm(request: Request, forms: dict[str, Expr], conditions: list[Expr]) -
     for point in itertools.islice(candidates(request), 5, 40):
         if not all(holds(condition, point.values, point.removals) for condition in conditions):
             continue
-        if max(point.values.get(name, 0) for name in ("m", "r", "M")) > 60 or (request.kind.__name__ == "BinomialRemovals" and point.plan.n > 30):
+        if max(point.values.get(name, 0) for name in ("m", "r", "M")) > 60 or (
+            request.kind.__name__ == "BinomialRemovals" and point.plan.n > 30
+        ):
             return
         try:
             true = DOUBLES.array(true_value(request, point, None)).ravel()
@@ -94,7 +111,9 @@ def _confirm(request: Request, forms: dict[str, Expr], conditions: list[Expr]) -
             for entry, value in zip(form if form.is_Matrix else [form], true, strict=True):
                 claimed = float(evaluate(entry, point.values, point.removals, 14).value)
                 if not abs(claimed - value) <= 1e-8 * abs(true).max():
-                    raise SymcensError(f"The derived formula failed its numerical check at {point}, so it is withheld.")
+                    raise SymcensError(
+                        f"The derived formula failed its numerical check at {point}, so it is withheld."
+                    )
         return
 
 
@@ -123,17 +142,26 @@ def derivation_of(request: Request, arguments: tuple[Any, ...], time_limit: floa
     else:
         if forms["product"] == forms["sum"]:
             del forms["product"]
-        forms = {k: e.applyfunc(lambda entry: substitute(entry, fixed)) if e.is_Matrix else substitute(e, fixed) for k, e in forms.items()}
+        forms = {
+            k: e.applyfunc(lambda entry: substitute(entry, fixed)) if e.is_Matrix else substitute(e, fixed)
+            for k, e in forms.items()
+        }
         is_checkable = not request.model.is_abstract and request.quantity not in SCORES
         if is_checkable and not forms["sum"].has(sp.Integral) and sp.count_ops(forms["sum"]) < _CHECKED_SIZE:
             _confirm(request, forms, conditions)
     power, i = "" if request.order == 1 else f"^{request.order}", request.i
-    left = tuple(side.replace("^k", power if k == 0 or not power else f"^{{{request.order}}}").replace("_i", f"_{i}" if k == 0 else f"_{{{latex(i)}}}")
-                 for k, side in enumerate(_LEFT[request.quantity]))
+    left = tuple(
+        side.replace("^k", power if k == 0 or not power else f"^{{{request.order}}}").replace(
+            "_i", f"_{i}" if k == 0 else f"_{{{latex(i)}}}"
+        )
+        for k, side in enumerate(_LEFT[request.quantity])
+    )
     for name, form in forms.items():
         builder.note("The sum collapses" if name == "product" else "Result", (left[0], left[1]), form)
     steps = builder.steps
-    return Derivation(arguments, request.title, {name: standard(form) for name, form in forms.items()}, conditions, steps)
+    return Derivation(
+        arguments, request.title, {name: standard(form) for name, form in forms.items()}, conditions, steps
+    )
 
 
 @serialised

@@ -27,15 +27,21 @@ class Trial(NamedTuple):
 def _properties(trial: Trial) -> dict[str, bool]:
     """Plain statements about a point, each with its opposite."""
     point, values = trial.point, trial.point.values
-    facts: list[tuple[str, str, bool]] = [("the true value is finite", "the true value is infinite", gmpy2.is_finite(trial.true))]
+    facts: list[tuple[str, str, bool]] = [
+        ("the true value is finite", "the true value is infinite", gmpy2.is_finite(trial.true))
+    ]
     low, high = point.dist._axis.support
     if "T" in values and "T" not in point.dist.params:
         facts.append(("T is not below the support", "T is below the support", values["T"] >= low))
         facts.append(("T is not above the support", "T is above the support", values["T"] <= high))
     if isinstance(point.plan, Progressive):
         removals = point.plan.removals
-        facts.append(("only the last failure has removals", "an earlier failure has removals", not any(removals[:-1])))
-        facts.append(("only the first failure has removals", "a later failure has removals", not any(removals[1:])))
+        facts.append(
+            ("only the last failure has removals", "an earlier failure has removals", not any(removals[:-1]))
+        )
+        facts.append(
+            ("only the first failure has removals", "a later failure has removals", not any(removals[1:]))
+        )
     last = "r" if "r" in values else "m"
     for small, large in ((last, "n"), (last, "M"), ("i", last)):
         if small in values and large in values:
@@ -45,24 +51,41 @@ def _properties(trial: Trial) -> dict[str, bool]:
             facts.append((f"{name} = 1", f"{name} is not 1", values[name] == 1))
             facts.append((f"{name} > 1", f"{name} <= 1", values[name] > 1))
     if hasattr(point.plan, "rule"):
-        facts += [(f"the rule is {rule}", f"the rule is not {rule}", point.plan.rule == rule) for rule in ("first", "last", "even")]
-    return {text: truth == is_first for yes, no, truth in facts for text, is_first in ((yes, True), (no, False))}
+        facts += [
+            (f"the rule is {rule}", f"the rule is not {rule}", point.plan.rule == rule)
+            for rule in ("first", "last", "even")
+        ]
+    return {
+        text: truth == is_first for yes, no, truth in facts for text, is_first in ((yes, True), (no, False))
+    }
 
 
 def _part_of_domain(trials: list[Trial]) -> str:
     tables, outcomes = [_properties(trial) for trial in trials], [trial.agrees for trial in trials]
     count = f"It holds at {sum(outcomes)} of the {len(trials)} points tried"
-    joins: tuple[tuple[int, str, Callable[..., bool]], ...] = ((1, "", all), (2, " and ", all), (2, " or ", any), (3, " or ", any))
+    joins: tuple[tuple[int, str, Callable[..., bool]], ...] = (
+        (1, "", all),
+        (2, " and ", all),
+        (2, " or ", any),
+        (3, " or ", any),
+    )
     for size, word, join in joins:
         for names in itertools.combinations(tables[0], size):
-            if all(join(table[name] for name in names) == outcome for table, outcome in zip(tables, outcomes, strict=True)):
+            if all(
+                join(table[name] for name in names) == outcome
+                for table, outcome in zip(tables, outcomes, strict=True)
+            ):
                 return f"{count}: exactly those where {word.join(names)}."
     return count + "."
 
 
 def _common(values: list[Any]) -> Any | None:
     """The one value that all share, if they do."""
-    return values[0] if len(values) > 2 and all(abs(value - values[0]) <= 1e-8 * abs(values[0]) for value in values) else None
+    return (
+        values[0]
+        if len(values) > 2 and all(abs(value - values[0]) <= 1e-8 * abs(values[0]) for value in values)
+        else None
+    )
 
 
 def _number(value: Any) -> str:
@@ -71,19 +94,37 @@ def _number(value: Any) -> str:
 
 
 def _near_miss(trials: list[Trial]) -> str | None:
-    usable = [t for t in trials if t.claimed is not None and gmpy2.is_finite(t.claimed * t.true) and t.true != 0]
+    usable = [
+        t for t in trials if t.claimed is not None and gmpy2.is_finite(t.claimed * t.true) and t.true != 0
+    ]
     ratios = [trial.claimed / trial.true for trial in usable]
     if usable and all(abs(ratio - 1) < 1e-6 for ratio in ratios) and len(usable) > len(trials) / 2:
-        worst = max(abs(t.claimed / t.true - 1) for t in usable if not t.agrees) if any(not t.agrees for t in usable) else 0
-        return f"It is close: the relative difference is at most about {float(worst):.1e}. Is a constant rounded?" if worst else None
+        worst = (
+            max(abs(t.claimed / t.true - 1) for t in usable if not t.agrees)
+            if any(not t.agrees for t in usable)
+            else 0
+        )
+        return (
+            f"It is close: the relative difference is at most about {float(worst):.1e}. Is a constant rounded?"
+            if worst
+            else None
+        )
     if (ratio := _common(ratios)) is not None:
         if abs(ratio + 1) < 1e-8:
             return "It has the wrong sign: the claim is -1 times the true value."
         return f"It is off by a constant factor: the claim is {_number(ratio)} times the true value."
     for name, power in itertools.product(trials[0].point.values, (1, -1, 2, -2)):
-        scaled = [ratio / float(t.point.values[name]) ** power for ratio, t in zip(ratios, usable, strict=True) if t.point.values[name]]
+        scaled = [
+            ratio / float(t.point.values[name]) ** power
+            for ratio, t in zip(ratios, usable, strict=True)
+            if t.point.values[name]
+        ]
         if (ratio := _common(scaled)) is not None:
-            factor = ("" if abs(ratio - 1) < 1e-8 else f"{_number(ratio)}*") + name + (f"^{power}" if power != 1 else "")
+            factor = (
+                ("" if abs(ratio - 1) < 1e-8 else f"{_number(ratio)}*")
+                + name
+                + (f"^{power}" if power != 1 else "")
+            )
             return f"It is off by a factor: the claim is {factor} times the true value."
     if (gap := _common([trial.claimed - trial.true for trial in usable])) is not None and gap:
         return f"It is off by a constant: the claim is the true value {'plus' if gap > 0 else 'minus'} {_number(abs(gap))}."
@@ -93,5 +134,8 @@ def _near_miss(trials: list[Trial]) -> str | None:
 def diagnose(trials: list[Trial]) -> list[str]:
     """Remarks on a claim that failed at least one of the trials."""
     with gmpy2.context(precision=400):
-        remarks = [_near_miss(trials), _part_of_domain(trials) if any(trial.agrees for trial in trials) else None]
+        remarks = [
+            _near_miss(trials),
+            _part_of_domain(trials) if any(trial.agrees for trial in trials) else None,
+        ]
     return [remark for remark in remarks if remark]

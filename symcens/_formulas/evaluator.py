@@ -26,7 +26,14 @@ from symcens._symbolic.weights import removal_weight
 Removals = Callable[[int | None], tuple[int, ...]]
 
 _EXACT_BITS = 200_000
-_RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
+_RELATIONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
 _EXACT = {sp.Abs: abs, sp.floor: math.floor, sp.ceiling: math.ceil, sp.sign: gmpy2.sign}
 
 
@@ -59,7 +66,11 @@ class _Evaluator:
         self.free = functools.cache(lambda expr: tuple(expr.free_symbols))
 
     def ball(self, value: Any) -> balls.Ball:
-        return balls.given(self.ar, Fraction(int(value.numerator), int(value.denominator))) if _is_exact(value) else value
+        return (
+            balls.given(self.ar, Fraction(int(value.numerator), int(value.denominator)))
+            if _is_exact(value)
+            else value
+        )
 
     def whole(self, expr: Expr) -> int:
         if expr.is_infinite:
@@ -75,7 +86,10 @@ class _Evaluator:
         for value in values:
             self.work += 1
             limits.at_most(self.work, limits.CLAIM_TERMS, "The number of terms in the formula")
-            if _is_exact(value) and exact.numerator.bit_length() + exact.denominator.bit_length() < _EXACT_BITS:
+            if (
+                _is_exact(value)
+                and exact.numerator.bit_length() + exact.denominator.bit_length() < _EXACT_BITS
+            ):
                 exact = exact + value if is_sum else exact * value
             else:
                 rest = self.ball(value) if rest is None else operation(self.ar, rest, self.ball(value))
@@ -128,14 +142,26 @@ class _Evaluator:
         own = 2 if name == "a" else 1
         if self.removals is None:
             raise SymcensError(f"This plan has no fixed scheme, so {name}[...] means nothing under it.")
-        size = indices[own] if len(indices) > own else next((int(self.values[k]) for k in "Nn" if k in self.values), None)
+        size = (
+            indices[own]
+            if len(indices) > own
+            else next((int(self.values[k]) for k in "Nn" if k in self.values), None)
+        )
         removals = self.removals(size)
         gammas, k = _gammas(removals), indices[0]
-        low, high = {"R": (1, len(removals)), "gamma": (1, len(gammas)), "c": (-1, len(removals)), "a": (1, len(gammas))}[name]
+        low, high = {
+            "R": (1, len(removals)),
+            "gamma": (1, len(gammas)),
+            "c": (-1, len(removals)),
+            "a": (1, len(gammas)),
+        }[name]
         if not low <= k <= high or (name == "a" and not k <= indices[1] <= high):
             raise Undefined(f"{name}[{', '.join(map(str, indices))}] does not exist")
         if name == "a":
-            return mpq(1, math.prod(other - gammas[k - 1] for other in gammas[: indices[1]] if other != gammas[k - 1]))
+            return mpq(
+                1,
+                math.prod(other - gammas[k - 1] for other in gammas[: indices[1]] if other != gammas[k - 1]),
+            )
         return math.prod(gammas[: k + 1]) if name == "c" else (removals if name == "R" else gammas)[k - 1]
 
     def holds(self, condition: Expr) -> bool:
@@ -150,7 +176,9 @@ class _Evaluator:
 
     def function(self, expr: Expr, arguments: list[Any]) -> Any:
         if isinstance(expr, sp.Min | sp.Max):
-            return (min if isinstance(expr, sp.Min) else max)(arguments, key=lambda a: a if _is_exact(a) else a[0][0])
+            return (min if isinstance(expr, sp.Min) else max)(
+                arguments, key=lambda a: a if _is_exact(a) else a[0][0]
+            )
         if all(map(_is_exact, arguments)) and (exact := self.exactly(expr, *arguments)) is not None:
             return mpq(exact)
         if expr.is_Pow:
@@ -169,7 +197,11 @@ class _Evaluator:
         if expr.func is removal_weight:
             weight = removal_weight(*(sp.Rational(int(a.numerator), int(a.denominator)) for a in arguments))
             return mpq(weight.p, weight.q)
-        if expr.func is sp.binomial and first.denominator == last.denominator == 1 and min(last, abs(first - last)) < 5_000:
+        if (
+            expr.func is sp.binomial
+            and first.denominator == last.denominator == 1
+            and min(last, abs(first - last)) < 5_000
+        ):
             return 0 if last < 0 else gmpy2.comb(int(first), int(last))
         if expr.func in (sp.factorial, sp.gamma) and _is_count(count := first - (expr.func is sp.gamma)):
             return gmpy2.fac(int(count))

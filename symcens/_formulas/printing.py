@@ -36,7 +36,11 @@ class _Latex(LatexPrinter):
         return _digits(expr.p)
 
     def _print_Rational(self, expr: Expr) -> str:
-        return _digits(expr.p) if expr.q == 1 else rf"{'- ' * (expr.p < 0)}\frac{{{_digits(abs(expr.p))}}}{{{_digits(expr.q)}}}"
+        return (
+            _digits(expr.p)
+            if expr.q == 1
+            else rf"{'- ' * (expr.p < 0)}\frac{{{_digits(abs(expr.p))}}}{{{_digits(expr.q)}}}"
+        )
 
 
 class _Text(StrPrinter):
@@ -87,7 +91,9 @@ class Step(str):
 def markdown_steps(steps: Iterable[Step], conditions: list[Any]) -> str:
     """Steps as Markdown whose mathematics GitHub renders."""
     # GitHub's renderer refuses \operatorname.
-    blocks = [markdown_text(s.title) + (f":\n\n```math\n{s.latex()}\n```" if s.latex() else ".") for s in steps]
+    blocks = [
+        markdown_text(s.title) + (f":\n\n```math\n{s.latex()}\n```" if s.latex() else ".") for s in steps
+    ]
     if conditions:
         blocks.append("It holds where:\n\n```math\n" + r", \qquad ".join(map(latex, conditions)) + "\n```")
     return "\n\n".join(blocks).replace(r"\operatorname", r"\mathrm")
@@ -95,5 +101,7 @@ def markdown_steps(steps: Iterable[Step], conditions: list[Any]) -> str:
 
 def latex_steps(steps: Iterable[Step], conditions: list[Any]) -> str:
     """Steps as a LaTeX fragment, which needs amsmath."""
-    lines = [latex_text(step.title) + (f":\n\\[ {step.latex()} \\]" if step.latex() else ".") for step in steps]
+    lines = [
+        latex_text(step.title) + (f":\n\\[ {step.latex()} \\]" if step.latex() else ".") for step in steps
+    ]
     return "\n".join(lines + [f"It holds where ${', '.join(map(latex, conditions))}$."] * bool(conditions))

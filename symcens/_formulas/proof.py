@@ -48,21 +48,31 @@ def _written_out(expr: Expr, removals: tuple[Any, ...] | None, values: dict[Expr
         terms = (_written_out(body, removals, values | {index: sp.S(k)}) for k in range(low, high + 1))
         return sp.Add(*terms) if isinstance(expr, sp.Sum) else sp.Mul(*terms)
     if not isinstance(expr, sp.Indexed):
-        return substitute(expr, {argument: _written_out(argument, removals, values) for argument in expr.args})
+        return substitute(
+            expr, {argument: _written_out(argument, removals, values) for argument in expr.args}
+        )
     indices = [_written_out(index, removals, values) for index in expr.indices]
     if removals is None or not all(index.is_Integer for index in indices):
         return expr.base[tuple(indices)]
     gammas, k = [sp.S(sum(removals[j:]) + len(removals) - j) for j in range(len(removals) + 1)], indices[0]
     if expr.base.name == "a":
-        return 1 / sp.Mul(*(other - gammas[k - 1] for other in gammas[: indices[1]] if other != gammas[k - 1]))
-    return sp.Mul(*gammas[: k + 1]) if expr.base.name == "c" else sp.S((removals if expr.base.name == "R" else gammas)[k - 1])
+        return 1 / sp.Mul(
+            *(other - gammas[k - 1] for other in gammas[: indices[1]] if other != gammas[k - 1])
+        )
+    return (
+        sp.Mul(*gammas[: k + 1])
+        if expr.base.name == "c"
+        else sp.S((removals if expr.base.name == "R" else gammas)[k - 1])
+    )
 
 
 def _follows(condition: Expr, assumptions: list[Expr]) -> bool:
     """Whether an inequality is a positive multiple of an assumed one, or weaker than it."""
     gap, strict = condition.gts - condition.lts, (sp.Lt, sp.Gt)
     for assumed in assumptions:
-        if isinstance(assumed, sp.Lt | sp.Le | sp.Gt | sp.Ge) and (isinstance(assumed, strict) or not isinstance(condition, strict)):
+        if isinstance(assumed, sp.Lt | sp.Le | sp.Gt | sp.Ge) and (
+            isinstance(assumed, strict) or not isinstance(condition, strict)
+        ):
             known = assumed.gts - assumed.lts
             if factored(gap / known).is_positive or factored(gap - known).is_nonnegative:
                 return True
@@ -73,10 +83,15 @@ def prove(request: Request, claim: Claim, places: list[int], seconds: float) -> 
     """Whether each entry of the claim minus that of the derived formula reduces to zero, wherever it is claimed."""
     plan = request.plan
     is_short = type(plan) in (Progressive, TypeII) and not plan.symbols and plan.m <= _WRITTEN_STAGES
-    values = request.fixed | {sp.Symbol(name, real=True): value for name, value in claim.aliases.items() if name not in claim.known}
+    values = request.fixed | {
+        sp.Symbol(name, real=True): value for name, value in claim.aliases.items() if name not in claim.known
+    }
     try:
         derived = derivation_of(request, (), 0)
-        entries = [standard(_written_out(entry, plan.removals if is_short else None, values)) for entry in claim.entries]
+        entries = [
+            standard(_written_out(entry, plan.removals if is_short else None, values))
+            for entry in claim.entries
+        ]
         assumed = [substitute(assumption, values) for assumption in claim.assumptions]
     except SymcensError:
         return False

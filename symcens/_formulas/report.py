@@ -21,7 +21,9 @@ def report(family: Any, format: str = "markdown", plan: Any = Progressive, time_
     family = family_of(family)
     wrt = [name for name in family.parameters if name not in family._model.irregular]
     wrt_one = wrt[0] if len(wrt) == 1 else wrt
-    parts: list[Derivation] = [derive(family, q, plan, wrt_one, time_limit=time_limit) for q in ("score", "information") if wrt]
+    parts: list[Derivation] = [
+        derive(family, q, plan, wrt_one, time_limit=time_limit) for q in ("score", "information") if wrt
+    ]
     parts.append(derive(family, "duration", plan, time_limit=time_limit))
     if format == "latex":
         title, heading, escape, write = "\\section*{{{}}}", "\\subsection*{{{}}}", latex_text, latex_steps
@@ -29,6 +31,9 @@ def report(family: Any, format: str = "markdown", plan: Any = Progressive, time_
         title, heading, escape, write = "# {}", "## {}", markdown_text, markdown_steps
     blocks, shown = [title.format(escape(f"The {family.name} family"))], set[Step]()
     for part in parts:
-        blocks += [heading.format(escape(part.title)), write([s for s in part.steps if s not in shown], part.conditions)]
+        blocks += [
+            heading.format(escape(part.title)),
+            write([s for s in part.steps if s not in shown], part.conditions),
+        ]
         shown |= set(part.steps)
     return "\n\n".join(blocks) + "\n"

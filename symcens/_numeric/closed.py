@@ -33,7 +33,9 @@ def constant_value(axis: Axis, ar: Arithmetic, expr: Expr) -> Estimate:
 def _running_sum(terms: Array) -> Array:
     """Cumulative sums in two levels, whose rounding grows as the square root of the length."""
     side = math.isqrt(len(terms)) + 1
-    blocks = np.cumsum(np.concatenate([terms, np.zeros(side * side - len(terms), terms.dtype)]).reshape(side, -1), axis=1)
+    blocks = np.cumsum(
+        np.concatenate([terms, np.zeros(side * side - len(terms), terms.dtype)]).reshape(side, -1), axis=1
+    )
     blocks[1:] += np.cumsum(blocks[:-1, -1])[:, None]
     return blocks.ravel()[: len(terms)]
 

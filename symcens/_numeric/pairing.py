@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Protocol
 
 import numpy as np
 
@@ -12,8 +13,14 @@ from symcens._calculus.arithmetic import Arithmetic, Array, Number
 from symcens._calculus.estimate import Estimate
 from symcens._calculus.quadrature import integrate
 from symcens._families.axis import Axis
-from symcens._numeric.integrands import Integrand
 from symcens._numeric.laws import FLOOR, Law
+
+
+class Evaluable(Protocol):
+    """Functions of z that a family supplies."""
+
+    def values(self, axis: Axis, ar: Arithmetic, t: Array) -> tuple[Array, Array]:
+        """The rows at z = exp(t), and their errors in units of the axis's noise."""
 
 
 def stride_down(edge: float, width: float) -> float:
@@ -36,11 +43,13 @@ def _edges(law: Law, low: Number, high: Number) -> list[Number]:
 
 
 def pair(
-    axis: Axis, ar: Arithmetic, law: Law, integrand: Integrand, low: Number = 0, high: Number = math.inf
+    axis: Axis, ar: Arithmetic, law: Law, integrand: Evaluable, low: Number = 0, high: Number = math.inf
 ) -> tuple[Array, Array]:
     """The integrals over low < z < high and their errors, each of shape (density, function)."""
     if ar.depth > (limits.QUADRATURE_DIGITS + 200) * math.log(10):
-        raise SymcensError(f"This quantity needs quadrature, whose limit is {limits.QUADRATURE_DIGITS:,} digits.")
+        raise SymcensError(
+            f"This quantity needs quadrature, whose limit is {limits.QUADRATURE_DIGITS:,} digits."
+        )
     noise, count = axis.noise(ar), len(law.masses)
     floor = FLOOR if ar.is_double else ar.tiny
 
@@ -55,7 +64,9 @@ def pair(
         values, sizes = integrand.values(axis, ar, t)
         # An error in z moves a value by its slope.
         slopes = abs(np.diff(values, axis=-1)) / np.maximum(np.diff(t, axis=-1), ar.tiny)
-        sizes = sizes + np.concatenate([slopes, slopes[..., -1:]], axis=-1) * (1 if noise != ar.tol else 1 / 64)
+        sizes = sizes + np.concatenate([slopes, slopes[..., -1:]], axis=-1) * (
+            1 if noise != ar.tol else 1 / 64
+        )
         # The last function is 1: its integral is known, which tests the law and the panels.
         one = ar.full((1, *t.shape), 1)
         values, sizes = np.concatenate([values, one]), np.concatenate([sizes, one])

@@ -76,7 +76,9 @@ def _choose(ar: Arithmetic, stages: Stages, kernel: Kernel | None, route: str | 
     if kernel is not None and kernel.is_exponential:
         options["product"] = _seconds("product", ar, stages, kernel)
     if route is not None and route not in options:
-        raise SymcensError("The product route needs a kernel that is a sum of exponentials, and this one is not.")
+        raise SymcensError(
+            "The product route needs a kernel that is a sum of exponentials, and this one is not."
+        )
     chosen = route or min(options, key=options.__getitem__)
     if options[chosen] > limits.ROUTE_SECONDS:
         raise SymcensError(
@@ -86,7 +88,8 @@ def _choose(ar: Arithmetic, stages: Stages, kernel: Kernel | None, route: str | 
     return chosen
 
 
-def _laws(ar: Arithmetic, schemes: Sequence[Stages], summed: bool, route: str) -> list[Law]:
+def laws_of(ar: Arithmetic, schemes: Sequence[Stages], summed: bool, route: str) -> list[Law]:
+    """The laws of the last failure of these schemes, or with `summed` their intensities, for quadrature."""
     if route == "alternating":
         return [SumLaw(stages.gammas, summed) for stages in schemes]
     if len(schemes) > 1 and ar.is_double and schemes[0].n < 1e5:
@@ -100,7 +103,12 @@ def _laws(ar: Arithmetic, schemes: Sequence[Stages], summed: bool, route: str) -
 
 
 def expectations(
-    axis: Axis, ar: Arithmetic, schemes: Sequence[Stages], summed: bool, integrand: Integrand, route: str | None
+    axis: Axis,
+    ar: Arithmetic,
+    schemes: Sequence[Stages],
+    summed: bool,
+    integrand: Integrand,
+    route: str | None,
 ) -> list[list[Estimate]]:
     """For each scheme and each row g: E g(Z_m), or with `summed` the sum over i of E g(Z_i)."""
     axis.require_mass(ar)
@@ -124,8 +132,12 @@ def expectations(
         for stages, result in zip(schemes, results, strict=True):
             result[row] = method(axis, ar, stages.gammas, summed, kernel)
     for chosen, rows in by_quadrature.items():
-        integrals = (pair(axis, ar, law, integrand.only(rows)) for law in _laws(ar, schemes, summed, chosen))
-        found = [estimates(*each) for values, errors in integrals for each in zip(values, errors, strict=True)]
+        integrals = (
+            pair(axis, ar, law, integrand.only(rows)) for law in laws_of(ar, schemes, summed, chosen)
+        )
+        found = [
+            estimates(*each) for values, errors in integrals for each in zip(values, errors, strict=True)
+        ]
         for result, each in zip(results, found, strict=True):
             result.update(zip(rows, each, strict=True))
     return [[result[row] for row in range(len(kernels))] for result in results]

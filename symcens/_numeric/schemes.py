@@ -59,7 +59,9 @@ class Schemes:
         """The fewest units that can be at risk before the i-th failure."""
         return self._stages(i).slowest
 
-    def _mean(self, i: int, summed: bool, integrand: Integrand, combine: Callable[..., Any] | None = None) -> Any:
+    def _mean(
+        self, i: int, summed: bool, integrand: Integrand, combine: Callable[..., Any] | None = None
+    ) -> Any:
         """The rows' expectations. With `combine`, the mean over N of that function of them."""
         rows = expectations(self.axis, self.ar, [self._stages(i)], summed, integrand, self.route)[0]
         return rows if combine is None else [combine(*rows)]
@@ -83,7 +85,9 @@ class Schemes:
         infinite = divergent(self.axis, order, self._slowest(i), i)
         if infinite is not None:
             return infinite
-        return Estimate() if order % 2 and self._is_symmetric(i) else self._mean(i, False, Powers((order,)))[0]
+        return (
+            Estimate() if order % 2 and self._is_symmetric(i) else self._mean(i, False, Powers((order,)))[0]
+        )
 
     def divergent(self, order: int) -> Estimate | None:
         """Infinity, if that is this moment of the duration."""
@@ -99,7 +103,9 @@ class Schemes:
         if self.divergent(2) is not None:
             return Estimate.infinity()
         powers = Powers((1, 2))
-        if isinstance(self.plan, BinomialRemovals) or not all(k.holds(self.axis, slowest) for k in powers.kernels(self.axis)):
+        if isinstance(self.plan, BinomialRemovals) or not all(
+            k.holds(self.axis, slowest) for k in powers.kernels(self.axis)
+        ):
             powers = Powers((1, 2), centre_near(self.axis, self._typical()))
         return self._mean(m, False, powers, variance_of)[0]
 
@@ -114,7 +120,9 @@ class Schemes:
             return False
         if self.axis.support[0] != -self.axis.support[1] or not self._stages(i).is_plain:
             return False
-        pdf = model.pdf.xreplace({p: 0 for p, value in zip(model.parameters, self.axis.values, strict=True) if not value})
+        pdf = model.pdf.xreplace(
+            {p: 0 for p, value in zip(model.parameters, self.axis.values, strict=True) if not value}
+        )
         return bool(factored(pdf - pdf.xreplace({model.x: -model.x})) == 0)
 
 
@@ -131,15 +139,23 @@ class _Binomial(Schemes):
             return Schemes(self.axis, self.ar, TypeII(self.plan.n, 1), self.route).moment(1, order)
         return super().moment(i, order)
 
-    def _mean(self, i: int, summed: bool, integrand: Integrand, combine: Callable[..., Any] | None = None) -> Any:
+    def _mean(
+        self, i: int, summed: bool, integrand: Integrand, combine: Callable[..., Any] | None = None
+    ) -> Any:
         if self.route not in (None, "weights"):
             raise SymcensError("Binomial removals have the weights route only.")
         axis, ar, plan = self.axis, self.ar, self.plan
         constants = [kernel.constant for kernel in integrand.kernels(axis)]
-        rows = {row: constant_value(axis, ar, c) * i for row, c in enumerate(constants) if c is not None and not self.route}
+        rows = {
+            row: constant_value(axis, ar, c) * i
+            for row, c in enumerate(constants)
+            if c is not None and not self.route
+        }
         if others := [row for row in range(len(constants)) if row not in rows]:
             weights = removal_weights(ar, plan.n, plan.m, plan._fields["p"], i)[summed]
-            values, errors = pair(axis, ar, RankLaw(plan.n, weights[None], i if summed else 1), integrand.only(others))
+            values, errors = pair(
+                axis, ar, RankLaw(plan.n, weights[None], i if summed else 1), integrand.only(others)
+            )
             rows |= dict(zip(others, estimates(values[0], errors[0]), strict=True))
         ordered = [rows[row] for row in sorted(rows)]
         return ordered if combine is None else [combine(*ordered)]
@@ -191,7 +207,9 @@ class _RandomSize(Schemes):
         start, gap = (self.plan.m, above) if above < below else (self.plan.M, -below)
         return Estimate.near(gap, abs(gap) * self._drift() + self.ar.tiny) + start
 
-    def _mean(self, i: int, summed: bool, integrand: Integrand, combine: Callable[..., Any] | None = None) -> Any:
+    def _mean(
+        self, i: int, summed: bool, integrand: Integrand, combine: Callable[..., Any] | None = None
+    ) -> Any:
         plan, ar, chances = self.plan, self.ar, self._chances
         if self.route is None and all(kernel.constant is not None for kernel in integrand.kernels(self.axis)):
             return Schemes(self.axis, ar, TypeII(plan.m, plan.m), None)._mean(i, summed, integrand)
@@ -206,8 +224,14 @@ class _RandomSize(Schemes):
             for n, rows in zip(sizes, _block(self.axis, ar, sizes, scheme, integrand, combine), strict=True):
                 chance = chances[n - plan.m] if weighted else 0
                 weight = Estimate.near(chance, chance * self._drift() + ar.tiny)
-                totals[:] = [total + weight * row for total, row in zip(totals or [Estimate()] * len(rows), rows, strict=True)]
-                largest[:] = [max(size, abs(row.value)) for size, row in zip(largest or [0] * len(rows), rows, strict=True)]
+                totals[:] = [
+                    total + weight * row
+                    for total, row in zip(totals or [Estimate()] * len(rows), rows, strict=True)
+                ]
+                largest[:] = [
+                    max(size, abs(row.value))
+                    for size, row in zip(largest or [0] * len(rows), rows, strict=True)
+                ]
 
         if len(blocks) > 2:
             # The two extreme sizes bound what the sizes left out can add.
@@ -217,7 +241,9 @@ class _RandomSize(Schemes):
         left = np.concatenate([np.cumsum(shares[order][::-1])[-2::-1], [0]])
         for place, rest in zip(order, left, strict=True):
             include(blocks[place], True)
-            if len(blocks) > 2 and all(rest * size < ar.goal * abs(t.value) for size, t in zip(largest, totals, strict=True)):
+            if len(blocks) > 2 and all(
+                rest * size < ar.goal * abs(t.value) for size, t in zip(largest, totals, strict=True)
+            ):
                 break
         return [total + Estimate.near(0, rest * size) for total, size in zip(totals, largest, strict=True)]
 

@@ -47,7 +47,7 @@ class TimeLimited:
         check_time_limit(axis, self.T)
         axis.require_mass(ar)
         low, high = axis.support
-        self.is_early, self.is_late = self.T <= low, self.T >= high
+        self.is_early, self.is_late = low >= self.T, high <= self.T
 
     @cached_property
     def _wide(self) -> Arithmetic:
@@ -105,7 +105,9 @@ class TimeLimited:
         if is_far and self._log_density < -1e6:
             return None
         try:
-            values, errors = pair(self.axis, self.ar, law, integrand, *((H, math.inf) if is_above else (0, H)))
+            values, errors = pair(
+                self.axis, self.ar, law, integrand, *((H, math.inf) if is_above else (0, H))
+            )
         except Doubt:
             if is_far:
                 return None
@@ -114,7 +116,11 @@ class TimeLimited:
 
     @cached_property
     def _log_density(self) -> Number:
-        return binomial.log_probability(self.n, self.r - 1, self.H) + math.log(self.n) + min(0, gmpy2.log(self.H))
+        return (
+            binomial.log_probability(self.n, self.r - 1, self.H)
+            + math.log(self.n)
+            + min(0, gmpy2.log(self.H))
+        )
 
     def information(self, scores: Scores) -> list[Estimate]:
         """Entries of the information matrix."""
@@ -125,7 +131,11 @@ class TimeLimited:
             plan = TypeII(n, n if self.is_late and self.ends_last else r)
             return Schemes(self.axis, self.ar, plan, None).information(scores)
         constants = [kernel.constant for kernel in scores.kernels(self.axis)]
-        rows = {row: constant_value(self.axis, self.ar, c) * self.failures() for row, c in enumerate(constants) if c is not None}
+        rows = {
+            row: constant_value(self.axis, self.ar, c) * self.failures()
+            for row, c in enumerate(constants)
+            if c is not None
+        }
         if others := [row for row in range(len(constants)) if row not in rows]:
             found = self._part(TypeIILaw(n, n if self.ends_last else r), scores.only(others), False) or []
             if self.ends_last and (after := self._part(TypeIILaw(n, r), scores.only(others), True)):
@@ -189,4 +199,6 @@ class TimeLimited:
         if self.divergent(2) is not None:
             return Estimate.infinity()
         typical = OrderLaw(self.n, self.r).centre
-        return variance_of(*self._about((1, 2), self.T if self._mostly_ends_at_limit else centre_near(self.axis, typical)))
+        return variance_of(
+            *self._about((1, 2), self.T if self._mostly_ends_at_limit else centre_near(self.axis, typical))
+        )

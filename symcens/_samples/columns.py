@@ -24,8 +24,44 @@ _WORDS = {
     "ignored": "id i no nr index row unit item specimen sample name label note notes comment comments unnamed0",
 }
 _ROLE_OF = {word: role for role, words in _WORDS.items() for word in words.split()}
-STATES = dict.fromkeys("1 1.0 true t yes y failed failure fail event dead died observed exact".split(), True)
-STATES |= dict.fromkeys("0 0.0 false no n censored cens c s suspended suspension alive survived right".split(), False)
+STATES = dict.fromkeys(
+    [
+        "1",
+        "1.0",
+        "true",
+        "t",
+        "yes",
+        "y",
+        "failed",
+        "failure",
+        "fail",
+        "event",
+        "dead",
+        "died",
+        "observed",
+        "exact",
+    ],
+    True,
+)
+STATES |= dict.fromkeys(
+    [
+        "0",
+        "0.0",
+        "false",
+        "no",
+        "n",
+        "censored",
+        "cens",
+        "c",
+        "s",
+        "suspended",
+        "suspension",
+        "alive",
+        "survived",
+        "right",
+    ],
+    False,
+)
 _MISSING = {"na", "nan", "n/a", "#n/a", "null", "none", "inf", "-", "?", "#value!", "#div/0!", "#ref!", "."}
 _HEADER_ROWS = 40
 
@@ -56,9 +92,13 @@ def find_header(rows: list[Row], named: list[str]) -> tuple[int, bool]:
     start = 0
     for row in rows[:_HEADER_ROWS]:
         filled = [cell for cell in row.cells if cell]
-        is_prose = sum(cell[0].isalpha() for cell in filled) > max(1, len(filled) // 2) or filled[0].startswith("#")
+        is_prose = sum(cell[0].isalpha() for cell in filled) > max(1, len(filled) // 2) or filled[
+            0
+        ].startswith("#")
         # A first value that is missing or mistyped is an error to report, not a title to skip.
-        is_botched = filled[0].casefold() in _MISSING or re.fullmatch(r"[\d.,\s+-]*\w?[\d.,\s]+\w?[\d.,]*", filled[0])
+        is_botched = filled[0].casefold() in _MISSING or re.fullmatch(
+            r"[\d.,\s+-]*\w?[\d.,\s]+\w?[\d.,]*", filled[0]
+        )
         if (is_botched and not re.fullmatch(r"[a-zA-Z]\d", filled[0])) or not (_is_text(row) or is_prose):
             break
         start += 1
@@ -70,7 +110,11 @@ def find_header(rows: list[Row], named: list[str]) -> tuple[int, bool]:
 
 def is_index(column: list[str]) -> bool:
     """Whether a column just numbers the rows."""
-    return len(column) > 1 and column[0] in ("0", "1") and column == [str(int(column[0]) + k) for k in range(len(column))]
+    return (
+        len(column) > 1
+        and column[0] in ("0", "1")
+        and column == [str(int(column[0]) + k) for k in range(len(column))]
+    )
 
 
 def _is_whole(column: list[str]) -> bool:
@@ -95,7 +139,7 @@ def _unnamed_role(column: list[str], label: str, kind: str | None, roles: dict[s
     has_state = bool({"status", "censored", "removals"} & roles.keys())
     if values <= {*STATES, "f"} and not _is_whole(column) and not has_state:
         return "status"
-    if not _is_whole(column) or is_index(column) or kind == "complete":
+    if not _is_whole(column) or kind == "complete":
         return None
     if kind is not None and "count" not in roles and "removals" not in roles:
         return "count" if has_state else "removals" if kind == "progressive" else "status"
@@ -113,24 +157,36 @@ def _unnamed_role(column: list[str], label: str, kind: str | None, roles: dict[s
     return "removals"
 
 
-def assign(names: list[str], columns: list[list[str]], chosen: dict[str, Any], kind: str | None) -> dict[str, int]:
+def assign(
+    names: list[str], columns: list[list[str]], chosen: dict[str, Any], kind: str | None
+) -> dict[str, int]:
     """The place of each of the columns "time", "removals", "status", "censored" and "count" that is there."""
-    labels = [f"column {place + 1}" + (f" ({quoted(name)})" if name else "") for place, name in enumerate(names)]
+    labels = [
+        f"column {place + 1}" + (f" ({quoted(name)})" if name else "") for place, name in enumerate(names)
+    ]
     roles = {role: _place(choice, names) for role, choice in chosen.items()}
-    said = {place: role_of(name) for place, name in enumerate(names) if place not in roles.values() and any(columns[place])}
+    said = {
+        place: role_of(name)
+        for place, name in enumerate(names)
+        if place not in roles.values() and any(columns[place])
+    }
     if not names[0] and any(names):
         said.pop(0, None)
     for place, role in said.items():
         if role in ("time", "removals", "status", "censored", "count") and role not in chosen:
             if role in roles:
                 option = "status" if role == "censored" else role
-                raise SymcensError(f"Both {labels[roles[role]]} and {labels[place]} could be the {role}. Choose with {option}=.")
+                raise SymcensError(
+                    f"Both {labels[roles[role]]} and {labels[place]} could be the {role}. Choose with {option}=."
+                )
             roles[role] = place
     free = [place for place, role in said.items() if role in (None, "weak time", "either")]
     if "time" not in roles:
         roles["time"] = _time_column(free, said, columns, labels)
     for place in free:
         if place == roles["time"] or ("time" in chosen and said[place] != "either" and kind is None):
+            continue
+        if place < roles["time"] and is_index(columns[place]):
             continue
         if said[place] == "either" and kind != "complete" and "status" not in roles:
             roles["either"] = place
@@ -140,7 +196,11 @@ def assign(names: list[str], columns: list[list[str]], chosen: dict[str, Any], k
 
 
 def _time_column(free: list[int], said: dict[int, Any], columns: list[list[str]], labels: list[str]) -> int:
-    numeric = [p for p in free if 2 * sum(bool(NUMBER_LIKE.fullmatch(cell)) for cell in columns[p]) >= len(columns[p])] or free
+    numeric = [
+        p
+        for p in free
+        if 2 * sum(bool(NUMBER_LIKE.fullmatch(cell)) for cell in columns[p]) >= len(columns[p])
+    ] or free
     if len(numeric) > 1 and is_index(columns[numeric[0]]) and "0" not in columns[numeric[1]]:
         if not _is_whole(columns[numeric[1]]) or said[numeric[1]] == "weak time":
             numeric = numeric[1:]

@@ -26,7 +26,10 @@ class Outcome(Report):
     cost: float | None
 
     def __str__(self) -> str:
-        return table(("units", "failures", "duration", "cost"), [(self.sample.n, self.sample.m, self.duration, self.cost)])
+        return table(
+            ("units", "failures", "duration", "cost"),
+            [(self.sample.n, self.sample.m, self.duration, self.cost)],
+        )
 
 
 def _under_time_limit(plan: Any, times: Any) -> tuple[Sample, float]:
@@ -70,4 +73,10 @@ def apply_plan(plan: Plan, data: Any, cost: Cost | None = None, seed: Any = None
     sample, end = _under_time_limit(plan, times) if removals is None else _under_scheme(removals, times, rng)
     if prices is None:
         return Outcome(sample, end, None)
-    return Outcome(sample, end, float(prices["setup"] + prices["unit"] * n - prices["salvage"] * (n - sample.m) + prices["time"] * end))
+    return Outcome(
+        sample,
+        end,
+        float(
+            prices["setup"] + prices["unit"] * n - prices["salvage"] * (n - sample.m) + prices["time"] * end
+        ),
+    )

@@ -51,7 +51,9 @@ class Simulation(Report):
         self.size, self.removals, self.units = len(draws.z), draws.removals, draws.units
         seen = ~np.isnan(draws.z)
         self.failures = seen.sum(axis=1)
-        self.times = np.full(seen.shape, np.nan) if isinstance(plan, Timed) else quantiles(dist._axis, draws.z)
+        self.times = (
+            np.full(seen.shape, np.nan) if isinstance(plan, Timed) else quantiles(dist._axis, draws.z)
+        )
         if isinstance(plan, Timed):
             self.times[seen] = quantiles(dist._axis, draws.z[seen])
         last = self.times[np.arange(self.size), self.failures - 1]
@@ -85,7 +87,11 @@ class Simulation(Report):
         i, order = whole(i, "i"), whole(order, "order", 1, limits.ORDER)
         if i > self.failures.min():
             raise SymcensError(f"Failure i = {i} is not observed in every test.")
-        fewest = self.plan.n - i + 1 if self.removals is None else int((self.removals[:, i - 1 :] + 1).sum(axis=1).min())
+        fewest = (
+            self.plan.n - i + 1
+            if self.removals is None
+            else int((self.removals[:, i - 1 :] + 1).sum(axis=1).min())
+        )
         return self._guarded(_mean(self.times[:, i - 1] ** order), order, TypeII(fewest + i - 1, i))
 
     def expected_failures(self) -> Mean:
@@ -115,10 +121,18 @@ class Simulation(Report):
         """The estimate of the expected cost. The error of its risk term comes from the delta method."""
         price = {name: float(value) for name, value in prices_of(cost).items()}
         each = price["setup"] + price["unit"] * self.units - price["salvage"] * (self.units - self.failures)
-        each = each + price["time"] * self.durations + (price["variance"] * self._squares if price["variance"] else 0)
+        each = (
+            each
+            + price["time"] * self.durations
+            + (price["variance"] * self._squares if price["variance"] else 0)
+        )
         if price["risk"]:
             mean = self.duration().value
-            slope = self.dist.pdf(mean) * (self.durations - mean) if math.isfinite(mean) and np.ptp(self.durations) else 0
+            slope = (
+                self.dist.pdf(mean) * (self.durations - mean)
+                if math.isfinite(mean) and np.ptp(self.durations)
+                else 0
+            )
             each = each + price["risk"] * (self.dist.cdf(mean) + slope)
         return self._guarded(_mean(each), 2 if price["variance"] else 1 if price["time"] else 0)
 
@@ -126,14 +140,24 @@ class Simulation(Report):
     def information(self, wrt: Any = None) -> Mean:
         """The estimate of the information matrix: the mean sum of psi psi' over a test's failures."""
         symbols, seen = self.dist._axis.model.regular(wrt), ~np.isnan(self._draws.z)
-        scores = hazard_scores(self.dist._axis, self._draws.z[seen], symbols) if seen.any() else np.zeros((len(symbols), 0))
+        scores = (
+            hazard_scores(self.dist._axis, self._draws.z[seen], symbols)
+            if seen.any()
+            else np.zeros((len(symbols), 0))
+        )
         test = np.nonzero(seen)[0]
         means = np.array([[_mean(np.bincount(test, a * b, self.size)) for b in scores] for a in scores])
         return Mean(means[..., 0], means[..., 1])
 
     def __str__(self) -> str:
-        rows = [("duration", *self.duration()), ("failures", *self.expected_failures()), ("units", *self.expected_units())]
-        return f"{self.size:,} simulated tests of {self.dist!r} under {self.plan!r}\n" + table(("", "mean", "standard error"), rows)
+        rows = [
+            ("duration", *self.duration()),
+            ("failures", *self.expected_failures()),
+            ("units", *self.expected_units()),
+        ]
+        return f"{self.size:,} simulated tests of {self.dist!r} under {self.plan!r}\n" + table(
+            ("", "mean", "standard error"), rows
+        )
 
 
 @serialised

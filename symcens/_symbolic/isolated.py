@@ -50,10 +50,16 @@ def attempt(tasks: Sequence[tuple[Any, ...]], seconds: float) -> list[Any]:
     """The answer to each task, or None where it failed or the time for them all ran out."""
     output, seconds = b"", min(seconds, 1e6)
     if tasks and seconds > 0 and sys.executable and math.isfinite(seconds):
-        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)), "PYTHONHASHSEED": "0"}
+        environment = {
+            **os.environ,
+            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+            "PYTHONHASHSEED": "0",
+        }
         try:
             command, request = [sys.executable, "-P", "-c", _START], pickle.dumps((tasks, seconds))
-            output = subprocess.run(command, input=request, capture_output=True, timeout=seconds, env=environment).stdout
+            output = subprocess.run(
+                command, input=request, capture_output=True, timeout=seconds, env=environment
+            ).stdout
         except subprocess.TimeoutExpired as expired:
             output = expired.stdout or b""
         except OSError:

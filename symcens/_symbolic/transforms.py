@@ -60,8 +60,14 @@ class Functions:
 
 def offer_to_sympy(kernels: Sequence[Kernel], seconds: float) -> None:
     """Let SymPy try the kernels that the rules leave open, and keep what quadrature confirms."""
-    waiting = [k for k in kernels if k.terms is None and k.integrand is not None and _found(k).get("seconds", 0) < seconds]
-    tasks = [("integrate", k.model.forms.plain(k.integrand) * sp.exp(-S * k.model.z), k.model.z) for k in waiting]
+    waiting = [
+        k
+        for k in kernels
+        if k.terms is None and k.integrand is not None and _found(k).get("seconds", 0) < seconds
+    ]
+    tasks = [
+        ("integrate", k.model.forms.plain(k.integrand) * sp.exp(-S * k.model.z), k.model.z) for k in waiting
+    ]
     for kernel, answer in zip(waiting, attempt(tasks, seconds), strict=True):
         found, bounds = _found(kernel), []
         found["seconds"] = seconds
@@ -70,7 +76,17 @@ def offer_to_sympy(kernels: Sequence[Kernel], seconds: float) -> None:
             if not all(isinstance(test, sp.Lt | sp.Gt) for test in tests):
                 continue
             bounds = [test.gts - test.lts for test in tests]
-        unwanted = (sp.Integral, sp.meijerg, sp.hyper, sp.exp_polar, sp.polar_lift, sp.I, sp.Piecewise, sp.oo, sp.nan)
+        unwanted = (
+            sp.Integral,
+            sp.meijerg,
+            sp.hyper,
+            sp.exp_polar,
+            sp.polar_lift,
+            sp.I,
+            sp.Piecewise,
+            sp.oo,
+            sp.nan,
+        )
         if answer is not None and not answer.has(*unwanted) and kernel.is_confirmed(answer, bounds):
             found |= {"closed": answer, "bounds": bounds, "seconds": float("inf")}
 
@@ -118,7 +134,9 @@ class Transform:
     def _integral(self) -> Expr:
         kernel, model, functions = self.kernel, self.kernel.model, self.functions
         if kernel.integrand is not None and self.part == WHOLE:
-            return sp.Integral(model.forms.plain(kernel.integrand) * sp.exp(-S * model.z), (model.z, 0, sp.oo))
+            return sp.Integral(
+                model.forms.plain(kernel.integrand) * sp.exp(-S * model.z), (model.z, 0, sp.oo)
+            )
         g = model.x**kernel.order if kernel.wrt is None else sp.Mul(*map(functions.hazard_score, kernel.wrt))
         ends = (self.T if self.part == ABOVE else model.low, self.T if self.part == BELOW else model.high)
         return sp.Integral(g * functions.sf ** (S - 1) * functions.pdf, (model.x, *ends))
@@ -129,4 +147,7 @@ class Transform:
 
     def conditions(self, s: Expr) -> list[Expr]:
         """What must hold for the closed form to hold at s and above."""
-        return [sp.Gt(sp.numer(top) if sp.denom(top).is_positive else top, 0) for top in (sp.together(bound.xreplace({S: s})) for bound in self.bounds)]
+        return [
+            sp.Gt(sp.numer(top) if sp.denom(top).is_positive else top, 0)
+            for top in (sp.together(bound.xreplace({S: s})) for bound in self.bounds)
+        ]

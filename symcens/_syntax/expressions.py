@@ -45,7 +45,9 @@ def _adopted(expr: Expr, scope: Scope, depth: int) -> Expr:
     if expr.is_Rational or expr in CONSTANTS or expr in (sp.true, sp.false):
         return expr
     if isinstance(expr, sp.Indexed) and expr.base.name in scope.arrays:
-        return sp.IndexedBase(expr.base.name)[tuple(_adopted(index, scope, depth + 1) for index in expr.indices)]
+        return sp.IndexedBase(expr.base.name)[
+            tuple(_adopted(index, scope, depth + 1) for index in expr.indices)
+        ]
     if isinstance(expr, AppliedUndef):
         _identifier(expr.name)
     arguments = [_adopted(argument, scope, depth + 1) for argument in expr.args]

@@ -1,0 +1,254 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from symcens._base.version import VERSION
+
+_FAMILY = 'a catalogue name, or a formula such as "sf=exp(-a*x^b)" (pdf=, cdf=, sf= or hazard=)'
+_QUANTITIES = "information, moment, duration, duration_variance, failures, units, cost"
+_READING = {
+    "kind": "complete, progressive, censored, or list for a page of times",
+    "time": "the column of times, by name or by number from 1",
+    "status": "the column of statuses",
+    "removals": "the column of removals",
+    "count": "the column of unit counts",
+    "failed": "the status that marks a failure",
+    "order": "for unsorted times with removals: pairs, or times",
+    "decimal": "the decimal mark: . or ,",
+    "delimiter": "the character between cells",
+    "encoding": "the file's encoding",
+    "sheet": "the workbook's sheet",
+}
+_EXAMPLES = {
+    "derive": ["derive information --family lomax --plan progressive --wrt scale"],
+    "check": [
+        'check "m/shape^2" information --family lomax --plan progressive --wrt shape',
+        'check table.csv duration --family weibull --plan "typeii(n, r)"',
+    ],
+    "eval": [
+        'eval information --dist "weibull(shape=2, scale=6)" --plan "progressive(0*9, 10)" --digits 50',
+        'eval duration --dist "weibull(shape=2, scale=6)" --plan "hybridi(20, 12, T)" --plot duration.png',
+    ],
+    "design": [
+        'design --dist "lomax(shape=1, scale=1)" --plan "typeii(n, 5)" --information 3.3 --wrt scale',
+        'design --dist "weibull(shape=1, scale=1)" --n 30 --m 10 --criterion D',
+        'design --dist weibull --data pilot.csv --n 5..20 --m 2..20 --cost "unit=30, time=5" --budget 600',
+    ],
+    "generate": ["generate weibull r --output weibull.R", 'generate "hazard=a + b*x" latex'],
+    "simulate": ['simulate --dist "weibull(shape=2, scale=6)" --plan "hybridii(20, 12, 5)" --seed 1'],
+    "fit": ["fit weibull test.csv --json", "fit all dataset:ball_bearings"],
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+
+    def _parse_optional(self, text: str) -> Any:
+        # A formula or a support may begin with a minus sign.
+        return (
+            None
+            if re.match(r"-[^-]", text) and text != "-h" and text != "-o"
+            else super()._parse_optional(text)
+        )
+
+
+def as_flags(message: str) -> str:
+    """A library message with its options spelled as flags."""
+    names = "|".join([*_READING, "wrt", "cost", "precision", "target"])
+
+    def flag(option: re.Match[str]) -> str:
+        value = re.sub(r"""["' \[\]]|sc\.Cost.*""", "", option[2] or "")
+        return f"--{option[1]} {value}".rstrip()
+
+    return re.sub(rf"""(?<=[a-z] )({names})=("[^"]*"|\[[^\]]*\]|sc\.Cost\S*\)|\d+)?""", flag, message)
+
+
+def _formula_flags(command: Any) -> None:
+    group = command.add_argument_group("for a family given by a formula")
+    group.add_argument("--support", help='its ends, such as "-oo, oo" or "scale, oo"')
+    group.add_argument("--real", help="the parameters that may be negative")
+    group.add_argument("--name", help="its name")
+
+
+def _model_flags(command: Any, what: str, needs_plan: bool = False) -> None:
+    command.add_argument(
+        "--dist", "--family", dest="dist", required=True, help=f"{what}; the family is {_FAMILY}"
+    )
+    command.add_argument("--params", help='parameter values, such as "a=2, b=0.5"')
+    command.add_argument(
+        "--plan",
+        required=needs_plan,
+        help='such as "progressive(0*4, 10)", "typeii(n, 5)", "typei(20, 3)", "hybridi(20, 12, T)", "hybridii(..)", "onestep(n, m, k)", "binomial(10, 5, 0.3)", "randomsize(20, 5, p, even)"',
+    )
+    command.add_argument("--wrt", help="the parameters, with commas between them")
+    command.add_argument(
+        "--cost", help='prices, such as "setup=50, unit=30, salvage=10, time=35, variance=20, risk=10"'
+    )
+    _formula_flags(command)
+
+
+def _moment_flags(command: Any) -> None:
+    command.add_argument("--i", help="the failure whose moment is meant, counted from 1")
+    command.add_argument("--order", default="1", help="the order of the moment")
+
+
+def _prediction_flags(command: Any) -> None:
+    group = command.add_argument_group("for prediction")
+    group.add_argument("--future", help="the plan of the future test")
+    group.add_argument("--s", help="the failure to predict")
+    group.add_argument("--prior", default="0, 0, 0, 0", help='"a, b, c, d", or "a, b" when p is known')
+
+
+def _reading_flags(command: Any) -> None:
+    group = command.add_argument_group("for a data file that is ambiguous")
+    for name, meaning in _READING.items():
+        group.add_argument(f"--{name}", dest=f"read_{name}", metavar=name.upper(), help=meaning)
+
+
+def _add_derive(command: Any) -> None:
+    command.add_argument("quantity", help=f"score, hazard_score, {_QUANTITIES}")
+    _model_flags(command, "the family, or a distribution")
+    _moment_flags(command)
+    command.add_argument("--latex", action="store_true", help="print LaTeX")
+    command.add_argument("--time-limit", default="2", help="seconds for SymPy's integrator")
+
+
+def _add_check(command: Any) -> None:
+    command.add_argument("claim", help="a formula, or a CSV or xlsx file of printed values")
+    command.add_argument("quantity", help=f"score, hazard_score, {_QUANTITIES}")
+    _model_flags(command, "the family, or a distribution")
+    _moment_flags(command)
+    command.add_argument(
+        "--assume", action="append", help='a condition, such as "T >= scale"; may be repeated'
+    )
+    command.add_argument(
+        "--where", action="append", help='an abbreviation, such as "g = Sum(1/gamma[j], (j, 1, m))"'
+    )
+    command.add_argument("--digits", default="30", help="digits to compare")
+    command.add_argument("--column", default="printed", help="a table's column of printed values")
+    command.add_argument("--output", "-o", help="write a table's marks to this CSV file")
+
+
+def _add_eval(command: Any) -> None:
+    command.add_argument("quantity", help=f"{_QUANTITIES}, prediction_error, or prediction (with --data)")
+    _model_flags(command, 'such as "weibull(shape=2, scale=6)"')
+    _moment_flags(command)
+    command.add_argument("--digits", help="correct digits; without it, doubles")
+    command.add_argument("--route", help="force product, alternating or weights")
+    command.add_argument("--plot", help="plot against the plan's one symbol, into this file")
+    command.add_argument("--values", help='the values to plot at, such as "5..30" or "0.5, 1, 2"')
+    command.add_argument("--data", help="the observed sample, for a prediction")
+    command.add_argument("--level", default="0.95", help="the probability of a prediction interval")
+    _prediction_flags(command)
+
+
+def _add_design(command: Any) -> None:
+    _model_flags(command, "a distribution or, with --data, a family")
+    command.add_argument("--data", help="fit the family to this file first")
+    command.add_argument("--budget", help="the greatest expected cost")
+    command.add_argument("--plot", help="draw the result into this file")
+    group = command.add_argument_group("the feasible set of a --plan with one symbol")
+    group.add_argument("--information", help="the least information about --wrt")
+    group.add_argument("--mspe", help="the greatest prediction error")
+    group.add_argument("--tolerance", default="0", help="loosen each limit by this much")
+    group = command.add_argument_group("the best scheme")
+    group.add_argument("--n", help='the units: a number, or a range such as "10..30"')
+    group.add_argument("--m", help="the failures: a number or a range")
+    group.add_argument(
+        "--criterion",
+        default="D",
+        help="D, A, information, variance, quantile, integrated_quantile, cost, weighted",
+    )
+    group.add_argument("--p", help="the share of the quantile, such as 0.1")
+    group.add_argument("--precision", help="the precision that cost or weighted uses")
+    group.add_argument("--target", help="the least precision, for the criterion cost")
+    group.add_argument("--weight", help="the share of the cost, for the criterion weighted")
+    group.add_argument(
+        "--also", action="append", default=[], help='further planning values, such as "shape=1.5, scale=6"'
+    )
+    group.add_argument("--weights", help="the weights of --dist and of each --also")
+    group.add_argument("--time-limit", default="60", help="seconds for the search")
+    _prediction_flags(command)
+    _reading_flags(command)
+
+
+def _add_generate(command: Any) -> None:
+    command.add_argument("dist", metavar="family", help=_FAMILY)
+    command.add_argument(
+        "language", help="numpy, mpmath, r, c or octave for code; latex or markdown for a report"
+    )
+    command.add_argument("--output", "-o", help="write to this file")
+    _formula_flags(command)
+
+
+def _add_simulate(command: Any) -> None:
+    command.add_argument("--dist", help='such as "weibull(shape=2, scale=6)"')
+    command.add_argument("--params", help="parameter values, for a formula")
+    command.add_argument("--plan", required=True, help='such as "progressive(0*4, 10)"')
+    command.add_argument("--cost", help='prices, such as "setup=50, unit=30, time=35"')
+    command.add_argument("--size", default="10000", help="the number of tests")
+    command.add_argument("--seed", help="a whole number that makes the run repeatable")
+    command.add_argument("--data", help="apply the plan to the complete lifetimes in this file instead")
+    command.add_argument("--output", "-o", help="write the first test's sample to this CSV file")
+    _formula_flags(command)
+    _reading_flags(command)
+
+
+def _add_fit(command: Any) -> None:
+    command.add_argument(
+        "dist", metavar="family", help=f"{_FAMILY}; several names with commas, or all, are ranked"
+    )
+    command.add_argument("data", help="a CSV, TSV, text or xlsx file, or dataset:NAME")
+    command.add_argument("--fixed", help='parameters to hold, such as "shape=2"')
+    command.add_argument(
+        "--intervals", nargs="?", const="profile", help="add intervals: profile, wald or log-wald"
+    )
+    command.add_argument("--level", default="0.95", help="their confidence level")
+    command.add_argument(
+        "--quantile", action="append", default=[], help="add this quantile, such as 0.1, with its interval"
+    )
+    command.add_argument("--bias", help="correct the bias: cox-snell or bootstrap")
+    command.add_argument("--gof", action="store_true", help="test the fit")
+    command.add_argument("--size", default="999", help="simulated samples for --gof and the bootstrap")
+    command.add_argument("--seed", help="their seed")
+    command.add_argument("--plot", help="draw a probability plot into this file")
+    _formula_flags(command)
+    _reading_flags(command)
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of the whole command line."""
+    style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+    top = _Parser(
+        "symcens",
+        description="The mathematics of censored life tests.",
+        epilog=f"example:\n  symcens {_EXAMPLES['eval'][0]}",
+        **style,
+    )
+    top.add_argument("--version", action="version", version=f"symcens {VERSION}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="command")
+    for add, summary in (
+        (_add_derive, "derive a formula, with its steps"),
+        (_add_check, "check a closed form, or a table of printed values"),
+        (_add_eval, "compute a quantity"),
+        (_add_design, "find the feasible plans, or the best scheme"),
+        (_add_generate, "write stand-alone code, or a report"),
+        (_add_simulate, "simulate tests"),
+        (_add_fit, "fit families to data"),
+    ):
+        name = add.__name__.removeprefix("_add_")
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog="\n  symcens ".join(["example:", *_EXAMPLES[name]]),
+            **style,
+        )
+        add(command)
+        command.add_argument("--json", action="store_true", help="print JSON")
+    return top

@@ -1,0 +1,100 @@
+"""The package's objects, from the text of flags."""
+
+from __future__ import annotations
+
+import os
+import re
+from typing import Any
+
+import symcens as sc
+from symcens._base.errors import SymcensError, quoted
+from symcens._base.values import whole
+from symcens._plans.text import read_cost, read_plan, split_arguments, split_call
+
+
+def names(text: str | None) -> Any:
+    """None, one name, or a list of them."""
+    parts = [part.strip() for part in (text or "").split(",") if part.strip()]
+    return None if not parts else parts[0] if len(parts) == 1 else parts
+
+
+def assignments(text: str | None) -> dict[str, str]:
+    """Values by name, from "a=1, b=2"."""
+    ordered, named = split_arguments(text or "")
+    if ordered:
+        raise SymcensError(f'Write values with their names, as in "shape=2", not {quoted(text)}.')
+    return named
+
+
+def family_and_values(options: Any) -> tuple[sc.Family, list[str], dict[str, str]]:
+    """The family of --dist, and the values given with it or in --params."""
+    if options.dist is None:
+        raise SymcensError("Give the distribution with --dist.")
+    named = assignments(getattr(options, "params", None))
+    if formula := re.fullmatch(r"\s*(pdf|cdf|sf|hazard)\s*=(.*)", options.dist, re.DOTALL):
+        support = options.support and re.sub(r"^\s*\((.*,.*)\)\s*$", r"\1", options.support).split(",")
+        return (
+            sc.Family(
+                **{formula[1]: formula[2]}, support=support, real=names(options.real), name=options.name
+            ),
+            [],
+            named,
+        )
+    if options.support or options.real:
+        raise SymcensError("--support and --real belong to a family that is given by a formula.")
+    name, inside = split_call(options.dist)
+    ordered, own = split_arguments(inside or "")
+    if twice := own.keys() & named.keys():
+        raise SymcensError(f"The parameter {min(twice)} is given twice.")
+    return sc.family(name), ordered, own | named
+
+
+def distribution(options: Any) -> sc.Distribution:
+    """The distribution of --dist."""
+    family, ordered, named = family_and_values(options)
+    return family(*ordered, **named)
+
+
+def family_or_distribution(options: Any) -> Any:
+    """The distribution if values are given, and otherwise the family."""
+    family, ordered, named = family_and_values(options)
+    return family(*ordered, **named) if ordered or named else family
+
+
+def plan(text: str | None) -> Any:
+    """The plan, if one is given."""
+    return None if text is None else read_plan(text)
+
+
+def cost(options: Any) -> Any:
+    """The cost, if one is given."""
+    return None if options.cost is None else read_cost(options.cost)
+
+
+def sample(options: Any) -> sc.Sample:
+    """The sample in the data file."""
+    if options.data.startswith("dataset:") and not os.path.exists(options.data):
+        return sc.dataset(options.data.removeprefix("dataset:"))
+    reading = {
+        key.removeprefix("read_"): value for key, value in vars(options).items() if key.startswith("read_")
+    }
+    if reading.get("delimiter") in ("\\t", "tab"):
+        reading["delimiter"] = "\t"
+    return sc.read_sample(options.data, **reading)
+
+
+def numbers(text: str, what: str) -> Any:
+    """A range from "5..30", or a list from "1, 2, 3"."""
+    if ends := re.fullmatch(r"\s*(\d+)\s*(?:\.\.|:|-)\s*(\d+)\s*", text):
+        return range(whole(ends[1], what, 0, 10**6), whole(ends[2], what, 0, 10**6) + 1)
+    return [part.strip() for part in text.split(",")]
+
+
+def prediction(options: Any) -> tuple[Any, Any, Any]:
+    """The future plan, s and the prior."""
+    prior = numbers(options.prior, "--prior")
+    if options.future is None or options.s is None or len(prior) not in (2, 4):
+        raise SymcensError(
+            'A prediction needs --future and --s, and --prior has the form "a, b, c, d" or "a, b".'
+        )
+    return read_plan(options.future), options.s, sc.Prior(tuple(prior[:2]), tuple(prior[2:]) or None)

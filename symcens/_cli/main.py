@@ -1,0 +1,39 @@
+"""The entry point. Nothing heavy is imported until a command runs."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from symcens._base.errors import Infeasible, SymcensError
+from symcens._cli.arguments import as_flags, parser
+from symcens._cli.output import Answer, write
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0, 1 for a refuted claim or an infeasible design, or 2 for bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    options = parser().parse_args(argv)
+    from symcens._cli.commands import COMMANDS
+
+    try:
+        try:
+            answer = COMMANDS[options.command](options)
+        except Infeasible as infeasible:
+            answer = Answer(str(infeasible), {"feasible": False, "message": str(infeasible)}, 1)
+        write(answer, options.json)
+        return answer.status
+    except BrokenPipeError:
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (SymcensError, OSError) as error:
+        print(f"symcens: {as_flags(str(error))}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,187 @@
+"""The printer for C99."""
+
+from __future__ import annotations
+
+import ast
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from symcens._codegen.printer import ATOM, ELEMENTARY, Function, Printer, same_calls
+
+_TYPES = {"real": "double ", "int": "int ", "Vector": "const double *", "Counts": "const int *"}
+
+
+def _has_buffer(function: Function) -> bool:
+    return function.kind in ("Vector", "Matrix")
+
+
+class C(Printer):
+    """C99 with libm. Work arrays live on the stack, and an array result goes to a last argument."""
+
+    TEMPLATE, COMMENT = "c", "//"
+    SIGNS = {"and": "&&", "or": "||"}
+    KEYWORDS = (
+        "auto break case char const continue default do double else enum extern float for goto if inline int long "
+        "register restrict return short signed sizeof static struct switch typedef union unsigned void volatile "
+        "while asm typeof bool true false linux unix i386 errno NULL EOF I complex pow entry result "
+        "math_errhandling signbit isnan isinf MAXFLOAT HUGE DOMAIN SING OVERFLOW UNDERFLOW TLOSS PLOSS WNOHANG"
+    )
+    CALLS = same_calls(ELEMENTARY + " erf erfc lgamma") | {
+        "abs": "fabs({0})",
+        "gamma": "tgamma({0})",
+        "min": "fmin({0}, {1})",
+        "max": "fmax({0}, {1})",
+        "largest": "fmax({0}, {1})",
+        "where": "({0} ? {1} : {2})",
+        "not": "!({0})",
+        "uniform": "(rand() + 0.5) / (RAND_MAX + 1.0)",
+        "digits": "15",
+        "tolerance": "1e-15",
+        "inf": "INFINITY",
+        "nan": "NAN",
+        "pi": "3.14159265358979323846",
+    }
+
+    def name(self, name: str) -> str:
+        return name if name == "result" else super().name(name)
+
+    def expression(self, node: Any) -> tuple[str, int]:
+        if isinstance(node, ast.Constant) and isinstance(node.value, int) and node.value > 30_000:
+            return f"{node.value}.0", ATOM
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
+            return f"pow({self.text(node.left)}, {self.text(node.right)})", ATOM
+        if (
+            isinstance(node, ast.BinOp)
+            and isinstance(node.op, ast.Div)
+            and self.is_integer(node.left)
+            and self.is_integer(node.right)
+        ):
+            left = (
+                f"{node.left.value}.0"
+                if isinstance(node.left, ast.Constant)
+                else f"(double){self.text(node.left, ATOM)}"
+            )
+            return f"{left} / {self.text(node.right, 7)}", 6
+        return super().expression(node)
+
+    def call(self, name: str, nodes: Sequence[Any], *buffer: str) -> str:
+        if name == "abs":
+            return f"fabs({'(double)' * self.is_integer(nodes[0])}{self.text(nodes[0], ATOM * self.is_integer(nodes[0]))})"
+        if name in self.CALLS or name not in self.functions:
+            return super().call(name, nodes)
+        called, texts = self.functions[name], []
+        for argument, text in zip(called.arguments, self.arguments(nodes), strict=True):
+            texts += [
+                text,
+                *(self.name(length) for length, array in called.lengths.items() if array == argument.name),
+            ]
+        return f"{self.function_name(name)}({', '.join([*texts, *buffer])})"
+
+    @property
+    def _failure(self) -> str:
+        return "return NAN;" if self.function.kind == "real" else "return 1;"
+
+    def require(self, condition: Any, message: str) -> list[str]:
+        return [f"if (!({self.text(condition)})) {self._failure}  // {message}"]
+
+    def perform(self, call: Any) -> list[str]:
+        return [f"if ({self.text(call)}) {self._failure}"]
+
+    def assign(self, target: Any, value: Any) -> list[str]:
+        name, called = self.text(target), getattr(getattr(value, "func", None), "id", None)
+        if called == "zeros":
+            size = self.text(value.args[0])
+            return [f"double {name}[{size}];"] * (name != "result") + [
+                f"for (int entry = 0; entry < {size}; entry++) {name}[entry] = 0;"
+            ]
+        if called in self.functions and _has_buffer(self.functions[called]):
+            return [f"if ({self.call(called, value.args, name)}) {self._failure}"]
+        is_cut = self.is_integer(target) and not self.is_integer(value)
+        return [f"{name} = " + (f"(int){self.text(value, ATOM)};" if is_cut else f"{self.text(value)};")]
+
+    def accumulate(self, target: Any, value: Any) -> list[str]:
+        return [f"{self.text(target)} += {self.text(value)};"]
+
+    def loop(self, index: str, low: Any, high: Any, body: Sequence[Any]) -> list[str]:
+        name = self.name(index)
+        return [
+            f"for (int {name} = {self.text(low)}; {name} < {self.text(high)}; {name}++) {{",
+            *self.indent(self.statements(body)),
+            "}",
+        ]
+
+    def give(self, value: Any) -> list[str]:
+        return ["return 0;" if _has_buffer(self.function) else f"return {self.text(value)};"]
+
+    def branch(self, node: Any) -> list[str]:
+        lines = [
+            f"{'if' if isinstance(node, ast.If) else 'while'} ({self.text(node.test)}) {{",
+            *self.indent(self.statements(node.body)),
+        ]
+        return (
+            lines + (["} else {", *self.indent(self.statements(node.orelse))] if node.orelse else []) + ["}"]
+        )
+
+    def _scalars(self) -> list[str]:
+        """The variables that the function assigns, in order."""
+        assignments = [
+            node for node in ast.walk(self.function.node) if isinstance(node, ast.Assign | ast.AnnAssign)
+        ]
+        pairs = [
+            (node.target if isinstance(node, ast.AnnAssign) else node.targets[0], node.value)
+            for node in sorted(assignments, key=lambda n: n.lineno)
+        ]
+        arrays = {
+            ast.unparse(target)
+            for target, value in pairs
+            if value is not None and ast.unparse(value).startswith("zeros(")
+        }
+        given = {"result", *arrays, *(argument.name for argument in self.function.arguments)}
+        return list(
+            dict.fromkeys(
+                target.id for target, _ in pairs if isinstance(target, ast.Name) and target.id not in given
+            )
+        )
+
+    def define(self) -> list[str]:
+        function, declared = self.function, []
+        for argument in function.arguments:
+            declared.append(_TYPES[argument.kind] + self.name(argument.name))
+            declared += [
+                f"int {self.name(length)}"
+                for length, array in function.lengths.items()
+                if array == argument.name
+            ]
+        declared += ["double *result"] * _has_buffer(function)
+        body = self.statements(function.body) + ["return 0;"] * (function.kind == "None")
+        code = "\n".join(line.split("//")[0] for line in body)
+        start = []
+        for kind, is_integer in (("int", True), ("double", False)):
+            names = [self.name(name) for name in self._scalars() if (name in function.integers) == is_integer]
+            start += [f"{kind} {', '.join(names[k : k + 8])};" for k in range(0, len(names), 8)]
+        names = [re.split(r"[ *]", each)[-1] for each in declared] + [
+            self.name(name) for name in self._scalars()
+        ]
+        start += [
+            f"(void){name};"
+            for name in names
+            if not re.search(rf"\b{name}\b(?! = )", code) and name != "result"
+        ]
+        if function.is_public and _has_buffer(function):
+            size = (
+                function.size**2
+                if function.kind == "Matrix"
+                else self.name(function.size)
+                if isinstance(function.size, str)
+                else function.size
+            )
+            start.append(f"for (int entry = 0; entry < {size}; entry++) result[entry] = NAN;")
+        head = f"{'static ' * (not function.is_public)}{'double' if function.kind == 'real' else 'int'} {self.function_name(function.name)}"
+        return [
+            *self.comment(function.summary),
+            f"{head}({', '.join(declared) or 'void'})",
+            "{",
+            *self.indent(start + body),
+            "}",
+        ]

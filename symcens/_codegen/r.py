@@ -1,0 +1,110 @@
+"""The printer for base R."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Sequence
+from typing import Any
+
+from symcens._codegen.printer import ELEMENTARY, ArrayPrinter, same_calls, shifted
+
+
+class R(ArrayPrinter):
+    """Base R."""
+
+    TEMPLATE, COMMENT, INDENT = "r", "#", "  "
+    SIGNS = {"**": "^", "and": "&", "or": "|"}
+    KEYWORDS = (
+        "if else repeat while function for in next break TRUE FALSE NULL Inf NaN NA NA_integer_ NA_real_ "
+        "NA_character_ NA_complex_ return stop length vapply seq_len isTRUE all matrix invisible"
+    )
+    CALLS = same_calls(ELEMENTARY + " abs gamma lgamma digamma trigamma") | {
+        "erf": "(sign({0}) * pchisq(2 * ({0})^2, 1))",
+        "erfc": "(2 * pnorm(-sqrt(2) * ({0})))",
+        "normal_cdf": "pnorm({0})",
+        "log_normal_cdf": "pnorm({0}, log.p = TRUE)",
+        "expit": "plogis({0})",
+        "besselk": "besselK({1}, {0})",
+        "besseli": "besselI({1}, {0})",
+        "min": "pmin({0}, {1})",
+        "max": "pmax({0}, {1})",
+        "largest": "max({0}, {1})",
+        "total_of": "sum({0})",
+        # A comparison with NaN is NA in R, and false everywhere else.
+        "where": "ifelse(({0}) %in% TRUE, {1}, {2})",
+        "not": "!(({0}) %in% TRUE)",
+        "zeros": "numeric({0})",
+        "uniform": "runif(1)",
+        "digits": "15",
+        "tolerance": "1e-15",
+        "inf": "Inf",
+        "nan": "NaN",
+        "pi": "pi",
+    }
+
+    def element(self, array: str, index: Any) -> str:
+        return super().element(array, shifted(index, 1))
+
+    def _range(self, low: Any, high: Any) -> str:
+        if getattr(low, "value", None) == 0:
+            return f"seq_len({self.text(high)}) - 1"
+        return f"seq_len(max(0, {self.text(ast.BinOp(high, ast.Sub(), low))})) + {self.text(shifted(low, -1), 6)}"
+
+    def span(self, low: Any, high: Any) -> str:
+        return "{} <- " + self._range(low, high)
+
+    def require(self, condition: Any, message: str) -> list[str]:
+        return [f'if (!isTRUE(all({self.text(condition)}))) stop("{message}")']
+
+    def assign(self, target: Any, value: Any) -> list[str]:
+        is_cut = self.is_integer(target) and not self.is_integer(value)
+        return [f"{self.text(target)} <- " + (f"floor({self.text(value)})" if is_cut else self.text(value))]
+
+    def loop(self, index: str, low: Any, high: Any, body: Sequence[Any]) -> list[str]:
+        return [
+            f"for ({self.name(index)} in {self._range(low, high)}) {{",
+            *self.indent(self.statements(body)),
+            "}",
+        ]
+
+    def give(self, value: Any) -> list[str]:
+        text = (
+            f"matrix({self.text(value)}, {self.function.size})"
+            if self.function.kind == "Matrix"
+            else self.text(value)
+        )
+        return [text if value is getattr(self.function.body[-1], "value", None) else f"return({text})"]
+
+    def branch(self, node: Any) -> list[str]:
+        lines = [
+            f"{'if' if isinstance(node, ast.If) else 'while'} (isTRUE({self.text(node.test)})) {{",
+            *self.indent(self.statements(node.body)),
+        ]
+        return (
+            lines + (["} else {", *self.indent(self.statements(node.orelse))] if node.orelse else []) + ["}"]
+        )
+
+    def define(self) -> list[str]:
+        function, own = self.function, self.function_name(self.function.name)
+        names = [self.name(argument.name) for argument in function.arguments]
+        lines = [
+            f"{self.name(length)} <- length({self.name(array)})" for length, array in function.lengths.items()
+        ]
+        for name, argument in zip(names, function.arguments, strict=True):
+            is_point = name == names[0] and bool({"mapped", "elementwise"} & function.marks)
+            length = self.name(argument.length) if isinstance(argument.length, str) else argument.length or 1
+            if function.is_public and not is_point and function.lengths.get(argument.length) != argument.name:
+                lines.append(f'if (length({name}) != {length}) stop("{name} has the wrong length")')
+        if "mapped" in function.marks:
+            lines.append(
+                f"if (length({names[0]}) != 1) return(vapply({names[0]}, {own}, 0, {', '.join(names[1:])}))".replace(
+                    ", ))", "))"
+                )
+            )
+        body = [*lines, *self.statements(function.body), *["invisible()"] * (function.kind == "None")]
+        return [
+            *self.comment(function.summary),
+            f"{own} <- function({', '.join(names)}) {{",
+            *self.indent(body),
+            "}",
+        ]

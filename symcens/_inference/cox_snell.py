@@ -1,0 +1,87 @@
+"""The first-order bias of maximum-likelihood estimates under a progressive scheme (Cox and Snell, 1968)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from symcens._base.errors import Doubt, SymcensError
+from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, multiple
+from symcens._calculus.functions import Expr
+from symcens._families.axis import Axis
+from symcens._families.distribution import Distribution
+from symcens._numeric.pairing import pair
+from symcens._numeric.quantities import information
+from symcens._numeric.routes import Stages, laws_of
+from symcens._plans.progressive import Progressive
+
+
+@dataclass(frozen=True)
+class _ThirdDerivatives:
+    """What a failure adds to the mean third derivative of the log-likelihood.
+
+    That is psi_abc - h_abc / h, in which the third derivative of log h cancels and leaves products of lower ones.
+    """
+
+    wrt: tuple[Expr, ...]
+
+    def values(self, axis: Axis, ar: Arithmetic, t: Array) -> tuple[Array, Array]:
+        def rows(v: Array, level: int) -> Array:
+            first, second = (
+                axis.tails.scores(ar, v, level, self.wrt),
+                axis.tails.score_slopes(ar, v, level, self.wrt),
+            )
+            mixed = second[:, :, None] * first
+            terms = np.stack(
+                [
+                    mixed,
+                    mixed.swapaxes(1, 2),
+                    mixed.swapaxes(0, 2),
+                    first[:, None, None] * first[:, None] * first,
+                ]
+            )
+            return np.concatenate([-terms.sum(axis=0), abs(terms).sum(axis=0)]).reshape(-1, len(v))
+
+        values, sizes = axis.at_roots(ar, ar.exp(t).ravel(), rows).reshape(2, -1, *t.shape)
+        return values, 100 * sizes
+
+
+def cox_snell_bias(dist: Distribution, plan: Progressive, wrt: tuple[Expr, ...]) -> Array:
+    """The bias of order 1/m of each estimate: K^-1 A vec(K^-1), with A_abc = -dK_ab/dc - kappa_abc / 2."""
+    axis, names = dist._axis, [parameter.name for parameter in wrt]
+    for ar in (DOUBLES, multiple(96)):
+        try:
+            with ar.active():
+                law = laws_of(
+                    ar,
+                    [Stages(plan.n, plan.m, plan.removals)],
+                    True,
+                    "weights" if plan.n < 1e6 or not any(plan.removals[:-1]) else "alternating",
+                )[0]
+                third = DOUBLES.array(pair(axis, ar, law, _ThirdDerivatives(wrt))[0]).reshape((len(wrt),) * 3)
+            break
+        except Doubt as doubt:
+            cause = doubt
+    else:
+        raise SymcensError(f"The Cox-Snell bias cannot be computed: {cause}.")
+    matrix, slopes = information(dist, plan, names), []
+    for place, name in enumerate(names):
+        # A thousandth of the distance in which one observation's likelihood changes.
+        step = Fraction(
+            1e-3
+            * min(
+                float(plan.m / matrix[place, place]) ** 0.5,
+                dist.params[name] if wrt[place].is_positive else np.inf,
+            )
+        )
+        values = dict(zip(axis.model.names, axis.values, strict=True))
+        moved = [
+            information(dist.family(**values | {name: values[name] + k * step}), plan, names)
+            for k in (-2, -1, 1, 2)
+        ]
+        slopes.append((moved[0] - 8 * moved[1] + 8 * moved[2] - moved[3]) / (12 * float(step)))
+    scale = np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+    inverse = np.linalg.inv(matrix / scale) / scale
+    return inverse @ np.einsum("abc,bc->a", -np.stack(slopes, axis=-1) - third / 2, inverse)

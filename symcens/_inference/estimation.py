@@ -1,0 +1,92 @@
+"""A family's estimate from a sample: the checks before and after the search, and the covariance."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from symcens._base.errors import SymcensError
+from symcens._calculus.arithmetic import DOUBLES, Array
+from symcens._families.family import Family
+from symcens._inference.likelihood import Likelihood
+from symcens._inference.maximum import Maximum, climb_on, maximum
+from symcens._samples.sample import Sample
+
+
+def covariance_at(best: Maximum) -> Array:
+    """The inverse observed information, in coordinates. With kinks, the scores' outer product stands in."""
+    likelihood, curvature = best.likelihood, -best.climb.jet.hessian
+    if not likelihood.model.is_smooth:
+        curvature, size = 0 * curvature, len(likelihood.free)
+        for form, data in (("pdf", likelihood.failures), ("sf", likelihood.censored)):
+            if len(data.x) and size:
+                with DOUBLES.active():
+                    scores = np.array(
+                        [row + 0 * data.x for row in likelihood.rows(form, data.x, best.values)[1 : 1 + size]]
+                    )
+                curvature += (scores * data.weights) @ scores.T
+    scale = np.sqrt(np.outer(np.diag(curvature), np.diag(curvature)))
+    return np.linalg.inv(curvature / scale) / scale
+
+
+def _require_inside(family: Family, sample: Sample, likelihood: Likelihood) -> None:
+    """Refuse data that no choice of the free parameters can have produced."""
+    if not sample.m:
+        raise SymcensError("No finite maximum-likelihood estimate exists: the sample has no failure.")
+    low, high = likelihood.support(likelihood.values(np.full(len(likelihood.free), math.nan)))
+    low = 0 if math.isnan(low) and family._model.x.is_positive else low
+    times = [
+        sample.times[0],
+        sample.times[-1],
+        *sample.censored_times[-1:],
+        *(sample.censored_times[:1] if low == 0 else []),
+    ]
+    for time in times:
+        if time < low or time > high:
+            raise SymcensError(
+                f"The time {time:g} lies outside the support ({family.support[0]}, {family.support[1]}) of {family.name}."
+            )
+    if jumps := [
+        k for k, why in family._model.irregular.items() if "jump" in why and k not in likelihood.fixed
+    ]:
+        raise SymcensError(
+            f"{', '.join(jumps)} moves a jump in the density, so the likelihood is not continuous in it. Hold it fixed."
+        )
+
+
+def estimate(family: Family, sample: Sample, fixed: dict[str, float], start: Array | None = None) -> Maximum:
+    """The checked maximum. With `start`, it is one of many refits and skips the slow checks."""
+
+    def is_member(values: Array) -> bool:
+        try:
+            return family._model.declaration.trusted or start is not None or bool(family(*values))
+        except SymcensError:
+            return False
+
+    with DOUBLES.active():
+        likelihood = Likelihood.of(family._model, sample, fixed)
+        _require_inside(family, sample, likelihood)
+        try:
+            best = maximum(likelihood, is_member, start)
+        except SymcensError:
+            if sample.times[0] == 0 == family.support[0]:
+                raise SymcensError(
+                    f"No finite estimate exists: at the failure time 0 the density of {family.name} is zero or infinite."
+                ) from None
+            raise
+        if (
+            family._model.declaration.trusted
+            or start is not None
+            or not family._model.is_smooth
+            or sample.m > 20_000
+        ):
+            return best
+        # A user's formula may lose digits in plain doubles, so the last steps are taken with error bounds.
+        best.likelihood.is_careful = True
+        polished = climb_on(best.likelihood, best.climb.u)
+    if polished is None or not polished.converged:
+        raise SymcensError(
+            "The maximum of the likelihood cannot be confirmed: rounding in the formula misled the search."
+        )
+    return best._replace(climb=polished)

@@ -1,0 +1,250 @@
+"""Maximum-likelihood fits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from symcens._base import limits
+from symcens._base.display import Report, table
+from symcens._base.errors import SymcensError, require, unknown
+from symcens._base.lock import serialised
+from symcens._base.progress import Progress
+from symcens._base.values import probability, whole
+from symcens._calculus.arithmetic import DOUBLES, Array, multiple
+from symcens._families.catalogue import family_of
+from symcens._families.distribution import Distribution
+from symcens._families.family import Family, parameter_values
+from symcens._inference import intervals
+from symcens._inference.cox_snell import cox_snell_bias
+from symcens._inference.estimation import covariance_at, estimate
+from symcens._inference.likelihood import Likelihood
+from symcens._inference.maximum import Maximum
+from symcens._inference.replicates import replicates
+from symcens._samples.sample import Sample, sample_of
+from symcens._simulation.sampling import generator
+
+_METHODS = ("profile", "wald", "log-wald")
+
+
+@dataclass(frozen=True, repr=False)
+class Correction(Report):
+    """The estimated `bias` of each parameter, and `params` with it taken off."""
+
+    method: str
+    params: dict[str, float]
+    bias: dict[str, float]
+    notes: list[str]
+
+    def __str__(self) -> str:
+        rows = [(name, self.bias[name], value) for name, value in self.params.items()]
+        return "\n".join([table(("parameter", f"{self.method} bias", "corrected"), rows), *self.notes])
+
+
+class Fit(Report):
+    """A fitted family. `params` and `stderr` are dicts by name, and `covariance` is in the order of `free`.
+
+    Errors come from the observed information. A fixed parameter has the error 0, and one on the `boundary`
+    has NaN: its estimate is not normal. `loglik` leaves out the scheme's constant.
+    """
+
+    def __init__(self, family: Family, sample: Sample, fixed: dict[str, float], best: Maximum) -> None:
+        self.family, self.sample, self.fixed, self.boundary = family, sample, fixed, best.boundary
+        self.params = dict(zip(family.parameters, map(float, best.values), strict=True))
+        self.free = tuple(parameter.name for parameter in best.likelihood.free)
+        self.loglik, self._climb = best.climb.jet.value, best.climb
+        self.aic = 2 * (len(self.params) - len(fixed)) - 2 * self.loglik
+        self._spread = covariance_at(best)
+        self._units = np.where(best.likelihood.is_log, [self.params[name] for name in self.free], 1.0)
+        errors = dict(zip(self.free, map(float, np.sqrt(np.diag(self._spread)) * self._units), strict=True))
+        self.stderr = {name: errors.get(name, 0.0 if name in fixed else math.nan) for name in self.params}
+        self.notes = [
+            f"{name} is estimated on the boundary, by an extreme failure, and has no standard error."
+            for name in self.boundary
+        ]
+        if thresholds := [name for name in self.free if name in family._model.irregular]:
+            self.notes.append(
+                f"{', '.join(thresholds)} moves the support: this is the highest local maximum, and the errors may mislead."
+            )
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance matrix of the free parameters."""
+        return self._spread * np.outer(self._units, self._units)
+
+    @cached_property
+    def distribution(self) -> Distribution:
+        """The family at the estimates."""
+        return self.family(**self.params)
+
+    def _maximum(self) -> Maximum:
+        held = self.fixed | {name: self.params[name] for name in self.boundary}
+        return Maximum(Likelihood.of(self.family._model, self.sample, held), self._climb, self.boundary)
+
+    @serialised
+    def interval(self, name: str, level: Any = 0.95, method: str = "profile") -> tuple[float, float]:
+        """A confidence interval for a parameter: "profile", "wald", or "log-wald" on the logarithm."""
+        symbol, normal = self.family._model.symbol(name), _normal_point(level, method)
+        value, error, is_log = self.params[symbol.name], self.stderr[symbol.name], bool(symbol.is_positive)
+        if symbol.name in self.fixed or (symbol.name in self.boundary and method != "profile"):
+            raise SymcensError(
+                f"{symbol.name} is {'fixed' if symbol.name in self.fixed else 'on the boundary'}, so it has no such interval."
+            )
+        if method != "profile":
+            return _wald(value, normal * error, method, is_log)
+        centre, step, drop = (
+            math.log(value) if is_log else value,
+            normal * error / (value if is_log else 1),
+            normal**2 / 2,
+        )
+        if symbol.name in self.boundary:
+            # On the boundary the likelihood ratio has two degrees of freedom.
+            step, drop = (
+                (1 if is_log else float(np.ptp(self.sample.times))) / self.sample.n,
+                -math.log1p(-float(level)),
+            )
+        return self._profiled(
+            intervals.parameter_profile(self._maximum(), symbol.name), centre, step, drop, is_log
+        )
+
+    def _profiled(
+        self, profile: Any, centre: float, step: float, drop: float, is_log: bool
+    ) -> tuple[float, float]:
+        step = min(step, 1.0) if is_log else step
+        with DOUBLES.active():
+            ends = [
+                intervals.end_of(
+                    profile, self._maximum(), centre, side * step / 2, drop, 60 if is_log else 1e9 * step
+                )
+                for side in (-1, 1)
+            ]
+            low, high = np.exp(ends) if is_log else ends
+        return float(low), float(high)
+
+    @serialised
+    def quantile_interval(self, p: Any, level: Any = 0.95, method: str = "profile") -> tuple[float, float]:
+        """The same for the p-quantile. A parameter on the boundary is taken as known."""
+        normal, share, dist = _normal_point(level, method), probability(p, "p", ends=False), self.distribution
+        value, is_log = dist.quantile(share), dist.support[0] >= 0
+        with (ar := multiple(96)).active():
+            z = -ar.log1p(-ar.array(share))
+            gradient = (
+                DOUBLES.array(dist._axis.quantile_gradient(ar, z, dist._axis.model.regular(self.free))[:, 0])
+                * self._units
+            )
+        half = (
+            normal
+            * abs(value or 1)
+            * math.sqrt((gradient / (value or 1)) @ self._spread @ (gradient / (value or 1)))
+        )
+        if method != "profile":
+            return _wald(value, half, method, is_log)
+        profile = intervals.quantile_profile(
+            self._maximum(), float(z[0]), self._spread, math.exp if is_log else float
+        )
+        return self._profiled(
+            profile,
+            math.log(value) if is_log else value,
+            half / (value if is_log else 1),
+            normal**2 / 2,
+            is_log,
+        )
+
+    def _refits(self, size: int, seed: Any, plan: Any) -> Iterator[Maximum]:
+        """Fits of simulated samples. Those without an estimate are left out, unless they are more than a fifth."""
+        start, lost = np.array(list(self.params.values())), 0
+        with Progress("simulated fits") as progress:
+            for count, sample in enumerate(
+                replicates(self.distribution, self.sample, plan, size, generator(seed))
+            ):
+                progress.update(f"{count} of {size}")
+                try:
+                    yield estimate(self.family, sample, self.fixed, start)
+                except SymcensError:
+                    lost += 1
+                    if lost > size / 5:
+                        raise SymcensError(
+                            "More than a fifth of the simulated samples have no estimate."
+                        ) from None
+
+    @serialised
+    def bias_corrected(
+        self, method: str = "cox-snell", size: int = 1000, seed: Any = None, plan: Any = None
+    ) -> Correction:
+        """Estimates with their bias taken off: by "cox-snell", or by a parametric "bootstrap" of `size` samples.
+
+        Cox-Snell needs a complete or progressive sample. The bootstrap follows `plan`, if one is given.
+        """
+        notes = []
+        if method == "bootstrap":
+            size = whole(size, "size", 2, limits.OBSERVATIONS)
+            values = np.array([best.values for best in self._refits(size, seed, plan)])
+            bias = {
+                k: 0.0 if k in self.fixed else float(mean - self.params[k])
+                for k, mean in zip(self.params, values.mean(axis=0), strict=True)
+            }
+            notes += [f"{size - len(values)} of {size} simulated samples had no estimate."] * (
+                len(values) < size
+            )
+        elif method != "cox-snell":
+            raise unknown("method", method, ("cox-snell", "bootstrap"))
+        elif self.sample.plan is None or self.boundary or not self.family._model.is_smooth:
+            raise SymcensError(
+                'Cox-Snell needs a complete or progressive sample and a smooth, regular family. Use "bootstrap".'
+            )
+        else:
+            found = cox_snell_bias(self.distribution, self.sample.plan, self.family._model.regular(self.free))
+            bias = dict.fromkeys(self.params, 0.0) | dict(zip(self.free, map(float, found), strict=True))
+        params = {name: value - bias[name] for name, value in self.params.items()}
+        if outside := [
+            name
+            for name, value in params.items()
+            if value <= 0 and self.family._model.symbol(name).is_positive
+        ]:
+            notes.append(
+                f"The corrected {', '.join(outside)} is not positive: the sample is too small for this correction."
+            )
+        return Correction(method, params, bias, notes)
+
+    def __str__(self) -> str:
+        rows = [
+            (k, value, "fixed" if k in self.fixed else "boundary" if k in self.boundary else self.stderr[k])
+            for k, value in self.params.items()
+        ]
+        head = f"{self.family.name} fitted to {self.sample!r}: log-likelihood {self.loglik:.10g}, AIC {self.aic:.10g}"
+        return "\n".join([head, table(("parameter", "estimate", "standard error"), rows), *self.notes])
+
+
+def _normal_point(level: Any, method: str) -> float:
+    if method not in _METHODS:
+        raise unknown("method", method, _METHODS)
+    return float(-special.ndtri(float(1 - probability(level, "level", ends=False)) / 2))
+
+
+def _wald(value: float, half: float, method: str, is_positive: bool) -> tuple[float, float]:
+    if method == "wald":
+        return value - half, value + half
+    if not is_positive:
+        raise SymcensError('"log-wald" needs a positive quantity. Use "wald" or "profile".')
+    return value * math.exp(-half / value), value * math.exp(min(half / value, 700))
+
+
+@serialised
+def fit(family: Any, sample: Any, fixed: Mapping[str, Any] | None = None) -> Fit:
+    """Fit a family by maximum likelihood. No start values are needed, and `fixed` holds parameters at given values.
+
+    The sample is a `Sample`, a list, an array, a data frame, a file or a `scipy.stats.CensoredData`. If no finite
+    estimate exists, the error says which way the likelihood keeps rising.
+    """
+    family, sample = family_of(family), sample_of(sample)
+    if family._model.is_abstract:
+        raise SymcensError("A family with undefined functions cannot be fitted.")
+    require({} if fixed is None else fixed, Mapping, "fixed", '{"shape": 2}')
+    held = {name: float(value) for name, value in parameter_values(family._model, fixed or {}).items()}
+    return Fit(family, sample, held, estimate(family, sample, held))

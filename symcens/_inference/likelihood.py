@@ -1,0 +1,179 @@
+"""The censored log-likelihood with its derived score and Hessian, in coordinates that cover the whole line.
+
+The coordinate of a positive parameter is its logarithm, which also frees the search of the time unit.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symcens._base.errors import SymcensError
+from symcens._calculus.arithmetic import DOUBLES, Array
+from symcens._calculus.functions import Expr, derivative
+from symcens._calculus.program import Program
+from symcens._families.frame import program_of
+from symcens._families.logforms import in_x
+from symcens._families.model import Model
+from symcens._families.tails import TabulatedTails, level_of
+from symcens._samples.sample import Sample
+
+_CHUNK = 32_768
+
+
+class Weighted(NamedTuple):
+    """Times, and how many units each stands for."""
+
+    x: Array
+    weights: Array
+
+    def thinned(self, most: int) -> Weighted:
+        """At most this many of the times, which keep the total weight and both extremes."""
+        if len(self.x) <= most:
+            return self
+        starts = np.unique(np.concatenate([[0], np.linspace(1, len(self.x) - 1, most - 1).astype(int)]))
+        middles = (starts + np.append(starts[1:], len(self.x))) // 2
+        return Weighted(self.x[middles], np.add.reduceat(self.weights, starts))
+
+
+class Jet(NamedTuple):
+    """A value with its gradient and Hessian."""
+
+    value: float
+    gradient: Array
+    hessian: Array
+
+
+def _along(expr: Expr, parameter: Expr) -> Expr:
+    """The derivative in the parameter's coordinate."""
+    plain = derivative(expr, parameter)
+    return sp.Add(*(parameter * term for term in sp.Add.make_args(plain))) if parameter.is_positive else plain
+
+
+def log_program(model: Model, form: str, free: tuple[Expr, ...]) -> Program:
+    """log f, log S or log h, then its derivatives in the free coordinates, then the upper triangle of the second."""
+
+    def outputs() -> list[Expr]:
+        value = getattr(in_x(model), form)
+        first = [_along(value, parameter) for parameter in free]
+        return [value, *first, *(_along(first[k], b) for k in range(len(free)) for b in free[k:])]
+
+    return program_of(model, ("jet", form, free), model.x, outputs)
+
+
+class Likelihood:
+    """The log-likelihood of a sample, as a function of the coordinates of the parameters that are not fixed."""
+
+    def __init__(
+        self, model: Model, failures: Weighted, censored: Weighted, fixed: Mapping[str, float]
+    ) -> None:
+        self.model, self.failures, self.censored, self.fixed = model, failures, censored, dict(fixed)
+        self.free = tuple(parameter for parameter in model.parameters if parameter.name not in fixed)
+        self.is_log = np.array([bool(parameter.is_positive) for parameter in self.free], dtype=bool)
+        self.is_careful = False
+        self._places = [model.parameters.index(parameter) for parameter in self.free]
+        self._values = np.array([fixed.get(name, math.nan) for name in model.names], dtype=float)
+        rows, columns = model.remember(("triangle", len(self.free)), lambda: np.triu_indices(len(self.free)))
+        self._square = np.zeros((len(self.free),) * 2, dtype=int)
+        self._square[rows, columns] = self._square[columns, rows] = 1 + len(self.free) + np.arange(len(rows))
+        self._ends = model.remember("ends", lambda: Program(model.parameters, [model.low, model.high]))
+
+    @classmethod
+    def of(cls, model: Model, sample: Sample, fixed: Mapping[str, float]) -> Likelihood:
+        """The likelihood of a sample."""
+        return cls(
+            model,
+            Weighted(sample.times, np.ones(sample.m)),
+            Weighted(sample.censored_times, sample.censored_counts * 1.0),
+            fixed,
+        )
+
+    def holding(self, fixed: Mapping[str, float]) -> Likelihood:
+        """The same with more parameters fixed."""
+        return Likelihood(self.model, self.failures, self.censored, self.fixed | dict(fixed))
+
+    def thinned(self, most: int) -> Likelihood:
+        """A quick approximation, on few times."""
+        return Likelihood(self.model, self.failures.thinned(most), self.censored.thinned(most), self.fixed)
+
+    def values(self, u: Array) -> Array:
+        """All parameter values at these coordinates, which may be a stack of rows."""
+        values = np.empty((*u.shape[:-1], len(self._values)))
+        values[...] = self._values
+        values[..., self._places] = np.where(self.is_log, np.exp(u * self.is_log), u)
+        return values
+
+    def coordinates(self, values: Array) -> Array:
+        """The inverse of `values`."""
+        own = np.asarray(values)[..., self._places]
+        return np.where(self.is_log, np.log(abs(own)), own)
+
+    def support(self, values: Array) -> list[Array]:
+        """The two ends."""
+        return self._ends.rough(*values)
+
+    def rows(self, form: str, x: Array, values: Array) -> list[Array]:
+        """The rows of `log_program` at each time, also where S is an integral."""
+        if getattr(in_x(self.model), form) is None or (form == "sf" and not self.model.is_smooth):
+            return (
+                self._tabulated(x, values)
+                if form == "sf"
+                else list(map(np.add, self.rows("hazard", x, values), self._tabulated(x, values)))
+            )
+        program = log_program(self.model, form, self.free)
+        return (
+            list(program(DOUBLES, x, *map(Fraction, values)))
+            if self.is_careful
+            else program.rough(x, *values)
+        )
+
+    def _tabulated(self, x: Array, values: Array) -> list[Array]:
+        tails = TabulatedTails(self.model, [Fraction(value) for value in values])
+        log_sf = tails.log_sf(DOUBLES, x)
+        if not self.free:
+            return [log_sf]
+        level = int(level_of(DOUBLES, np.maximum(-log_sf, 1e-20)).max())
+        first, second = tails.sf_curvature(DOUBLES, tails.coordinate(DOUBLES, x), level, self.free)
+        scale = np.where(self.is_log, values[self._places], 1.0)[:, None]
+        first, second = first * scale, second * scale * scale[:, None]
+        second[np.diag_indices(len(scale))] += first * self.is_log[:, None]
+        return [log_sf, *first, *second[np.triu_indices(len(scale))]]
+
+    def total(self, form: str, data: Weighted, values: Array) -> Array:
+        """The weighted sums of the rows."""
+        sums = 0.0
+        for start in range(0, len(data.x), _CHUNK):
+            x, weights = data.x[start : start + _CHUNK], data.weights[start : start + _CHUNK]
+            sums = sums + np.array(
+                [
+                    row @ weights if np.size(row) == len(x) and np.ndim(row) else np.sum(row * weights)
+                    for row in self.rows(form, x, values)
+                ]
+            )
+        return sums
+
+    def jet(self, sums: Array) -> Jet:
+        """The sums of rows as a value, a gradient and a Hessian."""
+        return Jet(float(sums[0]), sums[1 : 1 + len(self.free)], sums[self._square])
+
+    def __call__(self, u: Array) -> Jet | None:
+        """The log-likelihood, or None where it is zero or has no value. NumPy's warnings must be off."""
+        values = self.values(u)
+        low, high = self.support(values)
+        failures, censored = self.failures, self.censored
+        if not np.isfinite(values).all() or not (low <= failures.x[0] and failures.x[-1] <= high):
+            return None
+        if len(censored.x) and censored.x[-1] >= high:
+            return None
+        if len(censored.x) and censored.x[0] <= low:
+            censored = Weighted(*(part[censored.x > low] for part in censored))
+        try:
+            sums = self.total("pdf", failures, values) + self.total("sf", censored, values)
+        except SymcensError:
+            return None
+        return self.jet(sums) if np.isfinite(sums).all() else None

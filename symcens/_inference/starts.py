@@ -1,0 +1,82 @@
+"""Start values for any family: the best of a grid built from the sample's own scales."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from symcens._calculus.arithmetic import Array
+from symcens._inference.likelihood import Likelihood, log_program
+
+_MOST_CANDIDATES = 6_000
+
+
+def _candidates(likelihood: Likelihood) -> Array:
+    """Coordinates, one candidate to a row. A parameter may be a shape, a time, a rate or a location."""
+    x = np.concatenate([likelihood.failures.x, likelihood.censored.x])
+    first, last, middle = float(x.min()), float(x.max()), float(np.median(x))
+    spread, typical = float(x.std()) or abs(middle) or 1.0, abs(middle) or float(abs(x).max()) or 1.0
+    logs = np.log(x[x > 0])
+    log_spread, log_time = (float(logs.std()) if len(logs) else 0.0) or 1.0, math.log(typical)
+    positive = [
+        1,
+        0.3,
+        4,
+        typical,
+        1 / typical,
+        1 / typical / typical,
+        spread,
+        log_spread,
+        1 / log_spread,
+        1 / (1 + abs(log_time)),
+    ]
+    real = [middle, log_time, 0.3, -0.3]
+    if len(likelihood.free) > 2 or likelihood.model.irregular:
+        positive += [
+            0.7,
+            1 / spread,
+            abs(first) * 0.9 or 1.0,
+            abs(first) * 0.3 or 1.0,
+            abs(last) * 1.2 or 1.0,
+        ]
+        real += [first - 0.1 * spread, first - spread, last + 0.1 * spread]
+    options = [np.log(positive) if is_log else np.array(real) for is_log in likelihood.is_log]
+    if math.prod(map(len, options)) <= _MOST_CANDIDATES:
+        return np.stack(np.meshgrid(*options), axis=-1).reshape(-1, len(options))
+    rng = np.random.default_rng(0)
+    return np.stack([rng.choice(each, _MOST_CANDIDATES) for each in options], axis=-1)
+
+
+def _heights(likelihood: Likelihood, u: Array) -> Array:
+    """The log-likelihood of each candidate. Where S is an integral, a crude stand-in is enough."""
+    model, (failures, censored) = likelihood.model, (likelihood.failures, likelihood.censored)
+    values = likelihood.values(u).T[..., None]
+    low, high = likelihood.support(values)
+
+    def total(form: str, x: Array, weights: Array) -> Array:
+        terms = log_program(model, form, ()).rough(x, *values)[0] + np.zeros((len(u), len(x)))
+        return np.where(x < low, 0 if form == "sf" else -np.inf, np.where(x > high, -np.inf, terms)) @ weights
+
+    if model.pdf is not None:
+        return total("pdf", *failures) + (
+            total("pdf", censored.x, censored.weights**0) if model.sf is None else total("sf", *censored)
+        )
+    x, weights = (np.concatenate(part) for part in zip(failures, censored, strict=True))
+    edges = np.unique([*x, max(float(np.max(low)), 2 * x.min() - x.max())])
+    middles = (edges[:-1] + edges[1:]) / 2
+    exposure = np.diff(edges) * ((x > middles[:, None]) @ weights)
+    return total("hazard", *failures) - (
+        np.exp(log_program(model, "hazard", ()).rough(middles, *values)[0]) * exposure
+    ).sum(axis=-1)
+
+
+def starts(likelihood: Likelihood, count: int) -> Array:
+    """The most promising coordinates, best first."""
+    if not likelihood.free:
+        return np.zeros((1, 0))
+    thin = likelihood.thinned(16)
+    u = _candidates(thin)
+    heights = _heights(thin, u)
+    order = np.argsort(-np.where(np.isfinite(heights), heights, -np.inf), kind="stable")[:count]
+    return u[order[np.isfinite(heights[order])]]
