@@ -50,9 +50,7 @@ def exact(value: Any, what: str) -> Fraction:
     number = rational(value, what)
     bound = 10**limits.MAGNITUDE
     if number and not Fraction(1, bound) <= abs(number) <= bound:
-        raise SymcensError(
-            f"The size of {what} is outside the limits 1e-{limits.MAGNITUDE} to 1e{limits.MAGNITUDE}."
-        )
+        raise SymcensError(f"The size of {what} is outside the limits 1e-{limits.MAGNITUDE} to 1e{limits.MAGNITUDE}.")
     return number
 
 
@@ -68,9 +66,7 @@ def probability(value: Any, what: str, ends: bool = True) -> Fraction:
     """An exact number from 0 to 1; `ends` says whether those two are allowed."""
     number = exact(value, what)
     if not 0 <= number <= 1 or (not ends and number in (0, 1)):
-        raise SymcensError(
-            f"{what} must lie {'' if ends else 'strictly '}between 0 and 1, not {show(number)}."
-        )
+        raise SymcensError(f"{what} must lie {'' if ends else 'strictly '}between 0 and 1, not {show(number)}.")
     return number
 
 

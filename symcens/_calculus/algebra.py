@@ -6,7 +6,8 @@ import math
 
 import sympy as sp
 
-from symcens._calculus.functions import Expr, derivative
+from symcens._calculus.functions import Expr
+from symcens._calculus.partials import derivative
 
 _MOST_TERMS = 400
 _MOST_GENERATORS = 12

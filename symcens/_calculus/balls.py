@@ -19,6 +19,9 @@ from symcens._calculus.library import CONSTANTS, LIBRARY, SLOPES
 
 Ball = tuple[Array, Array]
 
+# An argument this near to a step of sign or floor is taken to be on it.
+_ON_THE_STEP = gmpy2.exp2(-1500)
+
 
 def given(ar: Arithmetic, value: Any) -> Ball:
     """An input. An array's entries are exact, unless this arithmetic has to round them."""
@@ -68,9 +71,7 @@ def power(ar: Arithmetic, a: Ball, b: Ball) -> Ball:
     if not resolved.all():
         crude = np.where(b[0] > 2 * b[1], 2 * (size + a[1]) ** b[0] + ar.tiny, ar.inf)
         is_one = (b[0] == 0) & (b[1] == 0)
-        error = np.where(
-            resolved, error, np.where(is_one, ar.full(1, 0), np.where(b[1] < 1e-3, crude, ar.inf))
-        )
+        error = np.where(resolved, error, np.where(is_one, ar.full(1, 0), np.where(b[1] < 1e-3, crude, ar.inf)))
     return value, error
 
 
@@ -102,7 +103,7 @@ def apply(ar: Arithmetic, function: Any, arguments: list[Ball]) -> Ball:
         return value, error
     if function in (sp.sign, sp.floor, sp.ceiling):
         steady = value_of(ar, function, [point - 2 * error]) == value_of(ar, function, [point + 2 * error])
-        return value, np.where(steady, ar.full(1, 0), ar.inf)
+        return value, np.where(steady | (error < _ON_THE_STEP), ar.full(1, 0), ar.inf)
     return value, _response(ar, function, arguments, value) + rounding
 
 
@@ -123,5 +124,5 @@ def select(ar: Arithmetic, gap: Ball, strict: bool, then: Ball, otherwise: Ball)
     """One branch where the gap is positive (or zero, unless `strict`), and the other elsewhere."""
     chosen = gap[0] > 0 if strict else gap[0] >= 0
     error = np.where(chosen, then[1], otherwise[1])
-    known = (abs(gap[0]) > gap[1]) | (gap[1] < ar.tiny * 2**20)
+    known = (abs(gap[0]) > gap[1]) | (gap[1] < ar.tiny * 2**20) | (gap[1] < _ON_THE_STEP)
     return np.where(chosen, then[0], otherwise[0]), np.where(known, error, ar.inf)

@@ -57,7 +57,7 @@ class Estimate:
     def vanishing(cls, bits: int = 1_000_000) -> Estimate:
         """A positive number below 2^-bits. Only its sign and that bound may be used: no digit of it passes."""
         size = gmpy2.div_2exp(gmpy2.mpfr(1), bits + 1)
-        return cls(Fraction(0), size, size * 0.75)
+        return cls(Fraction(0), size, size / 4)
 
     @property
     def is_infinite(self) -> bool:
@@ -113,9 +113,7 @@ def shortfall(estimates: Sequence[Estimate], digits: float, scales: Sequence[Num
     return worst
 
 
-def certify(
-    compute: Callable[[Arithmetic], T], lacking: Callable[[T, float], float], digits: int | None
-) -> T:
+def certify(compute: Callable[[Arithmetic], T], lacking: Callable[[T, float], float], digits: int | None) -> T:
     """Compute at rising precision until no digit is lacking, or fail with the cause.
 
     Each rise is the measured loss, not a fixed number of guard digits.

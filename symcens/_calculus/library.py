@@ -12,6 +12,7 @@ import sympy as sp
 from scipy import special
 
 from symcens._calculus import functions as f
+from symcens._calculus import partials
 from symcens._calculus.arithmetic import MP, Array, Number, through_mpmath
 
 
@@ -78,7 +79,7 @@ def _log_share(share: Array, complement: Array) -> Array:
     return np.where(share < 0.5, np.log(np.where(share > 1e-290, share, 0)), np.log1p(-complement))
 
 
-def _partial(kind: type[f.Partial], plain: Any) -> Entry:
+def _partial(kind: type[partials.Partial], plain: Any) -> Entry:
     """In doubles a shape derivative is a nine-point difference: good enough to search with, never to certify."""
     offsets = np.arange(-4.0, 5)
     stencils = np.linalg.inv(np.vander(offsets, increasing=True))
@@ -132,12 +133,10 @@ LIBRARY: dict[Any, Entry] = {
     sp.erfc: Entry(special.erfc, g.erfc, 32),
     sp.Ei: Entry(special.expi, g.eint, 256),
     sp.expint: Entry(None, through_mpmath(MP.expint)),
-    sp.uppergamma: Entry(
-        lambda a, x: special.gammaincc(a, x) * special.gamma(a), through_mpmath(MP.gammainc), 256
-    ),
+    sp.uppergamma: Entry(lambda a, x: special.gammaincc(a, x) * special.gamma(a), through_mpmath(MP.gammainc), 256),
     sp.lowergamma: Entry(
         lambda a, x: special.gammainc(a, x) * special.gamma(a),
-        through_mpmath(f.lowergamma_derivative.value),
+        through_mpmath(partials.lowergamma_derivative.value),
         256,
     ),
     sp.betainc: Entry(
@@ -146,25 +145,25 @@ LIBRARY: dict[Any, Entry] = {
     sp.besselk: Entry(special.kv, through_mpmath(MP.besselk), 256),
     sp.besseli: Entry(special.iv, through_mpmath(MP.besseli), 256),
     **{
-        (kind := getattr(f, f"{plain.__name__}_derivative")): _partial(kind, plain)
+        (kind := getattr(partials, f"{plain.__name__}_derivative")): _partial(kind, plain)
         for plain in (
             sp.uppergamma,
             sp.lowergamma,
             sp.betainc,
             sp.besselk,
             sp.besseli,
-            f.LogGammaP,
-            f.LogGammaQ,
+            partials.LogGammaP,
+            partials.LogGammaQ,
         )
     },
-    f.LogGammaP: Entry(
+    partials.LogGammaP: Entry(
         lambda a, x: _log_share(special.gammainc(a, x), special.gammaincc(a, x)),
-        through_mpmath(f.LogGammaP_derivative.value),
+        through_mpmath(partials.LogGammaP_derivative.value),
         256,
     ),
-    f.LogGammaQ: Entry(
+    partials.LogGammaQ: Entry(
         lambda a, x: _log_share(special.gammaincc(a, x), special.gammainc(a, x)),
-        through_mpmath(f.LogGammaQ_derivative.value),
+        through_mpmath(partials.LogGammaQ_derivative.value),
         256,
     ),
     f.Phi: Entry(special.ndtr, _phi, 16),
@@ -176,9 +175,7 @@ LIBRARY: dict[Any, Entry] = {
     f.Softplus: Entry(lambda u: np.logaddexp(0, u), lambda u: max(u, 0) + g.log1p(g.exp(-abs(u)))),
     f.Expit: Entry(special.expit, lambda u: g.exp(min(u, 0)) / (1 + g.exp(-abs(u)))),
     f.Log1mExp: Entry(_log1mexp, _log1mexp_multiple),
-    f.RecipExpm1: Entry(
-        lambda u: 1 / np.expm1(u), lambda u: 1 / g.expm1(u) if u < 0 else -g.exp(-u) / g.expm1(-u)
-    ),
+    f.RecipExpm1: Entry(lambda u: 1 / np.expm1(u), lambda u: 1 / g.expm1(u) if u < 0 else -g.exp(-u) / g.expm1(-u)),
     f.LogCdf: Entry(
         lambda u: np.where(u < -40, u, _log1mexp(-np.exp(u))),
         lambda u: u if _is_far(u) else _log1mexp_multiple(-g.exp(u)),

@@ -40,9 +40,7 @@ class Program:
             self._slots[symbol] = self._slot(definition)
         self._outputs = [self._slot(sp.S(output)) for output in outputs]
         with DOUBLES.active():
-            self._doubles = {
-                op: balls.constant(DOUBLES, op)[0][0] for op, arguments in self._steps if not arguments
-            }
+            self._doubles = {op: balls.constant(DOUBLES, op)[0][0] for op, arguments in self._steps if not arguments}
 
     def _emit(self, operation: Any, *arguments: int) -> int:
         self._steps.append((operation, arguments))
@@ -134,15 +132,12 @@ class Program:
         while pending.any():
             where = np.flatnonzero(pending.any(axis=0))
             with work.active() as context:
-                value, error = self.bounded(
-                    work, *(v[where] if isinstance(v, np.ndarray) else v for v in inputs)
-                )
+                value, error = self.bounded(work, *(v[where] if isinstance(v, np.ndarray) else v for v in inputs))
                 size_of = abs(value)
-                good = work.finite(value) & (
-                    (error <= ar.tol * size_of) | (size_of + error < ar.tiny * 2**20)
-                )
-                if not work.is_double and context.overflow and not context.divzero:
-                    # Beyond 2^(2^30) no precision helps: exp(-exp(1e10)) is zero.
+                good = work.finite(value) & ((error <= ar.tol * size_of) | (size_of + error < ar.tiny * 2**20))
+                if work.bits >= ceiling and context.overflow and not context.divzero:
+                    # Beyond 2^(2^30) no precision helps: exp(-exp(1e10)) is zero. At a lower precision the
+                    # overflow could itself be a rounding error.
                     good |= (size_of == work.inf) | ((size_of == 0) & ~work.finite(error))
                 if work.bits >= ceiling:
                     is_zero = (size_of <= error) & (error < work.sqrt(work.eps))

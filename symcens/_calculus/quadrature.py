@@ -38,9 +38,7 @@ class _Panels:
             a, b = low[start : start + step], high[start : start + step]
             values, noise = self.integrand(self.rule.points(a, b))
             sizes, weights = abs(values), self.rule.weights
-            sums = np.stack(
-                [values @ weights, sizes @ weights, 2 * self.rule.roughness(values), noise @ weights]
-            )
+            sums = np.stack([values @ weights, sizes @ weights, 2 * self.rule.roughness(values), noise @ weights])
             if not self.ar.finite(sums).all():
                 raise Doubt("the integrand is not a finite number everywhere")
             sums = sums * ((b - a) / 2)

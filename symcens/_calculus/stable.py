@@ -5,6 +5,7 @@ from __future__ import annotations
 import sympy as sp
 
 from symcens._calculus import functions as f
+from symcens._calculus import partials
 from symcens._calculus.functions import Expr
 
 # Functions with F(u) + F(-u) = 1.
@@ -112,7 +113,7 @@ class Stabiliser:
     def log(self, expr: Expr, positive: bool = True) -> Expr:
         """A stable form of log |expr|. `positive` promises that the expression is positive."""
         result = self._log(expr, positive)
-        if result.is_Add and result.has(f.Log1p, f.LogGammaP, f.Softplus):
+        if result.is_Add and result.has(f.Log1p, partials.LogGammaP, f.Softplus):
             # Terms that cancel in the formula must not be left to cancel in the numbers.
             spread = _distributed(result)
             flipped = [
@@ -120,7 +121,7 @@ class Stabiliser:
                 for e in sp.ordered(spread.atoms(f.Softplus))
             ]
             return min((result, spread, *flipped), key=sp.count_ops)
-        if result.is_Mul and result.has(f.LogGammaP):
+        if result.is_Mul and result.has(partials.LogGammaP):
             return min((result, _distributed(result)), key=sp.count_ops)
         return result
 
@@ -161,10 +162,7 @@ class Stabiliser:
                 return self.log(first) + self._log_one_minus_exp(self.log(second) - self.log(first))
             first, *others = plus or minus
             return self.log(first) + f.Softplus(self.log(sp.Add(*others)) - self.log(first))
-        growths = [
-            sp.Mul(*(e for e in sp.Mul.make_args(term) if self._grows(e) and _is_positive(e)))
-            for term in terms
-        ]
+        growths = [sp.Mul(*(e for e in sp.Mul.make_args(term) if self._grows(e) and _is_positive(e))) for term in terms]
         if 1 not in growths and len(set(growths)) > 1:
             # The signs are unknown, as in a mixture: a common size is taken out, so that nothing underflows.
             size = self.log(sp.Add(*set(growths)))
@@ -189,12 +187,16 @@ class Stabiliser:
 
 
 # From the logarithm of a probability to that of its complement.
-_COMPLEMENTS = {f.LogGammaP: f.LogGammaQ, f.LogGammaQ: f.LogGammaP, f.LogPhi: lambda u: f.LogPhi(-u)}
+_COMPLEMENTS = {
+    partials.LogGammaP: partials.LogGammaQ,
+    partials.LogGammaQ: partials.LogGammaP,
+    f.LogPhi: lambda u: f.LogPhi(-u),
+}
 _LOGS = {
     sp.exp: lambda u: u,
     sp.gamma: sp.loggamma,
-    sp.lowergamma: lambda a, u: f.LogGammaP(a, u) + sp.loggamma(a),
-    sp.uppergamma: lambda a, u: f.LogGammaQ(a, u) + sp.loggamma(a),
+    sp.lowergamma: lambda a, u: partials.LogGammaP(a, u) + sp.loggamma(a),
+    sp.uppergamma: lambda a, u: partials.LogGammaQ(a, u) + sp.loggamma(a),
     sp.factorial: lambda u: sp.loggamma(u + 1),
     sp.erfc: lambda u: sp.log(2) + f.LogPhi(-sp.sqrt(2) * u),
     sp.cosh: lambda u: u + f.Softplus(-2 * u) - sp.log(2),

@@ -50,11 +50,7 @@ class _Parser(argparse.ArgumentParser):
 
     def _parse_optional(self, text: str) -> Any:
         # A formula or a support may begin with a minus sign.
-        return (
-            None
-            if re.match(r"-[^-]", text) and text != "-h" and text != "-o"
-            else super()._parse_optional(text)
-        )
+        return None if re.match(r"-[^-]", text) and text != "-h" and text != "-o" else super()._parse_optional(text)
 
 
 def as_flags(message: str) -> str:
@@ -76,14 +72,13 @@ def _formula_flags(command: Any) -> None:
 
 
 def _model_flags(command: Any, what: str, needs_plan: bool = False) -> None:
-    command.add_argument(
-        "--dist", "--family", dest="dist", required=True, help=f"{what}; the family is {_FAMILY}"
-    )
+    command.add_argument("--dist", "--family", dest="dist", required=True, help=f"{what}; the family is {_FAMILY}")
     command.add_argument("--params", help='parameter values, such as "a=2, b=0.5"')
     command.add_argument(
         "--plan",
         required=needs_plan,
-        help='such as "progressive(0*4, 10)", "typeii(n, 5)", "typei(20, 3)", "hybridi(20, 12, T)", "hybridii(..)", "onestep(n, m, k)", "binomial(10, 5, 0.3)", "randomsize(20, 5, p, even)"',
+        help='such as "progressive(0*4, 10)", "typeii(n, 5)", "typei(20, 3)", "hybridi(20, 12, T)", '
+        '"hybridii(20, 12, 5)", "onestep(n, m, k)", "binomial(10, 5, 0.3)", "randomsize(20, 5, p, even)"',
     )
     command.add_argument("--wrt", help="the parameters, with commas between them")
     command.add_argument(
@@ -123,12 +118,8 @@ def _add_check(command: Any) -> None:
     command.add_argument("quantity", help=f"score, hazard_score, {_QUANTITIES}")
     _model_flags(command, "the family, or a distribution")
     _moment_flags(command)
-    command.add_argument(
-        "--assume", action="append", help='a condition, such as "T >= scale"; may be repeated'
-    )
-    command.add_argument(
-        "--where", action="append", help='an abbreviation, such as "g = Sum(1/gamma[j], (j, 1, m))"'
-    )
+    command.add_argument("--assume", action="append", help='a condition, such as "T >= scale"; may be repeated')
+    command.add_argument("--where", action="append", help='an abbreviation, such as "g = Sum(1/gamma[j], (j, 1, m))"')
     command.add_argument("--digits", default="30", help="digits to compare")
     command.add_argument("--column", default="printed", help="a table's column of printed values")
     command.add_argument("--output", "-o", help="write a table's marks to this CSV file")
@@ -160,9 +151,7 @@ def _add_design(command: Any) -> None:
     group.add_argument("--n", help='the units: a number, or a range such as "10..30"')
     group.add_argument("--m", help="the failures: a number or a range")
     group.add_argument(
-        "--criterion",
-        default="D",
-        help="D, A, information, variance, quantile, integrated_quantile, cost, weighted",
+        "--criterion", default="D", help="D, A, information, variance, quantile, integrated_quantile, cost, weighted"
     )
     group.add_argument("--p", help="the share of the quantile, such as 0.1")
     group.add_argument("--precision", help="the precision that cost or weighted uses")
@@ -179,9 +168,7 @@ def _add_design(command: Any) -> None:
 
 def _add_generate(command: Any) -> None:
     command.add_argument("dist", metavar="family", help=_FAMILY)
-    command.add_argument(
-        "language", help="numpy, mpmath, r, c or octave for code; latex or markdown for a report"
-    )
+    command.add_argument("language", help="numpy, mpmath, r, c or octave for code; latex or markdown for a report")
     command.add_argument("--output", "-o", help="write to this file")
     _formula_flags(command)
 
@@ -200,14 +187,10 @@ def _add_simulate(command: Any) -> None:
 
 
 def _add_fit(command: Any) -> None:
-    command.add_argument(
-        "dist", metavar="family", help=f"{_FAMILY}; several names with commas, or all, are ranked"
-    )
+    command.add_argument("dist", metavar="family", help=f"{_FAMILY}; several names with commas, or all, are ranked")
     command.add_argument("data", help="a CSV, TSV, text or xlsx file, or dataset:NAME")
     command.add_argument("--fixed", help='parameters to hold, such as "shape=2"')
-    command.add_argument(
-        "--intervals", nargs="?", const="profile", help="add intervals: profile, wald or log-wald"
-    )
+    command.add_argument("--intervals", nargs="?", const="profile", help="add intervals: profile, wald or log-wald")
     command.add_argument("--level", default="0.95", help="their confidence level")
     command.add_argument(
         "--quantile", action="append", default=[], help="add this quantile, such as 0.1, with its interval"
@@ -243,11 +226,7 @@ def parser() -> argparse.ArgumentParser:
     ):
         name = add.__name__.removeprefix("_add_")
         command = commands.add_parser(
-            name,
-            help=summary,
-            description=summary,
-            epilog="\n  symcens ".join(["example:", *_EXAMPLES[name]]),
-            **style,
+            name, help=summary, description=summary, epilog="\n  symcens ".join(["example:", *_EXAMPLES[name]]), **style
         )
         add(command)
         command.add_argument("--json", action="store_true", help="print JSON")

@@ -34,9 +34,7 @@ def family_and_values(options: Any) -> tuple[sc.Family, list[str], dict[str, str
     if formula := re.fullmatch(r"\s*(pdf|cdf|sf|hazard)\s*=(.*)", options.dist, re.DOTALL):
         support = options.support and re.sub(r"^\s*\((.*,.*)\)\s*$", r"\1", options.support).split(",")
         return (
-            sc.Family(
-                **{formula[1]: formula[2]}, support=support, real=names(options.real), name=options.name
-            ),
+            sc.Family(**{formula[1]: formula[2]}, support=support, real=names(options.real), name=options.name),
             [],
             named,
         )
@@ -75,9 +73,7 @@ def sample(options: Any) -> sc.Sample:
     """The sample in the data file."""
     if options.data.startswith("dataset:") and not os.path.exists(options.data):
         return sc.dataset(options.data.removeprefix("dataset:"))
-    reading = {
-        key.removeprefix("read_"): value for key, value in vars(options).items() if key.startswith("read_")
-    }
+    reading = {key.removeprefix("read_"): value for key, value in vars(options).items() if key.startswith("read_")}
     if reading.get("delimiter") in ("\\t", "tab"):
         reading["delimiter"] = "\t"
     return sc.read_sample(options.data, **reading)
@@ -94,7 +90,16 @@ def prediction(options: Any) -> tuple[Any, Any, Any]:
     """The future plan, s and the prior."""
     prior = numbers(options.prior, "--prior")
     if options.future is None or options.s is None or len(prior) not in (2, 4):
-        raise SymcensError(
-            'A prediction needs --future and --s, and --prior has the form "a, b, c, d" or "a, b".'
-        )
+        raise SymcensError('A prediction needs --future and --s, and --prior has the form "a, b, c, d" or "a, b".')
     return read_plan(options.future), options.s, sc.Prior(tuple(prior[:2]), tuple(prior[2:]) or None)
+
+
+def question(options: Any) -> dict[str, Any]:
+    """The arguments that derive and check share."""
+    return {
+        "plan": plan(options.plan),
+        "wrt": names(options.wrt),
+        "i": options.i,
+        "order": options.order,
+        "cost": cost(options),
+    }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import io
 import os
 import sys
@@ -12,6 +13,9 @@ from symcens._base.errors import Infeasible, SymcensError
 from symcens._cli.arguments import as_flags, parser
 from symcens._cli.output import Answer, write
 
+_HOMES = dict.fromkeys(("derive", "check", "generate"), "formulas") | {"eval": "numbers", "design": "design"}
+_HOMES |= dict.fromkeys(("simulate", "fit"), "data")
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0, 1 for a refuted claim or an infeasible design, or 2 for bad input."""
@@ -19,11 +23,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     options = parser().parse_args(argv)
-    from symcens._cli.commands import COMMANDS
+    run = getattr(importlib.import_module(f"symcens._cli.{_HOMES[options.command]}"), f"run_{options.command}")
 
     try:
         try:
-            answer = COMMANDS[options.command](options)
+            answer = run(options)
         except Infeasible as infeasible:
             answer = Answer(str(infeasible), {"feasible": False, "message": str(infeasible)}, 1)
         write(answer, options.json)

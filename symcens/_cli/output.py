@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Callable
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from symcens._base.errors import SymcensError
 from symcens._base.values import natural
 
 
@@ -36,6 +39,26 @@ def _plain(value: Any) -> Any:
 
 def write(answer: Answer, as_json: bool) -> None:
     """Print the answer."""
-    print(
-        json.dumps(_plain(answer.data), allow_nan=False) if as_json else answer.text.rstrip("\n"), flush=True
+    print(json.dumps(_plain(answer.data), allow_nan=False) if as_json else answer.text.rstrip("\n"), flush=True)
+
+
+def with_digits(value: Any, digits: int | None) -> Any:
+    """An mpmath number as text, so that JSON keeps all its digits."""
+    import mpmath
+
+    return (
+        value
+        if digits is None or value is None
+        else mpmath.nstr(value, digits, strip_zeros=False).replace("+inf", "inf")
     )
+
+
+def save_figure(draw: Callable[[Any], Any], path: str, panels: int = 1) -> None:
+    """Draw without a window, into a file."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6.4, 4 * panels), layout="constrained")
+    if Path(path).suffix[1:].lower() not in ("png", "svg", "pdf", "eps", "jpg", "jpeg"):
+        raise SymcensError("The plot's file must end in .png, .svg, .pdf, .eps or .jpg.")
+    draw(figure.subplots(panels, squeeze=False)[:, 0])
+    figure.savefig(path, dpi=150)

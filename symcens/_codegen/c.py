@@ -58,7 +58,7 @@ class C(Printer):
             and self.is_integer(node.right)
         ):
             left = (
-                f"{node.left.value}.0"
+                f"{node.left.value!r}.0"
                 if isinstance(node.left, ast.Constant)
                 else f"(double){self.text(node.left, ATOM)}"
             )
@@ -67,15 +67,14 @@ class C(Printer):
 
     def call(self, name: str, nodes: Sequence[Any], *buffer: str) -> str:
         if name == "abs":
-            return f"fabs({'(double)' * self.is_integer(nodes[0])}{self.text(nodes[0], ATOM * self.is_integer(nodes[0]))})"
+            return (
+                f"fabs({'(double)' * self.is_integer(nodes[0])}{self.text(nodes[0], ATOM * self.is_integer(nodes[0]))})"
+            )
         if name in self.CALLS or name not in self.functions:
             return super().call(name, nodes)
         called, texts = self.functions[name], []
         for argument, text in zip(called.arguments, self.arguments(nodes), strict=True):
-            texts += [
-                text,
-                *(self.name(length) for length, array in called.lengths.items() if array == argument.name),
-            ]
+            texts += [text, *(self.name(length) for length, array in called.lengths.items() if array == argument.name)]
         return f"{self.function_name(name)}({', '.join([*texts, *buffer])})"
 
     @property
@@ -119,15 +118,11 @@ class C(Printer):
             f"{'if' if isinstance(node, ast.If) else 'while'} ({self.text(node.test)}) {{",
             *self.indent(self.statements(node.body)),
         ]
-        return (
-            lines + (["} else {", *self.indent(self.statements(node.orelse))] if node.orelse else []) + ["}"]
-        )
+        return lines + (["} else {", *self.indent(self.statements(node.orelse))] if node.orelse else []) + ["}"]
 
     def _scalars(self) -> list[str]:
         """The variables that the function assigns, in order."""
-        assignments = [
-            node for node in ast.walk(self.function.node) if isinstance(node, ast.Assign | ast.AnnAssign)
-        ]
+        assignments = [node for node in ast.walk(self.function.node) if isinstance(node, ast.Assign | ast.AnnAssign)]
         pairs = [
             (node.target if isinstance(node, ast.AnnAssign) else node.targets[0], node.value)
             for node in sorted(assignments, key=lambda n: n.lineno)
@@ -139,9 +134,7 @@ class C(Printer):
         }
         given = {"result", *arrays, *(argument.name for argument in self.function.arguments)}
         return list(
-            dict.fromkeys(
-                target.id for target, _ in pairs if isinstance(target, ast.Name) and target.id not in given
-            )
+            dict.fromkeys(target.id for target, _ in pairs if isinstance(target, ast.Name) and target.id not in given)
         )
 
     def define(self) -> list[str]:
@@ -149,9 +142,7 @@ class C(Printer):
         for argument in function.arguments:
             declared.append(_TYPES[argument.kind] + self.name(argument.name))
             declared += [
-                f"int {self.name(length)}"
-                for length, array in function.lengths.items()
-                if array == argument.name
+                f"int {self.name(length)}" for length, array in function.lengths.items() if array == argument.name
             ]
         declared += ["double *result"] * _has_buffer(function)
         body = self.statements(function.body) + ["return 0;"] * (function.kind == "None")
@@ -160,14 +151,8 @@ class C(Printer):
         for kind, is_integer in (("int", True), ("double", False)):
             names = [self.name(name) for name in self._scalars() if (name in function.integers) == is_integer]
             start += [f"{kind} {', '.join(names[k : k + 8])};" for k in range(0, len(names), 8)]
-        names = [re.split(r"[ *]", each)[-1] for each in declared] + [
-            self.name(name) for name in self._scalars()
-        ]
-        start += [
-            f"(void){name};"
-            for name in names
-            if not re.search(rf"\b{name}\b(?! = )", code) and name != "result"
-        ]
+        names = [re.split(r"[ *]", each)[-1] for each in declared] + [self.name(name) for name in self._scalars()]
+        start += [f"(void){name};" for name in names if not re.search(rf"\b{name}\b(?! = )", code) and name != "result"]
         if function.is_public and _has_buffer(function):
             size = (
                 function.size**2
@@ -177,7 +162,8 @@ class C(Printer):
                 else function.size
             )
             start.append(f"for (int entry = 0; entry < {size}; entry++) result[entry] = NAN;")
-        head = f"{'static ' * (not function.is_public)}{'double' if function.kind == 'real' else 'int'} {self.function_name(function.name)}"
+        result = "double" if function.kind == "real" else "int"
+        head = f"{'static ' * (not function.is_public)}{result} {self.function_name(function.name)}"
         return [
             *self.comment(function.summary),
             f"{head}({', '.join(declared) or 'void'})",

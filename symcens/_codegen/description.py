@@ -11,7 +11,8 @@ from importlib import resources
 
 import sympy as sp
 
-from symcens._calculus.functions import Expit, Expr, Log1mExp, Log1p, LogCdf, derivative
+from symcens._calculus.functions import Expit, Expr, Log1mExp, Log1p, LogCdf
+from symcens._calculus.partials import derivative
 from symcens._calculus.stable import Stabiliser
 from symcens._codegen.formulas import Block, Unsupported, block, expression
 from symcens._families.axis import stable_in_z
@@ -24,10 +25,7 @@ Hole = str | int | list[str]
 _CENTRE, _HEIGHT = sp.symbols("#centre #height", real=True)
 # A tail may fall as a power of y on the whole line, and falls at least exponentially otherwise.
 _STRETCHES = {
-    True: [
-        "distance = width * exp(growth - 1 / growth)",
-        "weight = stride * distance * (growth + 1 / growth)",
-    ],
+    True: ["distance = width * exp(growth - 1 / growth)", "weight = stride * distance * (growth + 1 / growth)"],
     False: [
         "distance = width * growth * exp(-1 / growth) * (1 + growth**2 / 8)",
         "weight = stride * distance * (3 + 1 / growth - 16 / (8 + growth**2))",
@@ -46,9 +44,7 @@ def _filled(name: str, holes: dict[str, Hole]) -> str:
         lines = holes[match[2]]
         return "\n".join(match[1] + line for line in lines) if isinstance(lines, list) else match[0]
 
-    return string.Template(re.sub(r"^( +)\$(\w+)$", indented, template(name), flags=re.MULTILINE)).substitute(
-        holes
-    )
+    return string.Template(re.sub(r"^( +)\$(\w+)$", indented, template(name), flags=re.MULTILINE)).substitute(holes)
 
 
 def _indent(lines: list[str]) -> list[str]:
@@ -84,11 +80,7 @@ class _Family:
 
     def assigned(self, target: str, left: str, expr: Expr, shown: Expr | None = None) -> list[str]:
         found = self.block(expr)
-        return [
-            self.comment(left, expr if shown is None else shown),
-            *found.lines,
-            f"{target}{found.values[0]}",
-        ]
+        return [self.comment(left, expr if shown is None else shown), *found.lines, f"{target}{found.values[0]}"]
 
     def gradient(self, expr: Expr) -> list[Expr]:
         return [derivative(expr, parameter) for parameter in self.wrt]
@@ -99,14 +91,8 @@ class _Family:
 
     def likelihood_holes(self, loop: Callable[[int, list[str]], list[str]]) -> dict[str, Hole]:
         size = len(self.wrt)
-        targets = (
-            ["total"],
-            [f"result[{k}]" for k in range(size)],
-            [f"result[{a * size + b}]" for a, b in self.pairs],
-        )
-        return {
-            name: loop(order, targets[order]) for order, name in enumerate(("loglik", "score", "hessian"))
-        }
+        targets = (["total"], [f"result[{k}]" for k in range(size)], [f"result[{a * size + b}]" for a, b in self.pairs])
+        return {name: loop(order, targets[order]) for order, name in enumerate(("loglik", "score", "hessian"))}
 
     def jet(self, expr: Expr, order: int) -> list[Expr]:
         return [[expr], self.gradient(expr), self.hessian(expr)][order]
@@ -121,23 +107,20 @@ class _Family:
                     index = sp.exp(self.y.integrand) * (Y if self.is_linear else 1)
                 found = self.block(index, stem="u" if side > 0 else "v")
                 point = [f"y = {float(side * _FAR[self.is_linear])!r}"] * index.has(Y)
-                lines += [
-                    f"if side == {side}:",
-                    *_indent([*point, *found.lines, f"return {found.values[0]}"]),
-                ]
+                lines += [f"if side == {side}:", *_indent([*point, *found.lines, f"return {found.values[0]}"])]
         return [*lines, "return inf"]
 
     def holes(self) -> dict[str, Hole]:
         model, size = self.model, len(self.wrt)
         time, _, coordinate = line_map(model)
         ranges = [
-            f'require({"theta%d > 0 and " % k if p.is_positive else ""}abs(theta{k}) < inf, "{label} must be {"positive and " * bool(p.is_positive)}finite")'
+            f'require(theta{k} > 0 and theta{k} < inf, "{label} must be positive and finite")'
+            if p.is_positive
+            else f'require(abs(theta{k}) < inf, "{label} must be finite")'
             for k, (p, label) in enumerate(self.labels.items())
         ]
         if not (model.high - model.low).is_extended_positive:
-            ranges.append(
-                f'require({self.text(model.low)} < {self.text(model.high)}, "the support is empty")'
-            )
+            ranges.append(f'require({self.text(model.low)} < {self.text(model.high)}, "the support is empty")')
         stable = Stabiliser(Y).value
         gap = sp.Add(
             *(
@@ -206,10 +189,7 @@ def _closed(family: _Family) -> dict[str, Hole]:
         "hazard": family.assigned("value = ", "h(x)", sp.exp(x.hazard, evaluate=False), model.hazard),
         "log_sf_at": _log_sf(family, y, "return "),
         "log_density_at": family.assigned("return ", "log f dx/dy", y.integrand),
-        "hazard_scores_at": [
-            *scores.lines,
-            *(f"result[{k}] = {value}" for k, value in enumerate(scores.values)),
-        ],
+        "hazard_scores_at": [*scores.lines, *(f"result[{k}] = {value}" for k, value in enumerate(scores.values))],
     }
 
 
@@ -226,8 +206,7 @@ def _tabulated(family: _Family) -> dict[str, Hole]:
             for target, place in zip(targets, places[order], strict=True)
         ]
         own = [
-            f"{target} = {target} + events[k] * {value}"
-            for target, value in zip(targets, found.values, strict=True)
+            f"{target} = {target} + events[k] * {value}" for target, value in zip(targets, found.values, strict=True)
         ]
         body = ["x = times[k]", *found.varying, *own, f"if {share} > 0:", *_indent(tails)]
         return [
@@ -241,10 +220,7 @@ def _tabulated(family: _Family) -> dict[str, Hole]:
     local = family.block(L, derivative(L, Y), derivative(derivative(L, Y), Y), stem="u")
     rows = [
         first,
-        [
-            first[a] * first[b] + second
-            for (a, b), second in zip(family.pairs, family.hessian(L), strict=True)
-        ],
+        [first[a] * first[b] + second for (a, b), second in zip(family.pairs, family.hessian(L), strict=True)],
     ]
     terms = [
         "term = weight * exp(log_integrand(y, *theta) - height)",
@@ -259,10 +235,7 @@ def _tabulated(family: _Family) -> dict[str, Hole]:
         ]
         terms += [f"if order >= {order}:", *_indent([*found.lines, *sums])]
     if is_hazard:
-        result = [
-            f"for k in each(0, {1 + size + len(family.pairs)}):",
-            "    result[k] = -exp(height) * sums[k]",
-        ]
+        result = [f"for k in each(0, {1 + size + len(family.pairs)}):", "    result[k] = -exp(height) * sums[k]"]
     else:
         result = ["share = height + log(sums[0])", "result[0] = where(side > 0, share, log1mexp(share))"]
         result += ["factor = where(side > 0, 1, -1 / expm1(-share)) / sums[0]"] * bool(size)
@@ -287,18 +260,12 @@ def _tabulated(family: _Family) -> dict[str, Hole]:
         "log_integrand": [*(own := family.block(L)).lines, f"return {own.values[0]}"],
         "hazard_scores_at": [
             *scores.lines,
-            *(
-                f"result[{k}] = {v}" + f" - values[{k}]" * (not is_hazard)
-                for k, v in enumerate(scores.values, 1)
-            ),
+            *(f"result[{k}] = {v}" + f" - values[{k}]" * (not is_hazard) for k, v in enumerate(scores.values, 1)),
         ]
         or ["result[0] = values[0]"],
         "local": [
             *local.lines,
-            *(
-                f"{name} = {value}"
-                for name, value in zip(("height", "slope", "bend"), local.values, strict=True)
-            ),
+            *(f"{name} = {value}" for name, value in zip(("height", "slope", "bend"), local.values, strict=True)),
         ],
         "side": "-1" if is_hazard else "where(slope < 0 or (not slope > 0 and y > 0), 1, -1)",
         "beyond": "-exp(height)" if is_hazard else "where(side > 0, where(height < 0, height, -inf), 0)",
@@ -326,6 +293,4 @@ def describe(model: Model, labels: Sequence[str]) -> list[ast.FunctionDef]:
     holes = family.holes() | own
     tree = ast.parse("\n".join(_filled(name, holes) for name in (kind, "life_tests", "special")))
     functions = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
-    return [
-        node for node in functions if family.wrt or "regular" not in map(ast.unparse, node.decorator_list)
-    ]
+    return [node for node in functions if family.wrt or "regular" not in map(ast.unparse, node.decorator_list)]

@@ -11,6 +11,7 @@ from sympy.printing.str import StrPrinter
 
 from symcens._base.errors import SymcensError
 from symcens._calculus import functions as f
+from symcens._calculus import partials
 from symcens._calculus.functions import Expr
 
 _CALLS = {
@@ -57,10 +58,10 @@ _CALLS = {
     f.RecipExpm1: "(1 / expm1({0}))",
     f.LogCdf: "log_cdf_of({0})",
     f.LogCumHazard: "log_hazard_of({0})",
-    f.LogGammaP: "log_gamma_share({1}, {0}, 0, 0)",
-    f.LogGammaQ: "log_gamma_share({1}, {0}, 1, 0)",
-    f.LogGammaP_derivative: "log_gamma_share({2}, {1}, 0, {0})",
-    f.LogGammaQ_derivative: "log_gamma_share({2}, {1}, 1, {0})",
+    partials.LogGammaP: "log_gamma_share({1}, {0}, 0, 0)",
+    partials.LogGammaQ: "log_gamma_share({1}, {0}, 1, 0)",
+    partials.LogGammaP_derivative: "log_gamma_share({2}, {1}, 0, {0})",
+    partials.LogGammaQ_derivative: "log_gamma_share({2}, {1}, 1, {0})",
 }
 _CONSTANTS = {sp.pi: "pi", sp.E: "exp(1)", sp.oo: "inf", -sp.oo: "-inf", sp.EulerGamma: "(-digamma(1))"}
 
@@ -123,11 +124,9 @@ def block(exprs: Sequence[Expr], variables: Sequence[Expr], stem: str = "t") -> 
         return expr.func(*map(hoisted, expr.args)) if expr.args else expr
 
     shared, values = sp.cse([hoisted(expr) for expr in exprs], symbols=names)
-    fixed, varying, moving = (
-        [f"{name} = {expression(expr)}" for expr, name in constants.items()],
-        [],
-        set(variables),
-    )
+    fixed = [f"{name} = {expression(expr)}" for expr, name in constants.items()]
+    varying: list[str] = []
+    moving = set(variables)
     for name, expr in shared:
         is_varying = expr.has(*moving)
         moving |= {name} if is_varying else set()

@@ -36,9 +36,7 @@ def _parameter_names(names: tuple[str, ...], printer: type[Printer], prefix: str
     for name in names:
         plain = identifier(name, "p")
         # Capitals with an underscore may be a macro in C, and the prefix may spell one of the functions.
-        is_risky = (
-            re.fullmatch(r"[A-Z]+_[A-Z0-9_a-z]+", plain) and printer is C or plain.startswith(prefix + "_")
-        )
+        is_risky = re.fullmatch(r"[A-Z]+_[A-Z0-9_a-z]+", plain) and printer is C or plain.startswith(prefix + "_")
         chosen.append(fresh(plain + "_" * bool(is_risky), {*printer.reserved(), *chosen}))
     return chosen
 

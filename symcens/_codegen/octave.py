@@ -58,43 +58,25 @@ class Octave(ArrayPrinter):
 
     def assign(self, target: Any, value: Any) -> list[str]:
         is_cut = self.is_integer(target) and not self.is_integer(value)
-        return [
-            f"{self.text(target)} = " + (f"floor({self.text(value)});" if is_cut else f"{self.text(value)};")
-        ]
+        return [f"{self.text(target)} = " + (f"floor({self.text(value)});" if is_cut else f"{self.text(value)};")]
 
     def loop(self, index: str, low: Any, high: Any, body: Sequence[Any]) -> list[str]:
-        return [
-            f"for {self.name(index)} = {self._range(low, high)}",
-            *self.indent(self.statements(body)),
-            "end",
-        ]
+        return [f"for {self.name(index)} = {self._range(low, high)}", *self.indent(self.statements(body)), "end"]
 
     def give(self, value: Any) -> list[str]:
         size = self.function.size
-        text = (
-            f"reshape({self.text(value)}, {size}, {size})"
-            if self.function.kind == "Matrix"
-            else self.text(value)
-        )
-        return [
-            f"output = {text};",
-            *["return;"] * (value is not getattr(self.function.body[-1], "value", None)),
-        ]
+        text = f"reshape({self.text(value)}, {size}, {size})" if self.function.kind == "Matrix" else self.text(value)
+        return [f"output = {text};", *["return;"] * (value is not getattr(self.function.body[-1], "value", None))]
 
     def branch(self, node: Any) -> list[str]:
         test = self.text(node.test).replace(" & ", " && ").replace(" | ", " || ")
-        lines = [
-            f"{'if' if isinstance(node, ast.If) else 'while'} {test}",
-            *self.indent(self.statements(node.body)),
-        ]
+        lines = [f"{'if' if isinstance(node, ast.If) else 'while'} {test}", *self.indent(self.statements(node.body))]
         return lines + (["else", *self.indent(self.statements(node.orelse))] if node.orelse else []) + ["end"]
 
     def define(self) -> list[str]:
         function, own = self.function, self.function_name(self.function.name)
         names = [self.name(argument.name) for argument in function.arguments]
-        lines = [
-            f"{self.name(length)} = numel({self.name(array)});" for length, array in function.lengths.items()
-        ]
+        lines = [f"{self.name(length)} = numel({self.name(array)});" for length, array in function.lengths.items()]
         for name, argument in zip(names, function.arguments, strict=True) if function.is_public else ():
             is_point = name == names[0] and bool({"mapped", "elementwise"} & function.marks)
             length = self.name(argument.length) if isinstance(argument.length, str) else argument.length or 1
@@ -110,8 +92,4 @@ class Octave(ArrayPrinter):
                 "end",
             ]
         head = f"function {'output = ' * (function.kind != 'None')}{own}({', '.join(names)})"
-        return [
-            head,
-            *self.indent([*self.comment(function.summary), *lines, *self.statements(function.body)]),
-            "end",
-        ]
+        return [head, *self.indent([*self.comment(function.summary), *lines, *self.statements(function.body)]), "end"]

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 from symcens._codegen.formulas import Unsupported
 
 _LEVELS = {ast.Add: 5, ast.Sub: 5, ast.Mult: 6, ast.Div: 6, ast.Pow: 8}
-_SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_SIGNS: dict[Any, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _SIGNS |= {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.And: "and", ast.Or: "or"}
 ATOM = 10
 
@@ -29,7 +29,7 @@ def _annotation(node: Any) -> tuple[str, Any]:
     if node is None:
         return "real", None
     return (
-        (ast.unparse(node.value), node.slice.value)
+        (ast.unparse(node.value), ast.literal_eval(node.slice))
         if isinstance(node, ast.Subscript)
         else (ast.unparse(node), None)
     )
@@ -42,9 +42,7 @@ class Function:
         self.node, self.name, self.marks = node, node.name, set(map(ast.unparse, node.decorator_list))
         self.is_public = "public" in self.marks
         self.arguments = [Argument(a.arg, *_annotation(a.annotation)) for a in node.args.args]
-        self.arguments += [
-            Argument(f"theta{k}", "real", None) for k in range(count if node.args.vararg else 0)
-        ]
+        self.arguments += [Argument(f"theta{k}", "real", None) for k in range(count if node.args.vararg else 0)]
         self.kind, self.size = _annotation(node.returns)
         self.lengths = {a.length: a.name for a in self.arguments if isinstance(a.length, str)}
         comments = 0
@@ -53,9 +51,7 @@ class Function:
         self.summary = " ".join(each.value.value for each in node.body[:comments])  # type: ignore[attr-defined]
         self.body = node.body[comments:]
         self.calls = [ast.unparse(each.func) for each in ast.walk(node) if isinstance(each, ast.Call)]
-        loops = {
-            ast.unparse(each.target) for each in ast.walk(node) if isinstance(each, ast.For | ast.AnnAssign)
-        }
+        loops = {ast.unparse(each.target) for each in ast.walk(node) if isinstance(each, ast.For | ast.AnnAssign)}
         self.integers = loops | self.lengths.keys() | {a.name for a in self.arguments if a.kind == "int"}
 
 
@@ -123,17 +119,10 @@ class Printer:
     def is_integer(self, node: Any) -> bool:
         """Whether the language would take the expression for an integer."""
         if isinstance(node, ast.BinOp):
-            return (
-                not isinstance(node.op, ast.Div)
-                and self.is_integer(node.left)
-                and self.is_integer(node.right)
-            )
+            return not isinstance(node.op, ast.Div) and self.is_integer(node.left) and self.is_integer(node.right)
         if isinstance(node, ast.UnaryOp):
             return self.is_integer(node.operand)
-        return (
-            isinstance(getattr(node, "value", None), int)
-            or getattr(node, "id", None) in self.function.integers
-        )
+        return isinstance(getattr(node, "value", None), int) or getattr(node, "id", None) in self.function.integers
 
     def text(self, node: Any, level: int = 0) -> str:
         """An expression, in brackets if it binds less tightly than `level`."""
@@ -158,19 +147,14 @@ class Printer:
             return "-" + self.text(node.operand, 8 if isinstance(node.operand, ast.UnaryOp) else 7), 6
         if isinstance(node, ast.BinOp):
             level = _LEVELS[type(node.op)]
-            right = self.text(
-                node.right, ATOM if level == 8 or isinstance(node.right, ast.UnaryOp) else level + 1
-            )
+            right = self.text(node.right, ATOM if level == 8 or isinstance(node.right, ast.UnaryOp) else level + 1)
             space = "" if level == 8 else " "
             return (
                 f"{self.text(node.left, ATOM if level == 8 else level)}{space}{self.sign(node.op)}{space}{right}",
                 level,
             )
         if isinstance(node, ast.Compare):
-            return (
-                f"{self.text(node.left, 5)} {self.sign(node.ops[0])} {self.text(node.comparators[0], 5)}",
-                4,
-            )
+            return (f"{self.text(node.left, 5)} {self.sign(node.ops[0])} {self.text(node.comparators[0], 5)}", 4)
         if isinstance(node, ast.BoolOp):
             return f" {self.sign(node.op)} ".join(self.text(value, 4) for value in node.values), 2
         return self.call(node.func.id, node.args), ATOM
@@ -178,9 +162,7 @@ class Printer:
     def arguments(self, nodes: Sequence[Any]) -> list[str]:
         """The arguments of a call."""
         return [
-            text
-            for node in nodes
-            for text in (self.parameters if isinstance(node, ast.Starred) else [self.text(node)])
+            text for node in nodes for text in (self.parameters if isinstance(node, ast.Starred) else [self.text(node)])
         ]
 
     def call(self, name: str, nodes: Sequence[Any]) -> str:
@@ -204,21 +186,15 @@ class Printer:
             if isinstance(value, ast.Constant):
                 return self.comment(str(value.value))
             return (
-                self.require(value.args[0], value.args[1].value)
-                if value.func.id == "require"
-                else self.perform(value)
+                self.require(value.args[0], value.args[1].value) if value.func.id == "require" else self.perform(value)
             )
         if isinstance(node, ast.AnnAssign | ast.Assign):
-            return self.assign(
-                node.target if isinstance(node, ast.AnnAssign) else node.targets[0], node.value
-            )
+            return self.assign(node.target if isinstance(node, ast.AnnAssign) else node.targets[0], node.value)
         if isinstance(node, ast.AugAssign):
             return self.accumulate(node.target, node.value)
         if isinstance(node, ast.For):
             span: Any = node.iter
-            return (self.each if span.func.id == "each" else self.loop)(
-                ast.unparse(node.target), *span.args, node.body
-            )  # type: ignore[call-arg]
+            return (self.each if span.func.id == "each" else self.loop)(ast.unparse(node.target), *span.args, node.body)  # type: ignore[call-arg]
         if isinstance(node, ast.Return):
             return self.give(node.value)
         return self.branch(node)
@@ -292,11 +268,7 @@ class ArrayPrinter(Printer):
 
 def shifted(node: Any, by: int) -> Any:
     """The expression plus a whole number, with constants folded."""
-    if (
-        isinstance(node, ast.BinOp)
-        and isinstance(node.op, ast.Add | ast.Sub)
-        and isinstance(node.right, ast.Constant)
-    ):
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub) and isinstance(node.right, ast.Constant):
         node, by = node.left, by + int(str(node.right.value)) * (1 if isinstance(node.op, ast.Add) else -1)
     if isinstance(node, ast.Constant):
         return ast.Constant(int(str(node.value)) + by)

@@ -22,10 +22,7 @@ class _Python(Printer):
         return super().function_name(name) if self.functions[name].is_public else f"_{name}"
 
     def require(self, condition: Any, message: str) -> list[str]:
-        return [
-            f"if not {self.CALLS['all'].format(self.text(condition))}:",
-            f'    raise ValueError("{message}")',
-        ]
+        return [f"if not {self.CALLS['all'].format(self.text(condition))}:", f'    raise ValueError("{message}")']
 
     def assign(self, target: Any, value: Any) -> list[str]:
         is_cut = self.is_integer(target) and not self.is_integer(value)
@@ -39,11 +36,7 @@ class _Python(Printer):
         is_matrix = self.function.kind == "Matrix"
         return [
             "return "
-            + (
-                self.CALLS["matrix"].format(self.text(value), self.function.size)
-                if is_matrix
-                else self.text(value)
-            )
+            + (self.CALLS["matrix"].format(self.text(value), self.function.size) if is_matrix else self.text(value))
         ]
 
     def branch(self, node: Any) -> list[str]:
@@ -60,12 +53,12 @@ class _Python(Printer):
             if function.is_public:
                 lines += (
                     self.require(
-                        ast.parse(f"{argument.name} == floor({argument.name})").body[0].value,
+                        ast.parse(f"{argument.name} == floor({argument.name})", mode="eval").body,
                         f"{name} must be whole",
                     )
                     if argument.kind == "int"
                     else []
-                )  # type: ignore[attr-defined]
+                )
                 lines.append(f"{name} = {self.TAKE[argument.kind].format(name)}")
             if isinstance(argument.length, str) and not any(
                 line.startswith(f"{self.name(argument.length)} = len") for line in lines
@@ -73,10 +66,7 @@ class _Python(Printer):
                 lines.append(f"{self.name(argument.length)} = len({name})")
             elif argument.length and function.is_public:
                 length = self.name(argument.length) if isinstance(argument.length, str) else argument.length
-                lines += [
-                    f"if len({name}) != {length}:",
-                    f'    raise ValueError("{name} has the wrong length")',
-                ]
+                lines += [f"if len({name}) != {length}:", f'    raise ValueError("{name} has the wrong length")']
         summary = textwrap.wrap(f'"""{function.summary}"""', 100)
         marks = [self.DECORATOR] * function.is_public + ["@_mapped"] * (
             "mapped" in function.marks and self.TEMPLATE == "numpy"
@@ -96,9 +86,7 @@ class NumPy(_Python, ArrayPrinter):
     CALLS = same_calls(ELEMENTARY + " abs", "np.{name}({{0}})") | same_calls(
         "gamma erf erfc expit digamma", "special.{name}({{0}})"
     )
-    CALLS |= {
-        "a" + name: f"np.arc{name}({{0}})" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
-    } | {
+    CALLS |= {"a" + name: f"np.arc{name}({{0}})" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")} | {
         "lgamma": "special.gammaln({0})",
         "trigamma": "special.polygamma(1, {0})",
         "normal_cdf": "special.ndtr({0})",
@@ -173,11 +161,7 @@ class Mpmath(_Python):
 
     def expression(self, node: Any) -> tuple[str, int]:
         # Python's own numbers would bring doubles in: 1/3 must be a quotient of mpmath numbers.
-        if (
-            isinstance(node, ast.BinOp)
-            and isinstance(node.op, ast.Div | ast.Pow)
-            and self.is_integer(node.left)
-        ):
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div | ast.Pow) and self.is_integer(node.left):
             node = ast.BinOp(ast.Call(ast.Name("real"), [node.left], []), node.op, node.right)
         return super().expression(node)
 

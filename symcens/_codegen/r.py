@@ -61,17 +61,11 @@ class R(ArrayPrinter):
         return [f"{self.text(target)} <- " + (f"floor({self.text(value)})" if is_cut else self.text(value))]
 
     def loop(self, index: str, low: Any, high: Any, body: Sequence[Any]) -> list[str]:
-        return [
-            f"for ({self.name(index)} in {self._range(low, high)}) {{",
-            *self.indent(self.statements(body)),
-            "}",
-        ]
+        return [f"for ({self.name(index)} in {self._range(low, high)}) {{", *self.indent(self.statements(body)), "}"]
 
     def give(self, value: Any) -> list[str]:
         text = (
-            f"matrix({self.text(value)}, {self.function.size})"
-            if self.function.kind == "Matrix"
-            else self.text(value)
+            f"matrix({self.text(value)}, {self.function.size})" if self.function.kind == "Matrix" else self.text(value)
         )
         return [text if value is getattr(self.function.body[-1], "value", None) else f"return({text})"]
 
@@ -80,16 +74,12 @@ class R(ArrayPrinter):
             f"{'if' if isinstance(node, ast.If) else 'while'} (isTRUE({self.text(node.test)})) {{",
             *self.indent(self.statements(node.body)),
         ]
-        return (
-            lines + (["} else {", *self.indent(self.statements(node.orelse))] if node.orelse else []) + ["}"]
-        )
+        return lines + (["} else {", *self.indent(self.statements(node.orelse))] if node.orelse else []) + ["}"]
 
     def define(self) -> list[str]:
         function, own = self.function, self.function_name(self.function.name)
         names = [self.name(argument.name) for argument in function.arguments]
-        lines = [
-            f"{self.name(length)} <- length({self.name(array)})" for length, array in function.lengths.items()
-        ]
+        lines = [f"{self.name(length)} <- length({self.name(array)})" for length, array in function.lengths.items()]
         for name, argument in zip(names, function.arguments, strict=True):
             is_point = name == names[0] and bool({"mapped", "elementwise"} & function.marks)
             length = self.name(argument.length) if isinstance(argument.length, str) else argument.length or 1
@@ -102,9 +92,4 @@ class R(ArrayPrinter):
                 )
             )
         body = [*lines, *self.statements(function.body), *["invisible()"] * (function.kind == "None")]
-        return [
-            *self.comment(function.summary),
-            f"{own} <- function({', '.join(names)}) {{",
-            *self.indent(body),
-            "}",
-        ]
+        return [*self.comment(function.summary), f"{own} <- function({', '.join(names)}) {{", *self.indent(body), "}"]

@@ -52,11 +52,7 @@ class BestScheme(Report):
         return compare(goal, named, self.value)
 
     def __str__(self) -> str:
-        status = (
-            "proved optimal"
-            if self.proved
-            else f"not proved: within {self.gap:.2g} of the optimum, relatively"
-        )
+        status = "proved optimal" if self.proved else f"not proved: within {self.gap:.2g} of the optimum, relatively"
         others = sorted(self.comparison[2:], key=lambda row: (not row.allowed, -row.efficiency))[:3]
         rows = [
             (
@@ -70,7 +66,9 @@ class BestScheme(Report):
             )
             for r in (*self.comparison[:2], *others)
         ]
-        head = f"{self.plan!r} with n = {self.plan.n}, m = {self.plan.m}: {self.criterion} = {self.value:.10g}, {status}"
+        head = (
+            f"{self.plan!r} with n = {self.plan.n}, m = {self.plan.m}: {self.criterion} = {self.value:.10g}, {status}"
+        )
         return "\n".join(
             [
                 head,
@@ -101,9 +99,7 @@ def _sizes(goal: Goal, n: Any, m: Any) -> list[tuple[int, int]]:
 
 def _nothing_found(goal: Goal, size: tuple[int, int], is_complete: bool) -> SymcensError:
     if not is_complete:
-        return SymcensError(
-            "The search stopped before it found a scheme within the limits. Raise time_limit."
-        )
+        return SymcensError("The search stopped before it found a scheme within the limits. Raise time_limit.")
     wanted = [f"is within the budget of {show(goal.budget)}"] * (goal.budget is not None)
     wanted += [f"reaches the target of {show(goal.target)}"] * (goal.target is not None)
     message = f"No scheme {' and '.join(wanted) or 'has a finite expected cost'}."
@@ -158,18 +154,14 @@ def best_scheme(
     notes = ["All schemes of this size tie, so the shortest within the limits is given."] * all_tie
     if not goal.wrt and not goal.orders:
         plan = _without_features(goal, sizes)
-        return BestScheme(
-            plan, goal.criterion, float(goal.confirmed(plan)), True, 0.0, True, 0, notes, arguments
-        )
+        return BestScheme(plan, goal.criterion, float(goal.confirmed(plan)), True, 0.0, True, 0, notes, arguments)
     with Progress("best scheme") as progress, DOUBLES.active():
         search = Search(goal, sizes, limit, progress)
         try:
             search.run()
         except (OutOfTime, KeyboardInterrupt) as stop:
             notes.append(
-                "The time limit was reached."
-                if isinstance(stop, OutOfTime)
-                else "The search was interrupted."
+                "The time limit was reached." if isinstance(stop, OutOfTime) else "The search was interrupted."
             )
         else:
             notes += ["The bounds would need more memory than the cap allows."] * bool(search.open)
@@ -178,16 +170,11 @@ def best_scheme(
         if not best.rivals:
             raise _nothing_found(goal, sizes[0], not search.open)
         is_tied = best.is_crowded and not all_tie
-        rivals = sorted(best.rivals, key=lambda plan: (plan.n, best.rivals[plan][0]))[
-            : 1 if best.is_crowded else None
-        ]
+        rivals = sorted(best.rivals, key=lambda plan: (plan.n, best.rivals[plan][0]))[: 1 if best.is_crowded else None]
         values = {plan: goal.confirmed(plan) for plan in rivals}
         top = (max if goal.criterion in ("D", "information") else min)(values.values())
         plan = next(plan for plan in rivals if abs(values[plan] - top) <= 1e-18 * abs(top))
-        value, ends = (
-            float(values[plan]),
-            [float(goal.value(best.loss + side * 4 * best.error)) for side in (-1, 1)],
-        )
+        value, ends = (float(values[plan]), [float(goal.value(best.loss + side * 4 * best.error)) for side in (-1, 1)])
     if not 1e-307 < abs(value) < math.inf and values[plan] != 0:
         raise SymcensError("The criterion's value is outside the range of doubles. Use another time unit.")
     if not min(ends) - 1e-12 * abs(value) <= value <= max(ends) + 1e-12 * abs(value):

@@ -44,9 +44,7 @@ class Bounds:
     all stages are kept, in triangles.
     """
 
-    def __init__(
-        self, problem: Problem, planes: Sequence[Plane], keep: bool, tick: Callable[[], None]
-    ) -> None:
+    def __init__(self, problem: Problem, planes: Sequence[Plane], keep: bool, tick: Callable[[], None]) -> None:
         m, top = problem.m, problem.n - problem.m
         self.slopes = np.stack([plane.slope for plane in planes], axis=1)
         self.heights = np.array([plane.height - problem.error(plane) for plane in planes])
@@ -60,9 +58,7 @@ class Bounds:
             gains = problem.gains(stage) @ self.slopes
             best, table = table, np.zeros_like(table)
             is_forced = problem.is_pinned and stage == m - 2
-            best[:, low:] = (
-                best[:, low : low + 1] if is_forced else np.minimum.accumulate(best[:, low:], axis=1)
-            )
+            best[:, low:] = best[:, low : low + 1] if is_forced else np.minimum.accumulate(best[:, low:], axis=1)
             best += gains[:, None]
             best *= (m - stage + counts) / (m - stage + counts[:, None])
             waits = (counts[:, None] - counts) / (m - stage + counts[:, None])

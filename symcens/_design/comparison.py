@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -40,10 +41,7 @@ def compare(goal: Goal, named: list[tuple[str, Progressive]], best: float) -> li
             else np.zeros(len(named))
         )
         try:
-            features, layout = (
-                features_of(axes, n, (), orders),
-                goal.layout._replace(entries=0, moments=len(orders)),
-            )
+            features, layout = (features_of(axes, n, (), orders), goal.layout._replace(entries=0, moments=len(orders)))
             y, is_finite = features.of(gammas), gammas[:, -1] > features.reserve
         except SymcensError:
             is_finite = np.zeros(len(named), dtype=bool)
@@ -51,29 +49,18 @@ def compare(goal: Goal, named: list[tuple[str, Progressive]], best: float) -> li
     for k, (name, plan) in enumerate(named):
         if is_finite[k]:
             mean = float(layout.blocks(y[k])[:, 0] @ layout.weights)
-            cost = (
-                None
-                if goal.price is None
-                else float(goal.price.fixed(n, m) + goal.price(layout, y[k : k + 1])[0])
-            )
+            cost = None if goal.price is None else float(goal.price.fixed(n, m) + goal.price(layout, y[k : k + 1])[0])
         else:
             mean = sum(
-                duration(dist, plan) * float(weight)
-                for dist, weight in zip(goal.dists, goal.weights, strict=True)
+                duration(dist, plan) * float(weight) for dist, weight in zip(goal.dists, goal.weights, strict=True)
             )
-            cost = (
-                None
-                if goal.price is None
-                else certified_number(lambda ar, plan=plan: goal.exact_cost(ar, plan), None)
-            )  # type: ignore[misc]
+            cost = None if goal.price is None else certified_number(functools.partial(goal.exact_cost, plan=plan), None)
         share = float(goal.share)
         value = float(goal.value((share * (cost or 0) if share else 0) + (1 - share) * precision[k]))
         ratio = value / best if goal.criterion in ("D", "information") else best / value if value else 1.0
         allowed = goal.budget is None or (cost or 0) <= goal.budget
         allowed = allowed and (
-            goal.target is None
-            or goal.precision is None
-            or precision[k] <= goal.precision.loss(float(goal.target))
+            goal.target is None or goal.precision is None or precision[k] <= goal.precision.loss(float(goal.target))
         )
         rows.append(
             Compared(

@@ -70,9 +70,7 @@ class Constraint:
     def _margin(self, axis: Axis, plan: Plan, values: Mapping[str, Any], tolerance: Fraction) -> Margin:
         plan = plan.subs(values)
         return margin_of(
-            lambda ar: self._estimate(axis, ar, plan, values),
-            self._limit - self._sign * tolerance,
-            self._sign,
+            lambda ar: self._estimate(axis, ar, plan, values), self._limit - self._sign * tolerance, self._sign
         )
 
     def __eq__(self, other: object) -> bool:
@@ -111,12 +109,11 @@ class InformationAtLeast(Constraint):
         wrt = axis.model.regular(self.wrt)
         if self.wrt is None and len(wrt) > 1:
             raise SymcensError(
-                f"Say which information is meant: wrt is one of {', '.join(axis.model.names)}, or a list for the determinant."
+                f"Say which information is meant: wrt is one of {', '.join(axis.model.names)}, "
+                "or a list for the determinant."
             )
         scores = upper_triangle(wrt)
-        entries = dict(
-            zip(map(frozenset, scores.pairs), calculator(axis, ar, plan).information(scores), strict=True)
-        )
+        entries = dict(zip(map(frozenset, scores.pairs), calculator(axis, ar, plan).information(scores), strict=True))
         total = Estimate()
         for order in itertools.permutations(range(len(wrt))):
             term = Estimate(Fraction(int(Permutation(order).signature())))
@@ -131,7 +128,7 @@ class PredictionErrorAtMost(Constraint):
 
     _sign, _name = -1, "prediction error"
 
-    def __init__(self, limit: Any, future_plan: Plan, s: int, prior: Prior | None = None) -> None:
+    def __init__(self, limit: Any, future_plan: Any, s: int, prior: Prior | None = None) -> None:
         super().__init__(limit)
         self.future_plan = future_plan
         self.s, self.prior = checked_future(future_plan, s, prior)

@@ -92,10 +92,7 @@ class Precision:
             raise SymcensError(f'The criterion "{name}" is about one parameter: name it with wrt=.')
         forms = [np.eye(len(self.wrt))] * len(dists)
         if name == "variance":
-            target, self.wrt = (
-                self.wrt[0],
-                model.regular([k for k in model.names if k not in model.irregular]),
-            )
+            target, self.wrt = (self.wrt[0], model.regular([k for k in model.names if k not in model.irregular]))
             forms = [np.diag([float(symbol == target) for symbol in self.wrt])] * len(dists)
         elif name == "quantile":
             forms = [_quantile_form(dist._axis, self.wrt, p) for dist in dists]
@@ -137,13 +134,9 @@ class Precision:
         """The tangent plane at y, which lies below the loss everywhere."""
         matrix, scales = self._matrices(layout, y)
         inverse = np.linalg.inv(matrix) / scales
-        gradient = {"information": np.ones_like(inverse), "D": inverse}.get(
-            self.name, inverse @ self.forms @ inverse
-        )
+        gradient = {"information": np.ones_like(inverse), "D": inverse}.get(self.name, inverse @ self.forms @ inverse)
         slope = np.zeros_like(layout.blocks(y))
-        slope[:, : layout.entries] = -gradient[:, self.rows[0], self.rows[1]] * (
-            2 - (self.rows[0] == self.rows[1])
-        )
+        slope[:, : layout.entries] = -gradient[:, self.rows[0], self.rows[1]] * (2 - (self.rows[0] == self.rows[1]))
         slope = (slope * layout.weights[:, None]).ravel()
         return Plane(slope, float(self(layout, y) - slope @ y))
 
@@ -161,6 +154,7 @@ class Price:
 
     def __init__(self, prices: dict[str, Any], dists: Sequence[Distribution]) -> None:
         self.exact, self.dists = prices, dists
+        self.is_linear = not prices["variance"] and not prices["risk"]
         self.prices = {name: float(value) for name, value in prices.items()}
         self.orders = (1, 2) if prices["variance"] else (1,) if prices["time"] or prices["risk"] else ()
 
@@ -171,9 +165,7 @@ class Price:
     def _risk(self, means: Array) -> Array:
         if not self.prices["risk"]:
             return 0 * means
-        return self.prices["risk"] * np.stack(
-            [dist.cdf(means[..., k]) for k, dist in enumerate(self.dists)], axis=-1
-        )
+        return self.prices["risk"] * np.stack([dist.cdf(means[..., k]) for k, dist in enumerate(self.dists)], axis=-1)
 
     def __call__(self, layout: Layout, y: Array) -> Array:
         """The part that depends on the scheme, for each row of features."""
@@ -182,9 +174,7 @@ class Price:
         moments = layout.blocks(y)[..., layout.entries :]
         mean = moments[..., 0]
         return (
-            self.prices["time"] * mean
-            + self.prices["variance"] * (moments[..., -1] - mean**2)
-            + self._risk(mean)
+            self.prices["time"] * mean + self.prices["variance"] * (moments[..., -1] - mean**2) + self._risk(mean)
         ) @ layout.weights
 
     def planes(self, layout: Layout, shortest: Array, longest: Array) -> list[Plane]:
@@ -193,8 +183,13 @@ class Price:
         if not self.orders:
             return [Plane(slope.ravel(), 0.0)]
         low, high = (layout.blocks(y)[:, layout.entries] for y in (shortest, longest))
-        slope[:, layout.entries] = self.prices["time"] * layout.weights
-        planes = [Plane(slope.flatten(), float(self._risk(low) @ layout.weights))]
+        # F rises, so on each step of a grid it lies above its value at the start: lower its chord that far.
+        means = np.linspace(low, high, 502 if self.prices["risk"] else 2)
+        risks = self._risk(means)
+        chord = (risks[-1] - risks[0]) / np.where(high > low, high - low, 1)
+        start = (risks[:-1] - chord * means[1:]).min(axis=0)
+        slope[:, layout.entries] = (self.prices["time"] + chord) * layout.weights
+        planes = [Plane(slope.flatten(), float(start @ layout.weights))]
         if self.prices["variance"]:
             # Minus the square of the mean is concave, so it lies above its chord.
             share = self.prices["variance"] * layout.weights
@@ -209,8 +204,6 @@ class Price:
             mean = abs(layout.blocks(longest)[:, layout.entries])
             slope[:, -1] = self.prices["variance"]
             slope[:, layout.entries] = (
-                self.prices["time"]
-                + 2 * self.prices["variance"] * mean
-                + 100 * self.prices["risk"] / (mean + 1e-300)
+                self.prices["time"] + 2 * self.prices["variance"] * mean + 100 * self.prices["risk"] / (mean + 1e-300)
             )
         return (slope * layout.weights[:, None]).ravel()

@@ -51,17 +51,13 @@ def _affordable(dist: Distribution, plan: Any, constraints: list[Constraint], to
     for constraint in constraints:
         if isinstance(constraint, CostAtMost):
             price = constraint._prices
-            rate = (price["unit"] - price["salvage"]) * plan._fields.get("p", 1) ** isinstance(
-                plan, RandomSize
-            )
+            rate = (price["unit"] - price["salvage"]) * plan._fields.get("p", 1) ** isinstance(plan, RandomSize)
             if rate > 0 and (dist._axis.support[0] >= 0 or not price["time"]):
                 most = min(most, math.floor((constraint._limit + tolerance - price["setup"]) / rate) + 1)
     return most
 
 
-def _whole_domain(
-    dist: Distribution, plan: Any, constraints: list[Constraint], tolerance: Fraction
-) -> Domain:
+def _whole_domain(dist: Distribution, plan: Any, constraints: list[Constraint], tolerance: Fraction) -> Domain:
     symbol, roles = symbol_of(plan)
     low, high = int(roles != ["removal"]), math.inf
     plans = [plan, *(c.future_plan for c in constraints if isinstance(c, PredictionErrorAtMost))]
@@ -70,18 +66,12 @@ def _whole_domain(
         for place in (k for k, value in enumerate(chain) if value == symbol):
             low = max([low, *(value for value in chain[:place] if isinstance(value, int))])
             high = min([high, *(value for value in chain[place:] if isinstance(value, int))])
-    low = max(
-        [
-            low,
-            *(c.s for c in constraints if isinstance(c, PredictionErrorAtMost) and c.future_plan.m == symbol),
-        ]
-    )
+    low = max([low, *(c.s for c in constraints if isinstance(c, PredictionErrorAtMost) and c.future_plan.m == symbol)])
     if {"n", "M", "removal"} & set(roles):
         high = min(high, max(low, _affordable(dist, plan, constraints, tolerance)))
     grows_list = isinstance(plan, Progressive | BinomialRemovals | RandomSize) and "m" in roles
     farthest = min(
-        limits.UNITS // 1000,
-        1_000 * low if grows_list else 10**8 if "r" in roles and high == math.inf else math.inf,
+        limits.UNITS // 1000, 1_000 * low if grows_list else 10**8 if "r" in roles and high == math.inf else math.inf
     )
     last = int(min(high, max(4 * low, low + _FARTHEST.get(type(plan), farthest)), limits.UNITS))
     high = high if last == high else math.inf
@@ -93,9 +83,7 @@ def _whole_domain(
         steps.add(int(step))
         step *= 1.25 if step < 1000 * max(low, 1) else 3
     from_top = (
-        {last - step for step in steps if step < last - low}
-        if "r" in roles or "m" in roles or "k" in roles
-        else set()
+        {last - step for step in steps if step < last - low} if "r" in roles or "m" in roles or "k" in roles else set()
     )
     return Domain(symbol, True, low, high, sorted({*(low + step for step in steps), *from_top, last}))
 
@@ -124,12 +112,7 @@ def _time_domain(dist: Distribution, plan: Any, symbol: str) -> Domain:
     steps = [reach * 2.0 ** (2**k) for k in range(10) if math.log2(reach) + 2**k < 960]
     below = [] if low >= 0 else [grid[0] - step for step in steps[:3]]
     return Domain(
-        symbol,
-        False,
-        0.0 if low >= 0 else -math.inf,
-        math.inf,
-        grid,
-        (below, [grid[-1] + step for step in steps]),
+        symbol, False, 0.0 if low >= 0 else -math.inf, math.inf, grid, (below, [grid[-1] + step for step in steps])
     )
 
 
@@ -138,6 +121,4 @@ def domain_of(dist: Distribution, plan: Any, constraints: list[Constraint], tole
     symbol, roles = symbol_of(plan)
     if roles == ["T"]:
         return _time_domain(dist, plan, symbol)
-    return (
-        _chance_domain(plan, symbol) if roles == ["p"] else _whole_domain(dist, plan, constraints, tolerance)
-    )
+    return _chance_domain(plan, symbol) if roles == ["p"] else _whole_domain(dist, plan, constraints, tolerance)

@@ -92,9 +92,7 @@ class Feasible(Report):
         return "\n".join(lines + [f"{name} = {point} is exactly on a limit" for point in self.ties])
 
 
-def _near_misses(
-    scan: Scan, constraints: list[Constraint], intervals: list[tuple[Any, Any]]
-) -> list[NearMiss]:
+def _near_misses(scan: Scan, constraints: list[Constraint], intervals: list[tuple[Any, Any]]) -> list[NearMiss]:
     neighbours = {end + side for ends in intervals for end, side in zip(ends, (-1, 1), strict=True)}
     if not intervals:
         neighbours = {max(scan.points, key=lambda point: min(margin.size for margin in scan.points[point]))}
@@ -103,14 +101,10 @@ def _near_misses(
     unbounded = {max(scan.points)} if scan.domain.high == math.inf else set()
     for point in sorted(neighbours & scan.points.keys() - unbounded):
         broken = [
-            (c, margin.size)
-            for c, margin in zip(constraints, scan.points[point], strict=True)
-            if margin.size < 0
+            (c, margin.size) for c, margin in zip(constraints, scan.points[point], strict=True) if margin.size < 0
         ]
         if all(-size < _HAIR * abs(constraint.limit) for constraint, size in broken):
-            misses += [
-                NearMiss(point, constraint, to_mpmath(-size, mpmath.mp)) for constraint, size in broken
-            ]
+            misses += [NearMiss(point, constraint, to_mpmath(-size, mpmath.mp)) for constraint, size in broken]
     return misses
 
 

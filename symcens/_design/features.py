@@ -38,9 +38,7 @@ class Features(NamedTuple):
 
     def uncertainty(self, m: int, summed: Array) -> Array:
         """A bound on the error of any scheme's features, from the J_k and from rounding."""
-        ranked = np.sort(
-            self.error + 8 * len(self.each) ** 0.5 * 2.0**-52 * (abs(self.each) + abs(self.last)), axis=0
-        )
+        ranked = np.sort(self.error + 8 * len(self.each) ** 0.5 * 2.0**-52 * (abs(self.each) + abs(self.last)), axis=0)
         return np.where(summed, ranked[-m:].sum(axis=0), ranked[-1])
 
 

@@ -27,13 +27,7 @@ CRITERIA = (*PRECISIONS, "cost", "weighted")
 
 def _planning_values(dist: Any) -> tuple[list[Distribution], list[Fraction]]:
     """The distributions and their weights, from one, a list, a list of pairs, or a dict."""
-    items = (
-        list(dist.items())
-        if isinstance(dist, dict)
-        else list(dist)
-        if isinstance(dist, list | tuple)
-        else [dist]
-    )
+    items = list(dist.items()) if isinstance(dist, dict) else list(dist) if isinstance(dist, list | tuple) else [dist]
     pairs = [item if isinstance(item, list | tuple) and len(item) == 2 else (item, 1) for item in items]
     weights = [non_negative(weight, "The weight of a distribution") for _, weight in pairs]
     if len({axis_of(each).model.declaration for each, _ in pairs}) != 1 or not any(weights):
@@ -65,9 +59,7 @@ class Goal:
             raise SymcensError(
                 'For a least precision at the least cost, give criterion="cost", precision= and target=.'
             )
-        self.share = (
-            probability(weight, "weight") if weight is not None else Fraction(self.criterion == "cost")
-        )
+        self.share = probability(weight, "weight") if weight is not None else Fraction(self.criterion == "cost")
         self.price = None if cost is None else Price(prices_of(cost), self.dists)
         self.budget = None if budget is None else exact(budget, "The budget")
         self.target = None if target is None else exact(target, "The target")
@@ -76,12 +68,8 @@ class Goal:
         usual = "quantile" if p is not None else "variance" if isinstance(wrt, str) else "A"
         name = self.criterion if self.criterion in PRECISIONS else _name(precision or usual)
         if self.criterion == "cost" and (target is None) != (precision is None and wrt is None and p is None):
-            raise SymcensError(
-                'A least precision needs both precision= (such as "D" or "variance") and target=.'
-            )
-        self.precision = (
-            None if self.criterion == "cost" and target is None else Precision(name, self.dists, wrt, p)
-        )
+            raise SymcensError('A least precision needs both precision= (such as "D" or "variance") and target=.')
+        self.precision = None if self.criterion == "cost" and target is None else Precision(name, self.dists, wrt, p)
         if self.criterion == "weighted" and self.precision and self.precision.is_maximised:
             raise SymcensError(
                 'The criterion "weighted" adds cost to a variance, so its precision cannot be "D" or "information".'
@@ -105,9 +93,7 @@ class Goal:
         """The expected cost, from the numeric engine."""
         assert self.price is not None
         parts = zip(self.dists, self.weights, strict=True)
-        return sum(
-            (cost_estimate(calculator(d._axis, ar, plan), self.price.exact) * w for d, w in parts), Estimate()
-        )
+        return sum((cost_estimate(calculator(d._axis, ar, plan), self.price.exact) * w for d, w in parts), Estimate())
 
     def exact_precision(self, ar: Arithmetic, plan: Progressive) -> Estimate:
         """The precision as users state it, from the numeric engine and mpmath's linear algebra."""
@@ -117,9 +103,7 @@ class Goal:
         with MP.workprec(ar.bits + 20):
             for dist, weight, form in zip(self.dists, self.weights, self.precision.forms, strict=True):
                 entries, matrix = calculator(dist._axis, ar, plan).information(scores), MP.matrix(size)
-                for row, column, entry in zip(
-                    *map(np.ndarray.tolist, self.precision.rows), entries, strict=True
-                ):
+                for row, column, entry in zip(*map(np.ndarray.tolist, self.precision.rows), entries, strict=True):
                     matrix[row, column] = matrix[column, row] = to_mpmath(entry.value)
                 scale = MP.diag([1 / MP.sqrt(matrix[k, k]) for k in range(size)])
                 unit = scale * matrix * scale
@@ -133,11 +117,7 @@ class Goal:
                 if name == "D":
                     part = MP.log(MP.det(unit) * MP.fprod(matrix[k, k] for k in range(size)))
                 else:
-                    product = (
-                        matrix
-                        if name == "information"
-                        else MP.matrix(form.tolist()) * scale * inverse * scale
-                    )
+                    product = matrix if name == "information" else MP.matrix(form.tolist()) * scale * inverse * scale
                     part = MP.fsum(product[k, k] for k in range(size))
                 total += part * weight.numerator / weight.denominator
             value = from_mpmath(MP.exp(total) if name == "D" else total)
@@ -156,10 +136,7 @@ class Goal:
 
     def allows(self, plan: Progressive) -> bool:
         """Whether the scheme is within the budget and meets the target, decided exactly."""
-        if (
-            self.budget is not None
-            and margin_of(lambda ar: self.exact_cost(ar, plan), self.budget, -1).size < 0
-        ):
+        if self.budget is not None and margin_of(lambda ar: self.exact_cost(ar, plan), self.budget, -1).size < 0:
             return False
         sign = 1 if self.precision and self.precision.is_maximised else -1
         return self.target is None or bool(

@@ -24,10 +24,7 @@ def _multiplier(problem: Problem, y: Array, loss: Plane, limit: Plane, tick: Cal
     grid = sizes[0] / sizes[1] * 4.0 ** np.arange(-6, 5)
     for _ in range(3 if table_bytes(problem) < 2e7 else 1):
         best = int(np.argmax(Bounds(problem, [loss.plus(limit, each) for each in grid], False, tick).root))
-        found, grid = (
-            grid[best],
-            np.linspace(grid[best - 1] if best else 0, grid[min(best + 1, len(grid) - 1)], 9),
-        )
+        found, grid = (grid[best], np.linspace(grid[best - 1] if best else 0, grid[min(best + 1, len(grid) - 1)], 9))
     return float(found or grid[1])
 
 

@@ -23,9 +23,19 @@ class Problem:
 
     A scheme is given by its `spare` counts: how many spare units are on test before each failure. None goes
     below `reserve`. With `final`, the problem holds only the schemes whose last removal is that.
+    `window` narrows it to a part of their range of mean durations, on which chords of the cost are close.
     """
 
-    def __init__(self, goal: Goal, features: Features, n: int, m: int, final: int | None = None) -> None:
+    def __init__(
+        self,
+        goal: Goal,
+        features: Features,
+        n: int,
+        m: int,
+        final: int | None = None,
+        window: tuple[float, float] = (0, 1),
+    ) -> None:
+        self.window = window
         self.reserve, self.is_pinned = features.reserve if final is None else final, final is not None
         self.goal, self.features, self.n, self.m, self.layout = goal, features, n, m, goal.layout
         self.share, self.fixed = float(goal.share), float(goal.price.fixed(n, m)) if goal.price else 0.0
@@ -42,9 +52,7 @@ class Problem:
         """What the failure of a stage adds, by the number of spare units alive, which gives its rank."""
         rows = slice(stage, stage + self.n - self.m + 1)
         return (
-            self.features.each[rows] + self.features.last[rows]
-            if stage == self.m - 1
-            else self.features.each[rows]
+            self.features.each[rows] + self.features.last[rows] if stage == self.m - 1 else self.features.each[rows]
         )[::-1]
 
     def plan(self, spare: Array) -> Progressive:
@@ -56,27 +64,23 @@ class Problem:
         stage = np.arange(self.m)
         return np.where(stage <= stage[:, None], self.n - self.m, self.reserve)
 
-    @cached_property
-    def _longest(self) -> Array:
-        return self.features.of(self.gammas(self.one_steps()[:1]))[0]
-
     def _cost(self, y: Array) -> Array:
         assert self.goal.price is not None
         return self.fixed + self.goal.price(self.layout, y)
 
+    @cached_property
     def _cost_planes(self) -> list[Plane]:
         assert self.goal.price is not None
-        longest = self._longest if len(self.goal.orders) > 1 else self.plain
-        return [
-            Plane(slope, height + self.fixed)
-            for slope, height in self.goal.price.planes(self.layout, self.plain, longest)
-        ]
+        ends = [self.plain, self.plain]
+        if not self.goal.price.is_linear:
+            # Withdrawing late gives the shortest test, and withdrawing early the longest.
+            ends = self.features.of(self.gammas(self.one_steps()[[-2 if self.is_pinned else -1, 0]]))
+            ends = [ends[0] + share * (ends[1] - ends[0]) for share in self.window]
+        return [Plane(slope, height + self.fixed) for slope, height in self.goal.price.planes(self.layout, *ends)]
 
     def _cost_error(self, y: Array) -> float:
         assert self.goal.price is not None
-        return float(
-            self.goal.price.sensitivity(self.layout, y) @ self.uncertainty + 2.0**-50 * abs(self._cost(y))
-        )
+        return float(self.goal.price.sensitivity(self.layout, y) @ self.uncertainty + 2.0**-50 * abs(self._cost(y)))
 
     def error(self, plane: Plane) -> float:
         """A bound on the numerical error of a plane's value."""
@@ -100,7 +104,7 @@ class Problem:
         start = Plane(0 * y, 0.0)
         if self.goal.precision and self.share < 1:
             start = start.plus(self.goal.precision.tangent(self.layout, y), 1 - self.share)
-        return [start.plus(plane, self.share) for plane in self._cost_planes()] if self.share else [start]
+        return [start.plus(plane, self.share) for plane in self._cost_planes] if self.share else [start]
 
     def excesses(self, y: Array) -> list[tuple[Array, float]]:
         """For each limit, the excess of each row of features, and a bound on its error."""
@@ -116,9 +120,7 @@ class Problem:
         """Planes that are not positive for any scheme within the limits."""
         goal, planes = self.goal, []
         if self.has_budget:
-            planes += [
-                Plane(slope, height - float(goal.budget or 0)) for slope, height in self._cost_planes()
-            ]
+            planes += [Plane(slope, height - float(goal.budget or 0)) for slope, height in self._cost_planes]
         if goal.precision and goal.target is not None:
             slope, height = goal.precision.tangent(self.layout, y)
             planes.append(Plane(slope, height - goal.precision.loss(float(goal.target))))
@@ -127,10 +129,7 @@ class Problem:
     def crude(self, plane: Plane) -> float:
         """A quick lower bound on a plane: the best m ranks, and the best last rank."""
         ranks = self.n - self.reserve
-        each, last = (
-            self.features.each[:ranks] @ plane.slope,
-            self.features.last[self.m - 1 : ranks] @ plane.slope,
-        )
+        each, last = (self.features.each[:ranks] @ plane.slope, self.features.last[self.m - 1 : ranks] @ plane.slope)
         return float(np.sort(each)[: self.m].sum() + last.min() + plane.height - self.error(plane))
 
 
@@ -165,9 +164,7 @@ class Incumbent:
             if loss[row] < self.loss:
                 self.is_crowded &= bool(loss[row] > self.loss - 4 * self.error)
                 self.loss, self.error = float(loss[row]), problem.loss_error(y[row])
-                self.rivals = {
-                    rival: found for rival, found in self.rivals.items() if found[0] <= self.cutoff
-                }
+                self.rivals = {rival: found for rival, found in self.rivals.items() if found[0] <= self.cutoff}
             self.rivals[plan] = (float(loss[row]), y[row])
             self.is_crowded |= len(self.rivals) > MOST_RIVALS
 

@@ -53,10 +53,7 @@ class Scan:
     def _middle(self, low: Any, high: Any) -> Any:
         if self.domain.is_whole:
             return (low + high) // 2 if high - low > 1 else None
-        if (
-            high - low < 1e-12 * max(abs(low), abs(high)) + 1e-15 * (self.domain.high == 1)
-            or high - low < 1e-280
-        ):
+        if high - low < 1e-12 * max(abs(low), abs(high)) + 1e-15 * (self.domain.high == 1) or high - low < 1e-280:
             return None
         return math.sqrt(low) * math.sqrt(high) if high > 8 * low > 0 else (low + high) / 2
 
@@ -92,7 +89,7 @@ class Scan:
 
     def intervals(self) -> list[tuple[Any, Any]]:
         """The runs of feasible points. One that reaches the last point towards an infinite end goes on to it."""
-        xs, runs = sorted(self.points), []
+        xs, runs = sorted(self.points), list[tuple[Any, Any]]()
         for place, point in enumerate(xs):
             if self.is_feasible(point):
                 start = (

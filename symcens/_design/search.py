@@ -18,6 +18,8 @@ from symcens._design.planes import planes_for
 from symcens._design.problem import Incumbent, Problem
 from symcens._design.tree import Tree
 
+_NARROWEST_WINDOW = 1 / 100
+
 
 class OutOfTime(Exception):
     """The time limit has passed."""
@@ -26,9 +28,7 @@ class OutOfTime(Exception):
 class Search:
     """Keeps, for each (n, m) not yet settled, a lower bound on its loss in `open`."""
 
-    def __init__(
-        self, goal: Goal, sizes: Sequence[tuple[int, int]], seconds: float, progress: Progress
-    ) -> None:
+    def __init__(self, goal: Goal, sizes: Sequence[tuple[int, int]], seconds: float, progress: Progress) -> None:
         self.goal, self.progress, self.deadline = goal, progress, time.monotonic() + seconds
         self.best, self.examined = Incumbent(), 0
         self.open = dict.fromkeys(sizes, -math.inf)
@@ -42,9 +42,7 @@ class Search:
         if self._has_begun and time.monotonic() > self.deadline:
             raise OutOfTime
         best = f"{self.goal.value(self.best.loss):.8g}" if self.best.rivals else "none yet"
-        self.progress.update(
-            f"best {best}, {self.examined + (self._tree.examined if self._tree else 0):,} prefixes"
-        )
+        self.progress.update(f"best {best}, {self.examined + (self._tree.examined if self._tree else 0):,} prefixes")
 
     def is_open(self, bound: float) -> bool:
         """Whether schemes with this lower bound may still beat the incumbent."""
@@ -106,8 +104,7 @@ class Search:
             return y
         ys = self.one_steps[problem.n, problem.m]
         breach = np.max(
-            [np.maximum(excess, 0) / (error + 1e-300) for excess, error in problem.excesses(ys)]
-            or [0 * ys[:, 0]],
+            [np.maximum(excess, 0) / (error + 1e-300) for excess, error in problem.excesses(ys)] or [0 * ys[:, 0]],
             axis=0,
         )
         return ys[np.lexsort((problem.loss(ys), breach))[0]]
@@ -127,9 +124,7 @@ class Search:
         finally:
             self._tree, self.examined = None, self.examined + tree.examined
 
-    def _settle(
-        self, problem: Problem, rounds: Sequence[float], raise_bound: Callable[[float], None]
-    ) -> bool:
+    def _settle(self, problem: Problem, rounds: Sequence[float], raise_bound: Callable[[float], None]) -> bool:
         """Search in rounds, each with new planes and an allowance of prefixes. Say whether the problem is closed."""
         most, others = MEMORY_BYTES // table_bytes(problem), list[Array]()
         for allowance in rounds:
@@ -172,20 +167,33 @@ class Search:
         and lets each part have its own multiplier.
         """
         planes, count = planes_for(whole, self._anchor(whole), [], 2, self.tick)
-        parts = {
-            k: Problem(self.goal, whole.features, whole.n, whole.m, k)
-            for k in range(whole.reserve, whole.n - whole.m + 1)
-        }
-        roots = {
-            k: float(Bounds(part, planes[:count], False, self.tick).root.max()) for k, part in parts.items()
-        }
+        roots: dict[Problem, float] = {}
+        for final in range(whole.reserve, whole.n - whole.m + 1):
+            part = Problem(self.goal, whole.features, whole.n, whole.m, final)
+            roots[part] = float(Bounds(part, planes[:count], False, self.tick).root.max())
 
-        def raise_bound(final: int, bound: float) -> None:
-            roots[final] = max(roots[final], bound)
-            self._raise_bound(whole, min(roots.values()))
+        def settle(part: Problem, *rounds: float) -> bool:
+            def raise_bound(bound: float) -> None:
+                roots[part] = max(roots[part], bound)
+                self._raise_bound(whole, min(roots.values()))
 
-        for rounds in ((0,), (100_000, math.inf)):
-            for final in sorted(roots, key=roots.__getitem__):
-                if self.is_open(roots[final]):
-                    self._settle(parts[final], rounds, functools.partial(raise_bound, final))
+            return not self.is_open(roots[part]) or self._settle(part, rounds, raise_bound)
+
+        for part in sorted(roots, key=roots.__getitem__):
+            settle(part, 0)
+        has_chords = self.goal.price and not self.goal.price.is_linear and len(self.goal.dists) == 1
+        while self.is_open(roots[part := min(roots, key=roots.__getitem__)]):
+            low, high = part.window
+            if not has_chords or high - low < _NARROWEST_WINDOW:
+                settle(part, 100_000, math.inf)
+            elif not settle(part, 3_000):
+                # A chord's error falls with the square of its length.
+                halves = ((low, (low + high) / 2), ((low + high) / 2, high))
+                roots.update(
+                    {
+                        Problem(self.goal, whole.features, whole.n, whole.m, part.reserve, half): roots[part]
+                        for half in halves
+                    }
+                )
+                del roots[part]
         self._raise_bound(whole, min(roots.values()))

@@ -42,9 +42,7 @@ class _Frame:
 class Tree:
     """The search of one problem. The first `count` planes of the bounds lie below the loss; the rest are limits."""
 
-    def __init__(
-        self, problem: Problem, bounds: Bounds, count: int, best: Incumbent, tick: Callable[[], None]
-    ) -> None:
+    def __init__(self, problem: Problem, bounds: Bounds, count: int, best: Incumbent, tick: Callable[[], None]) -> None:
         self.problem, self.bounds, self.count, self.best, self.tick = problem, bounds, count, best, tick
         self.top, self.examined = problem.n - problem.m, 0
         # The finished scheme that the planes bound worst: the place for the next plane.
@@ -122,9 +120,7 @@ class Tree:
             )
             self.examined += end - frame.next
             if stage == m - 1:
-                self._leaves(
-                    prefixes.y, frame.bound[frame.next : end], functools.partial(self._scheme, prefixes)
-                )
+                self._leaves(prefixes.y, frame.bound[frame.next : end], functools.partial(self._scheme, prefixes))
             else:
                 self._stack.append(self._children(prefixes, stage))
             # Only now, so that an interrupt cannot lose the bound of this batch.
@@ -135,6 +131,5 @@ class Tree:
     def open_bound(self) -> float:
         """The least bound among the prefixes that a stopped search has left."""
         return min(
-            (float(frame.bound[frame.next]) for frame in self._stack if frame.next < len(frame.bound)),
-            default=math.inf,
+            (float(frame.bound[frame.next]) for frame in self._stack if frame.next < len(frame.bound)), default=math.inf
         )

@@ -23,10 +23,7 @@ def _candidates(expr: Expr, x: Expr) -> Iterator[tuple[Expr, Expr]]:
     curved = sp.Add(*(term for term in terms if term.has(x) and term.diff(x).has(x)))
     for part in (exponent, curved, *terms):
         if part.has(x):
-            yield (
-                sp.exp(part),
-                rest * sp.exp(sp.Add(*terms) - sp.expand_mul(part, deep=False)) / slope(part, x),
-            )
+            yield (sp.exp(part), rest * sp.exp(sp.Add(*terms) - sp.expand_mul(part, deep=False)) / slope(part, x))
     for place, factor in enumerate(factors):
         base, power = factor.as_base_exp()
         if base.has(x) and not power.has(x) and not isinstance(factor, sp.exp):

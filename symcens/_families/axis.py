@@ -51,13 +51,7 @@ class Axis(Memory):
         if expr.is_Add or expr.is_Mul:
             return (np.sum if expr.is_Add else np.prod)(np.array(parts, dtype=object))
         base, exponent = (parts * 2)[:2]
-        if (
-            expr.is_Pow
-            and base
-            and exponent is not None
-            and exponent.denominator == 1
-            and abs(exponent) < 100
-        ):
+        if expr.is_Pow and base and exponent is not None and exponent.denominator == 1 and abs(exponent) < 100:
             return base ** int(exponent)
         return None
 
@@ -70,9 +64,7 @@ class Axis(Memory):
             if value is None:
                 rounded = self.constants(multiple(512), [end])[0]
                 if not abs(rounded) < 1e300:
-                    raise SymcensError(
-                        f"The support's end {end} is no number at {self.model.describe(self.values)}."
-                    )
+                    raise SymcensError(f"The support's end {end} is no number at {self.model.describe(self.values)}.")
                 value = Fraction(*map(int, rounded.as_integer_ratio()))
             ends.append(value)
         return ends[0], ends[1]
@@ -119,9 +111,7 @@ class Axis(Memory):
     def by_root(self, ar: Arithmetic, z: Array, wrt: tuple[Expr, ...] | None) -> Array:
         """The same from the formulas in x, by solving H(x) = z."""
         if wrt is None:
-            return self.at_roots(
-                ar, z, lambda v, _: self.tails.in_v(ar, v, "x", lambda: [on_line(self.model).x])
-            )
+            return self.at_roots(ar, z, lambda v, _: self.tails.in_v(ar, v, "x", lambda: [on_line(self.model).x]))
         return self.at_roots(ar, z, lambda v, level: self.tails.scores(ar, v, level, wrt))
 
     def at_roots(self, ar: Arithmetic, z: Array, function: Callable[[Array, int], Array]) -> Array:
@@ -135,14 +125,8 @@ class Axis(Memory):
         """The derivatives of Q in the parameters, which are those of log S over the hazard."""
 
         def rows(v: Array, level: int) -> Array:
-            stretch = self.tails.in_v(
-                ar, v, "dx/dv", lambda: [sp.exp(on_line(self.model).log_jacobian) * STRETCH]
-            )
-            return (
-                self.tails.sf_gradient(ar, v, level, wrt)
-                * stretch
-                / self.tails.cumulative_hazard(ar, v, level)[1]
-            )
+            stretch = self.tails.in_v(ar, v, "dx/dv", lambda: [sp.exp(on_line(self.model).log_jacobian) * STRETCH])
+            return self.tails.sf_gradient(ar, v, level, wrt) * stretch / self.tails.cumulative_hazard(ar, v, level)[1]
 
         return self.at_roots(ar, z, rows)
 
@@ -189,8 +173,14 @@ class Axis(Memory):
         """A bracket for the v at which H = z, and a first guess within it."""
         if not ar.is_double and level == 0 and self.model.is_smooth:
             with contextlib.suppress(Doubt), DOUBLES.active():
-                guess = self.at_roots(DOUBLES, z.astype(float), lambda v, _: v[None])[0]
-                return tuple(ar.array(guess + side * 1e-6 * (1 + abs(guess))) for side in (-1, 0, 1))
+                guess, H, rate = self.at_roots(
+                    DOUBLES,
+                    z.astype(float),
+                    lambda v, deep: np.stack([v, *self.tails.cumulative_hazard(DOUBLES, v, deep)]),
+                )
+                # Where H is nearly level, as between two modes, the root in doubles may be far off.
+                if np.all(rate > 1e-4 * H):
+                    return tuple(ar.array(guess + side * 1e-6 * (1 + abs(guess))) for side in (-1, 0, 1))
         grid, hazards = self.remember(("bracket", ar, level), lambda: self.tails.bracket(ar, level))
         place = np.searchsorted(np.maximum.accumulate(hazards), z)
         if np.any(place == 0) or np.any(place == len(grid)):
@@ -198,11 +188,7 @@ class Axis(Memory):
         low, high = grid[place - 1], grid[place]
         start, end = ar.log(hazards[place - 1]), ar.log(hazards[place])
         share = (ar.log(z) - start) / (end - start)
-        return (
-            low,
-            low + (high - low) * np.where(ar.finite(share) & (share > 0) & (share < 1), share, 0.5),
-            high,
-        )
+        return (low, low + (high - low) * np.where(ar.finite(share) & (share > 0) & (share < 1), share, 0.5), high)
 
     def _solve(self, ar: Arithmetic, z: Array, level: int) -> Array:
         """The v at which H = z: Newton's method on log H, inside a bracket that bisection keeps."""
@@ -215,10 +201,7 @@ class Axis(Memory):
             gap = ar.log(np.maximum(H, 0 * z[live])) - target[live]
             if np.any(rate < 0) or np.any(gap != gap):
                 raise Doubt("the formula is not a density in the far tail, or has no value there")
-            high[live], low[live] = (
-                np.where(gap > 0, v[live], high[live]),
-                np.where(gap > 0, low[live], v[live]),
-            )
+            high[live], low[live] = (np.where(gap > 0, v[live], high[live]), np.where(gap > 0, low[live], v[live]))
             step = v[live] - gap * H / rate
             inside = (step >= low[live]) & (step <= high[live])
             done = (abs(gap) <= ar.goal) | (inside & (abs(gap) <= enough))

@@ -44,9 +44,7 @@ def family_names() -> list[str]:
 @functools.cache
 def _entry(name: str) -> Family:
     parameters, sf, options = _ENTRIES[name]
-    return declared(
-        declare({"sf": sf}, options.get("support"), options.get("real"), parameters.split()), name
-    )
+    return declared(declare({"sf": sf}, options.get("support"), options.get("real"), parameters.split()), name)
 
 
 @serialised

@@ -64,9 +64,7 @@ def _smoothed(expr: Expr) -> Expr:
     return expr
 
 
-def declare(
-    formulas: dict[str, Any], support: Any, real: Any, order: Sequence[str] | None = None
-) -> Declaration:
+def declare(formulas: dict[str, Any], support: Any, real: Any, order: Sequence[str] | None = None) -> Declaration:
     """The declaration. With `order`, the names of its parameters, it is a catalogue entry."""
     given = [kind for kind, source in formulas.items() if source is not None]
     if len(given) != 1:
@@ -77,9 +75,7 @@ def declare(
     if support is not None and (not isinstance(support, tuple | list) or len(support) != 2):
         raise SymcensError(f"The support must be a pair such as ('0', 'oo'), not {quoted(support)}.")
     low, high = (
-        formula(
-            _INFINITY.get(end.strip().lower(), end) if isinstance(end, str) else end, scope, "The support"
-        )
+        formula(_INFINITY.get(end.strip().lower(), end) if isinstance(end, str) else end, scope, "The support")
         for end in support or (0, sp.oo)
     )
     if low.has(x) or high.has(x):

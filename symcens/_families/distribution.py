@@ -124,13 +124,7 @@ class Distribution:
 
         has_ends = name in ("pdf", "logpdf", "hazard")
         return _evaluate(
-            inside,
-            points,
-            axis.support,
-            _OUTSIDE[name],
-            digit_count(digits),
-            name,
-            at_end if has_ends else None,
+            inside, points, axis.support, _OUTSIDE[name], digit_count(digits), name, at_end if has_ends else None
         )
 
     def _inside(self, ar: Arithmetic, name: str, x: Any) -> Array:
@@ -161,9 +155,7 @@ class Distribution:
         end, model, wide = axis.support[side], axis.model, multiple(ar.bits + 64)
         plain = model.hazard if model.pdf is None else model.pdf
         with wide.active():
-            value = program_of(model, "plain", model.x, lambda: [plain]).bounded(wide, end, *axis.values)[0][
-                0, 0
-            ]
+            value = program_of(model, "plain", model.x, lambda: [plain]).bounded(wide, end, *axis.values)[0][0, 0]
             if value != value or end != 0:
                 # The formula is 0/0 there, or rounding has moved the point: approach the end instead.
                 steps = [Fraction(1 - 2 * side, 2**k) * (abs(end) or 1) for k in (8 * ar.bits, 16 * ar.bits)]
@@ -173,9 +165,7 @@ class Distribution:
             return ar.number(wide.log(wide.array(value))[0] if name == "logpdf" else value)
 
     def __repr__(self) -> str:
-        return (
-            f"{self.family.name}({', '.join(f'{name}={show(value)}' for name, value in self.params.items())})"
-        )
+        return f"{self.family.name}({', '.join(f'{name}={show(value)}' for name, value in self.params.items())})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Distribution) and (self.family, self.params) == (other.family, other.params)
@@ -220,7 +210,7 @@ def _evaluate(
     for ar in (first, multiple(first.bits + 48)):
         try:
             with ar.active():
-                result = np.where(flat <= low, ar.full(1, outside[0]), ar.full(1, outside[1]))
+                result: Array = np.where(flat <= low, ar.full(1, outside[0]), ar.full(1, outside[1]))
                 if within.any():
                     result[within] = inside(ar, flat[within] if is_array else points)
                 for side, end in enumerate((low, high)):
@@ -234,6 +224,4 @@ def _evaluate(
                 return to_mpmath(result[0], mpmath.mp)
             result = DOUBLES.array(result) + 0.0
             return result.reshape(points.shape) if is_array else float(result[0])
-    raise SymcensError(
-        f"The {name} cannot be computed at {quoted(points if is_array else show(points))}: {cause}."
-    )
+    raise SymcensError(f"The {name} cannot be computed at {quoted(points if is_array else show(points))}: {cause}.")

@@ -63,9 +63,7 @@ class Family:
         if self._model.is_abstract:
             raise SymcensError("A family with undefined functions has no numbers. Use derive.")
         if len(ordered) > len(self.parameters):
-            raise SymcensError(
-                f"{self.name} has the parameters {', '.join(self.parameters)}: too many values."
-            )
+            raise SymcensError(f"{self.name} has the parameters {', '.join(self.parameters)}: too many values.")
         values = parameter_values(self._model, [*zip(self.parameters, ordered, strict=False), *named.items()])
         if missing := [name for name in self.parameters if name not in values]:
             raise SymcensError(f"{self.name} needs a value for {', '.join(missing)}.")
@@ -103,9 +101,7 @@ def declared(declaration: Declaration, name: str) -> Family:
     return family
 
 
-def parameter_values(
-    model: Model, given: Mapping[str, Any] | Sequence[tuple[str, Any]]
-) -> dict[str, Fraction]:
+def parameter_values(model: Model, given: Mapping[str, Any] | Sequence[tuple[str, Any]]) -> dict[str, Fraction]:
     """Exact values by name, each within its parameter's range."""
     values: dict[str, Fraction] = {}
     for spelling, value in given.items() if isinstance(given, Mapping) else given:

@@ -81,9 +81,7 @@ def locate(model: Model, values: Sequence[Fraction]) -> Frame:
     grid = search_grid(model, values)
     heights = height(grid)
     if not np.isfinite(heights).any():
-        raise SymcensError(
-            f"The formula is not a density at {model.describe(values)}: it has no positive value."
-        )
+        raise SymcensError(f"The formula is not a density at {model.describe(values)}: it has no positive value.")
     if model.pdf is None:
         # A hazard has no peak. Its bulk is where its integral first nears one.
         with DOUBLES.active():

@@ -63,18 +63,14 @@ class ZForms:
         if not is_small(expr):
             return expr
         rates = {e: e.exp / self.z for e in sp.ordered(expr.atoms(sp.exp)) if e.has(self.z)}
-        signed = [
-            sp.Abs(r) for r in rates.values() if not self.varies(r) and (r.is_positive or r.is_negative)
-        ]
+        signed = [sp.Abs(r) for r in rates.values() if not self.varies(r) and (r.is_positive or r.is_negative)]
         rate = self.rate if self.rate is not None else signed[0] if signed else None
         powers = {e: -r / rate for e, r in rates.items() if rate is not None and (r / rate).is_Integer}
         if rate is None or not (powers or expr.has(self.v)):
             return shortest(expr, sp.expand_mul(expr))
         u = sp.Symbol("#u", positive=True)
         rational = _outside_functions(expr, {self.v: 1 - u, **{e: u**k for e, k in powers.items()}})
-        form = (
-            factored(rational).xreplace({u - 1: -self.v, 1 - u: self.v}).xreplace({u: sp.exp(-rate * self.z)})
-        )
+        form = factored(rational).xreplace({u - 1: -self.v, 1 - u: self.v}).xreplace({u: sp.exp(-rate * self.z)})
         if form.has(self.v):
             if sp.count_ops(form) > sp.count_ops(expr) + 2:
                 return expr

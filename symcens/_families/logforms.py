@@ -37,26 +37,26 @@ class LogForms:
         """A function of x, in this variable."""
         return expr.xreplace({self._model.x: self.x})
 
-    def _log(self, expr: Expr | None) -> Expr | None:
+    def _log(self, expr: Expr | None) -> Expr:
         return None if expr is None else self._stabiliser.log(self.moved(expr))
 
     @cached_property
-    def pdf(self) -> Expr | None:
+    def pdf(self) -> Expr:
         """log f."""
         return self._log(self._model.pdf)
 
     @cached_property
-    def sf(self) -> Expr | None:
+    def sf(self) -> Expr:
         """log S."""
         return self._log(self._model.sf)
 
     @cached_property
-    def cdf(self) -> Expr | None:
+    def cdf(self) -> Expr:
         """log F."""
         return None if self._model.sf is None else self._log(1 - self._model.sf)
 
     @cached_property
-    def hazard(self) -> Expr | None:
+    def hazard(self) -> Expr:
         """log h."""
         return self._log(self._model.hazard)
 

@@ -12,7 +12,8 @@ from sympy.core.function import AppliedUndef
 
 from symcens._base.errors import SymcensError, quoted
 from symcens._calculus.algebra import factored, log_derivative, shortest, slope
-from symcens._calculus.functions import SPECIAL, Expr
+from symcens._calculus.functions import Expr
+from symcens._calculus.partials import SPECIAL
 from symcens._families.antiderivative import antiderivative, value_at_end
 from symcens._families.declaration import Declaration
 from symcens._families.inversion import ZForms, invert
@@ -45,7 +46,7 @@ class Model(Memory):
         self.is_abstract = bool(declaration.formula.atoms(AppliedUndef))
         self.is_smooth = not declaration.formula.has(sp.Abs, sp.sign, sp.Piecewise, sp.floor, sp.ceiling)
 
-    def _integral(self, end: Expr) -> Expr | None:
+    def _integral(self, end: Expr) -> Expr:
         """The integral of the declared formula from an end of the support to x."""
         if not self.is_smooth or self.is_abstract:
             return None
@@ -54,7 +55,7 @@ class Model(Memory):
         return None if start is None else found - start
 
     @cached_property
-    def sf(self) -> Expr | None:
+    def sf(self) -> Expr:
         """The survival function."""
         if self.kind in ("sf", "cdf"):
             return self.declaration.formula if self.kind == "sf" else 1 - self.declaration.formula
@@ -64,7 +65,7 @@ class Model(Memory):
         return -integral if self.kind == "pdf" else sp.exp(-integral)
 
     @cached_property
-    def pdf(self) -> Expr | None:
+    def pdf(self) -> Expr:
         """The density."""
         if self.kind == "pdf":
             return self.declaration.formula
@@ -73,7 +74,7 @@ class Model(Memory):
         return -slope(self.sf, self.x)
 
     @cached_property
-    def hazard(self) -> Expr | None:
+    def hazard(self) -> Expr:
         """The hazard function."""
         if self.kind == "hazard":
             return self.declaration.formula
@@ -119,7 +120,7 @@ class Model(Memory):
                 )
         return symbols
 
-    def hazard_score(self, parameter: Expr) -> Expr | None:
+    def hazard_score(self, parameter: Expr) -> Expr:
         """The derivative of log h at fixed x, if the hazard is closed."""
         if self.hazard is None:
             return None
@@ -127,13 +128,13 @@ class Model(Memory):
         return self.remember(("tidy psi", parameter), lambda: shortest(plain, factored(plain)))
 
     @cached_property
-    def quantile(self) -> Expr | None:
+    def quantile(self) -> Expr:
         """Q(z) in the normal form of `forms`, if the rules invert the survival function."""
         if self.is_tabulated or self.is_abstract:
             return None
         return invert(self.sf, self.x, sp.exp(-self.z), self.forms)
 
-    def on_axis(self, expr: Expr) -> Expr | None:
+    def on_axis(self, expr: Expr) -> Expr:
         """A function of x at x = Q(z), in normal form. Without Q, only a constant has one."""
         if not expr.has(self.x):
             return expr

@@ -15,7 +15,8 @@ import sympy as sp
 from symcens._base.errors import Doubt, SymcensError
 from symcens._calculus.arithmetic import Arithmetic, Array, Number, multiple
 from symcens._calculus.cumulative import Cumulative
-from symcens._calculus.functions import Expr, derivative
+from symcens._calculus.functions import Expr
+from symcens._calculus.partials import derivative
 from symcens._calculus.program import Program
 from symcens._calculus.quadrature import integrate
 from symcens._families.frame import CENTRE, OFFSET, WIDTH, Frame, V, locate, program_in_v, program_of
@@ -72,9 +73,7 @@ class Tails(Memory):
         """v at points inside the support."""
         model = self.model
         inputs = (model.x, CENTRE, WIDTH, *model.parameters)
-        to_v = model.remember(
-            "to v", lambda: Program(inputs, [sp.asinh((line_map(model)[2] - CENTRE) / WIDTH)])
-        )
+        to_v = model.remember("to v", lambda: Program(inputs, [sp.asinh((line_map(model)[2] - CENTRE) / WIDTH)]))
         return to_v(ar, x, *self.frame[:2], *self.values)[0]
 
     def log_sf(self, ar: Arithmetic, x: Any) -> Array:
@@ -89,15 +88,11 @@ class Tails(Memory):
 
     def scores(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
         """The hazard scores."""
-        return self.in_v(
-            ar, v, ("psi", wrt), lambda: [derivative(on_line(self.model).hazard, p) for p in wrt]
-        )
+        return self.in_v(ar, v, ("psi", wrt), lambda: [derivative(on_line(self.model).hazard, p) for p in wrt])
 
     def _second_derivatives(self, ar: Arithmetic, v: Array, wrt: tuple[Expr, ...], form: str) -> Array:
         def rows() -> list[Expr]:
-            return [
-                derivative(derivative(getattr(on_line(self.model), form), a), b) for a in wrt for b in wrt
-            ]
+            return [derivative(derivative(getattr(on_line(self.model), form), a), b) for a in wrt for b in wrt]
 
         return self.in_v(ar, v, ("second", form, wrt), rows).reshape(len(wrt), len(wrt), len(v))
 
@@ -107,9 +102,7 @@ class Tails(Memory):
 
     def sf_gradient(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
         """The derivatives of log S in the parameters."""
-        return self.in_v(
-            ar, v, ("d log sf", wrt), lambda: [derivative(on_line(self.model).sf, p) for p in wrt]
-        )
+        return self.in_v(ar, v, ("d log sf", wrt), lambda: [derivative(on_line(self.model).sf, p) for p in wrt])
 
     def log_gradient(self, ar: Arithmetic, x: Any, wrt: tuple[Expr, ...], of_hazard: bool) -> Array:
         """The derivatives of log f, or of log h, in the parameters, at points inside the support."""
@@ -157,17 +150,12 @@ class TabulatedTails(Tails):
         """The integrand's derivatives over itself. A pair of parameters stands for a second derivative."""
 
         def row(p: Any) -> Expr:
-            slopes = [
-                derivative(on_line(self.model).integrand, each)
-                for each in (p if isinstance(p, tuple) else [p])
-            ]
+            slopes = [derivative(on_line(self.model).integrand, each) for each in (p if isinstance(p, tuple) else [p])]
             return slopes[0] * slopes[1] + derivative(slopes[0], p[1]) if isinstance(p, tuple) else slopes[0]
 
         return self.in_v(ar, v, ("score", wrt), lambda: list(map(row, wrt)))
 
-    def sf_curvature(
-        self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]
-    ) -> tuple[Array, Array]:
+    def sf_curvature(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> tuple[Array, Array]:
         """The first and the second derivatives of log S, of shapes (a, point) and (a, b, point)."""
         rows = self.sf_gradient(ar, v, level, (*wrt, *itertools.product(wrt, wrt)))
         first, second = rows[: len(wrt)], rows[len(wrt) :].reshape(len(wrt), len(wrt), len(v))
@@ -188,9 +176,7 @@ class TabulatedTails(Tails):
         with ar.active():
             floor = ar.exp(ar.array(-reach(ar, level)))[0]
             ceiling = reach(ar, level) if is_hazard else None
-            table = Cumulative(
-                ar, lambda v: self._integrand(ar, v, frame, wrt), self.frame.edges, floor, ceiling
-            )
+            table = Cumulative(ar, lambda v: self._integrand(ar, v, frame, wrt), self.frame.edges, floor, ceiling)
             if is_hazard and table.total[0] < ceiling:
                 raise mass_error(self.model, self.values, -ar.expm1(-table.total[:1])[0])
             if not is_hazard and abs(table.total[0] - 1) > 16 * ar.goal:
@@ -213,26 +199,18 @@ class TabulatedTails(Tails):
 
     def sf_gradient(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
         below, above = self.table(ar, level, wrt)(v)
-        return (
-            -below[1:]
-            if self.model.pdf is None
-            else np.where(below[0] < 0.5, -below[1:], above[1:]) / above[0]
-        )
+        return -below[1:] if self.model.pdf is None else np.where(below[0] < 0.5, -below[1:], above[1:]) / above[0]
 
     def log_gradient(self, ar: Arithmetic, x: Any, wrt: tuple[Expr, ...], of_hazard: bool) -> Array:
         known = super().log_gradient(ar, x, wrt, self.model.pdf is None)
         if of_hazard == (self.model.pdf is None):
             return known
-        gradient = self.sf_gradient(
-            ar, self.coordinate(ar, x), int(level_of(ar, -self.log_sf(ar, x)).max()), wrt
-        )
+        gradient = self.sf_gradient(ar, self.coordinate(ar, x), int(level_of(ar, -self.log_sf(ar, x)).max()), wrt)
         return known - gradient if of_hazard else known + gradient
 
     def bracket(self, ar: Arithmetic, level: int) -> tuple[Array, Array]:
         table = self.table(ar, level)
-        v = np.concatenate(
-            [table.edges[:-1] + np.diff(table.edges) * k / 4 for k in range(4)] + [table.edges[-1:]]
-        )
+        v = np.concatenate([table.edges[:-1] + np.diff(table.edges) * k / 4 for k in range(4)] + [table.edges[-1:]])
         v = np.sort(v)
         return v, np.maximum(self._from_integrals(ar, *(side[0] for side in table(v))), 0 * v)
 
@@ -246,9 +224,7 @@ class TabulatedTails(Tails):
                 floor = ar.exp(ar.array(-reach(ar, level)))[0]
                 pending &= ~np.asarray((floor < H) & (reach(ar, level) > H))
         for place in np.flatnonzero(pending):
-            H[place] = ar.number(
-                self._far(multiple(ar.bits + 48), x[place] if np.ndim(x) else x, v[place] > 0)
-            )
+            H[place] = ar.number(self._far(multiple(ar.bits + 48), x[place] if np.ndim(x) else x, v[place] > 0))
         return -H
 
     def _far(self, ar: Arithmetic, x: Number, is_above: bool) -> Number:
@@ -277,9 +253,7 @@ class TabulatedTails(Tails):
                 values = self._integrand(ar, side * v.ravel(), (y, width, height), ()).reshape(1, *v.shape)
                 return values, values * ar.tol
 
-            logarithm = height + ar.log(
-                integrate(ar, integrand, [0, 1], above=lambda edge, _: max(1, edge / 4))[0]
-            )
+            logarithm = height + ar.log(integrate(ar, integrand, [0, 1], above=lambda edge, _: max(1, edge / 4))[0])
             if side == 1:
                 return -logarithm[0]
             return (ar.exp(logarithm) if model.pdf is None else -ar.log1p(-ar.exp(logarithm)))[0]

@@ -85,9 +85,7 @@ def _end_value(axis: Axis, side: int) -> Number:
         v = side * np.array([4.0, 6, 9, 13, 18] + ([50, 700, 20000] if is_linear else []))
         target = 1 if side < 0 else 0
         logs = on_line(model)
-        gaps = axis.tails.in_v(
-            multiple(80), v, ("gap", side), lambda: [sp.exp(logs.cdf if side < 0 else logs.sf)]
-        )[0]
+        gaps = axis.tails.in_v(multiple(80), v, ("gap", side), lambda: [sp.exp(logs.cdf if side < 0 else logs.sf)])[0]
         known = gaps[ar.finite(gaps)]
         if not len(known):
             raise _refuse(axis, f"it has no value near x = {end}")
@@ -126,8 +124,7 @@ def validate(axis: Axis) -> None:
         axis.require_mass(DOUBLES)
         if abs(end) > 16 * DOUBLES.goal:
             raise _refuse(
-                axis,
-                f"its survival function runs from {float(start):.6g} to {float(end):.6g}, not from 1 to 0",
+                axis, f"its survival function runs from {float(start):.6g} to {float(end):.6g}, not from 1 to 0"
             )
 
 

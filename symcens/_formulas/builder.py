@@ -8,19 +8,16 @@ from typing import Any
 import sympy as sp
 
 from symcens._calculus.algebra import factored, is_small, shortest
-from symcens._calculus.functions import Expr, standard
-from symcens._formulas.printing import Step, latex
+from symcens._calculus.functions import Expr
+from symcens._formulas.printing import latex
 from symcens._formulas.request import Request
-from symcens._plans.mixed import BinomialRemovals, RandomSize, scheme_by_rule
-from symcens._plans.progressive import OneStep, Progressive, at_risk
+from symcens._formulas.scheming import Scheming
+from symcens._plans.mixed import RandomSize
 from symcens._plans.timed import HybridII, Timed, TypeI
 from symcens._symbolic import sums
 from symcens._symbolic.kernels import Kernel, S, power_kernel, score_kernel
 from symcens._symbolic.rules import ABOVE, BELOW, WHOLE
 from symcens._symbolic.transforms import Functions, Transform
-
-_LISTED_STAGES = 300
-_LISTED_SIZES = 40
 
 
 def kernels_of(request: Request) -> list[Kernel]:
@@ -33,33 +30,18 @@ def kernels_of(request: Request) -> list[Kernel]:
     )
     if request.quantity == "cost":
         prices = request.prices
-        orders = (
-            [1, 2] if prices["variance"] != 0 else [1] if prices["time"] != 0 or prices["risk"] != 0 else []
-        )
+        orders = [1, 2] if prices["variance"] != 0 else [1] if prices["time"] != 0 or prices["risk"] != 0 else []
     return [power_kernel(model, order) for order in orders]
 
 
-class Builder:
-    """Builds one formula, and keeps its steps and conditions. `collapse` prefers the product form."""
+class Builder(Scheming):
+    """Builds one formula. `collapse` prefers the product form."""
 
     def __init__(self, request: Request, collapse: bool) -> None:
-        self.request, self.model, self.fields, self.collapse = (
-            request,
-            request.model,
-            request.fields,
-            collapse,
-        )
+        super().__init__(request)
+        self.model, self.collapse = request.model, collapse
         self.functions = self.model.remember("functions", lambda: Functions(request.model))
-        self.indices = [request.index(name) for name in "ijl"]
-        self.steps: list[Step] = []
-        self.conditions: list[Expr] = []
         self.is_timed = request.kind is not None and issubclass(request.kind, Timed)
-
-    def note(self, title: str, left: tuple[str, str] | None = None, expr: Expr | None = None) -> None:
-        """Add a step, unless it stands already."""
-        step = Step.of(title, left, None if expr is None else standard(expr))
-        if step not in self.steps:
-            self.steps.append(step)
 
     def build(self) -> Any:
         """The quantity."""
@@ -82,9 +64,7 @@ class Builder:
                 lambda scheme: self._expect(scheme, power_kernel(self.model, request.order), request.i)
             )
         return (
-            self._duration(request.order)
-            if request.quantity == "duration"
-            else getattr(self, "_" + request.quantity)()
+            self._duration(request.order) if request.quantity == "duration" else getattr(self, "_" + request.quantity)()
         )
 
     def _transform(self, kernel: Kernel, part: str, slowest: Expr) -> Transform:
@@ -100,29 +80,17 @@ class Builder:
             name = f"of the information in {' and '.join(dict.fromkeys(map(str, kernel.wrt)))}"
             mark, label = ",".join(map(str, kernel.wrt)), ",".join(map(latex, kernel.wrt))
         if kernel.integrand is not None and model.quantile is not None and kernel.constant is None:
-            self.note(
-                "Quantile on the axis z = -log S(x)", ("Q(z)", "Q(z)"), model.forms.plain(model.quantile)
-            )
+            self.note("Quantile on the axis z = -log S(x)", ("Q(z)", "Q(z)"), model.forms.plain(model.quantile))
         for parameter in kernel.wrt or ():
             left = (f"psi_{parameter}", rf"\psi_{{{latex(parameter)}}}")
             self.note("Hazard score, the derivative of log h", left, self.functions.hazard_score(parameter))
             if kernel.integrand is not None and model.hazard_score(parameter).has(model.x):
-                self.note(
-                    "The same at x = Q(z)",
-                    left,
-                    model.forms.plain(model.on_axis(model.hazard_score(parameter))),
-                )
+                self.note("The same at x = Q(z)", left, model.forms.plain(model.on_axis(model.hazard_score(parameter))))
         self.note(
-            "The kernel of g, a power of x or a product of two hazard scores",
-            ("K(s)", "K(s)"),
-            self._definition(s),
+            "The kernel of g, a power of x or a product of two hazard scores", ("K(s)", "K(s)"), self._definition(s)
         )
         side = {WHOLE: "", BELOW: " up to T", ABOVE: " from T on"}[part]
-        how = (
-            f"closed {transform.how}"
-            if transform.how
-            else "with no closed form found, so it stays an integral"
-        )
+        how = f"closed {transform.how}" if transform.how else "with no closed form found, so it stays an integral"
         sign = {WHOLE: "", BELOW: "-", ABOVE: "+"}[part]
         left = (
             f"K{sign}[{mark}]({s})",
@@ -143,117 +111,19 @@ class Builder:
         product = scheme.product(kernel, i) if self.collapse else None
         return scheme.alternating(transform, i) if product is None else product
 
-    def _listed(self, gammas: Any) -> sums.Scheme:
-        return sums.Listed([sp.S(gamma) for gamma in gammas], self.indices)
-
-    def _plain(self) -> sums.Scheme:
-        n, r = self.fields["n"], self.request.last
-        is_short = r.is_Integer and r <= (_LISTED_STAGES if n.is_Integer else 8) and not self._has_open_i()
-        return self._listed([n - j for j in range(r)]) if is_short else sums.Plain(n, r, self.indices)
-
-    def _has_open_i(self) -> bool:
-        return self.request.i is not None and not self.request.i.is_Integer
-
-    def _one_step(self, n: Expr, m: Expr, k: Expr) -> sums.Scheme:
-        if m.is_Integer and k.is_Integer and m <= 8 and not self._has_open_i():
-            return self._listed([(n if j < k else m) - j for j in range(m)])
-        # SymPy would lift a Piecewise out of the product that binds its index, so the step is written with Min.
-        return sums.Scheme(lambda j: m - j + 1 + (n - m) * sp.Min(1, sp.floor(k / j)), m, self.indices)
-
-    def _general(self, *size: Expr) -> sums.Scheme:
-        scheme = sums.General(self.fields["m"], self.indices, *size)
-        (i, j, l), gamma, n = self.indices, scheme.gamma, size[0] if size else self.fields["n"]
-        definitions = {
-            gamma(j): n - j + 1 - sp.Sum(sums.R[(l, *size)], (l, 1, j - 1)),
-            sums.C[(i - 1, *size)]: scheme.multiply(gamma, i),
-            sums.A[(j, i, *size)]: sp.Mul(
-                *(sp.Product(1 / (gamma(l) - gamma(j)), (l, *e)) for e in ((1, j - 1), (j + 1, i)))
-            ),
-        }
-        for left, right in definitions.items():
-            self.note("Notation", (str(left), latex(left)), right)
-        return scheme
-
-    def _scheme(self) -> sums.Scheme:
-        request, fields = self.request, self.fields
-        if request.kind is Progressive and request.plan is not None and not self._has_open_i():
-            return self._listed(
-                [sp.Add(*request.removals[j:]) + len(request.removals) - j for j in range(fields["m"])]
-                if request.plan.symbols
-                else at_risk(request.plan.removals).tolist()
-            )
-        if request.kind is Progressive:
-            return self._general()
-        if request.kind is OneStep:
-            return self._one_step(*fields.values())
-        if request.kind is not BinomialRemovals:
-            return self._plain()
-        scheme = sums.Binomial(*fields.values(), self.indices)  # type: ignore[call-arg]
-        self.note(
-            "The weight W[s, i] of a rate s is the mean of c[i-1] a[j, i] over the schemes with gamma[j] = s. It follows "
-            "by a recursion over the stage and the number of spare units, each of which leaves with probability p"
-        )
-        return scheme
-
-    def _by_rule(self, n: Expr) -> sums.Scheme:
-        m, rule = self.fields["m"], self.request.plan.rule
-        if n.is_Integer and m.is_Integer and not self._has_open_i():
-            return self._listed(at_risk(scheme_by_rule(rule, int(n), int(m))).tolist())
-        if self.request.any_rule or callable(rule):
-            return self._general(n)
-        if rule == "even":
-            return sums.Scheme(lambda j: n - (j - 1) * sp.floor(n / m), m, self.indices)
-        return sums.Plain(n, m, self.indices) if rule == "last" else self._one_step(n, m, sp.S.One)
-
-    def _chance(self, n: Expr, M: Expr) -> Expr:
-        p = self.fields["p"]
-        return sp.binomial(M, n) * p**n * (1 - p) ** (M - n)
-
-    def _sizes(self, term: Callable[[Expr], Expr], least: Expr, M: Expr) -> Expr:
-        if (M - least).is_Integer and M.is_Integer and M <= _LISTED_SIZES:
-            return sp.Add(*(self._chance(sp.S(n), M) * term(sp.S(n)) for n in range(least, M + 1)))
-        n = self.request.index("n", integer=True, positive=True)
-        return sp.Sum(self._chance(n, M) * term(n), (n, least, M))
-
-    def _at_least(self, least: Expr, M: Expr) -> Expr:
-        """A(least, M, p)."""
-        return self._sizes(lambda _: sp.S.One, least, M)
-
-    def _over_sizes(self, function: Callable[[sums.Scheme], Expr]) -> Expr:
-        """A function of the scheme, averaged over the sample size where that is random."""
-        if self.request.kind is not RandomSize:
-            return function(self._scheme())
-        M, m, p = self.fields.values()
-        if p in (0, 1):
-            return function(self._by_rule(M if p == 1 else m))
-        start, total = len(self.conditions), self._at_least(m, M)
-        if not (value := function(self._by_rule(self.request.index("n", integer=True, positive=True)))).has(
-            sp.Sum, sp.Product
-        ) and not any(s.name == self.request.index("n").name for s in value.free_symbols):
-            return value
-        self.note("The chance of at least m units", ("A(m, M, p)", "A(m, M, p)"), total)
-        mean = self._sizes(lambda n: function(self._by_rule(n)), m, M) / total
-        # The smallest sample, n = m, is the one that binds.
-        del self.conditions[start:]
-        function(sums.Plain(m, m, self.indices))
-        self.conditions.append(sp.Gt(p, 0))
-        return mean
-
     def _note_density(self, i: Expr) -> None:
         if self.request.plan is None or self.request.plan.symbols:
             x, saved = self.model.x, list(self.conditions)
             f, survival = sp.Function("f")(x), sp.Function("S")(x)
-            density = self._over_sizes(
-                lambda scheme: scheme.alternating(lambda s: f * survival ** (s - 1), i)
-            )
+            density = self._over_sizes(lambda scheme: scheme.alternating(lambda s: f * survival ** (s - 1), i))
             self.conditions = saved
             self.note(f"Density of failure {i}", (f"f_{i}(x)", f"f_{{{latex(i)}}}(x)"), density)
 
     def _inside_support(self) -> None:
         T, low, high = self.fields["T"], self.model.low, self.model.high
-        self.conditions += [sp.Ge(T, low)] * bool(low.is_finite is not False and low != -sp.oo) + [
-            sp.Le(T, high)
-        ] * (high != sp.oo)
+        self.conditions += [sp.Ge(T, low)] * bool(low.is_finite is not False and low != -sp.oo) + [sp.Le(T, high)] * (
+            high != sp.oo
+        )
 
     def _information(self, kernel: Kernel) -> Expr:
         if not self.is_timed:
@@ -310,11 +180,7 @@ class Builder:
         def any_density(f: Expr, survival: Expr) -> Callable[[Expr], Expr]:
             return lambda s: sp.Integral((x**order - T**order) * survival ** (s - 1) * f, (x, *ends))
 
-        left = (
-            ("E D", r"\operatorname{E} D")
-            if order == 1
-            else (f"E D^{order}", rf"\operatorname{{E}} D^{{{order}}}")
-        )
+        left = ("E D", r"\operatorname{E} D") if order == 1 else (f"E D^{order}", rf"\operatorname{{E}} D^{{{order}}}")
         general = any_density(sp.Function("f")(x), sp.Function("S")(x))
         self.note("For any density", left, T**order + scheme.alternating(general, scheme.m))
         transform = self._transform(kernel, part, scheme.slowest(scheme.m))
@@ -329,9 +195,7 @@ class Builder:
             return self._duration(2) - self._duration(1) ** 2
 
         def variance(scheme: sums.Scheme) -> Expr:
-            first, second = (
-                self._expect(scheme, power_kernel(self.model, order), scheme.m) for order in (1, 2)
-            )
+            first, second = (self._expect(scheme, power_kernel(self.model, order), scheme.m) for order in (1, 2))
             plain = second - first**2
             return shortest(plain, _multiplied_out(plain))
 
@@ -345,9 +209,7 @@ class Builder:
         if prices["time"] != 0 or prices["risk"] != 0:
             mean = self._duration(1)
             self.note("Mean duration", ("E D", r"\operatorname{E} D"), mean)
-            total += prices["time"] * mean + prices["risk"] * (
-                1 - self.functions.sf.xreplace({self.model.x: mean})
-            )
+            total += prices["time"] * mean + prices["risk"] * (1 - self.functions.sf.xreplace({self.model.x: mean}))
             if self.request.kind is TypeI and prices["risk"] != 0:
                 self._inside_support()
         if prices["variance"] != 0:

@@ -25,16 +25,12 @@ from symcens._syntax.names import resolve
 class NumericFunction:
     """Calls the numeric engine. If only the formula's own symbols are given, it evaluates the formula."""
 
-    def __init__(
-        self, arguments: tuple[Any, ...], expr: Expr, conditions: list[Expr], digits: int | None
-    ) -> None:
+    def __init__(self, arguments: tuple[Any, ...], expr: Expr, conditions: list[Expr], digits: int | None) -> None:
         self._arguments, self._expr, self._conditions, self._digits = arguments, expr, conditions, digits
 
     def _names(self, request: Request) -> list[str]:
         is_general = request.kind is Progressive and request.plan is None
-        own = [
-            symbol.name for name, symbol in request.open.items() if not (is_general and name in ("n", "m"))
-        ]
+        own = [symbol.name for name, symbol in request.open.items() if not (is_general and name in ("n", "m"))]
         parameters = [] if request.dist else list(request.model.names)
         return ["x"] * (request.quantity in SCORES) + parameters + ["removals"] * is_general + own
 
@@ -108,6 +104,4 @@ class NumericFunction:
 
         if not self._expr.is_Matrix:
             return number(self._expr)
-        return (mpmath.matrix if self._digits else np.array)(
-            [list(map(number, row)) for row in self._expr.tolist()]
-        )
+        return (mpmath.matrix if self._digits else np.array)([list(map(number, row)) for row in self._expr.tolist()])

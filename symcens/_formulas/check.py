@@ -87,8 +87,7 @@ def _truth(request: Request, point: Point, digits: int | None) -> tuple[list[Any
     value = true_value(request, point, digits)
     listed = list(value) if isinstance(value, mpmath.matrix) else np.ravel(np.array(value, dtype=object))
     entries = [
-        gmpy2.mpfr(entry) if isinstance(entry, float) else from_mpmath(mpmath.mp.convert(entry))
-        for entry in listed
+        gmpy2.mpfr(entry) if isinstance(entry, float) else from_mpmath(mpmath.mp.convert(entry)) for entry in listed
     ]
     if request.quantity != "information":
         return entries, [max(map(abs, entries))] * len(entries)
@@ -148,9 +147,7 @@ def _points(request: Request, claim: Claim, count: int) -> Iterator[Point]:
 
 
 def _counterexample(request: Request, trial: Trial, digits: int) -> Counterexample:
-    claimed, true = (
-        None if value is None else to_mpmath(value, mpmath.mp) for value in (trial.claimed, trial.true)
-    )
+    claimed, true = (None if value is None else to_mpmath(value, mpmath.mp) for value in (trial.claimed, trial.true))
     shown = 12
     if trial.claimed is not None and gmpy2.is_finite(trial.claimed - trial.true) and trial.true:
         shown = min(digits + 2, max(12, 4 - int(gmpy2.log10(abs(trial.claimed / trial.true - 1)))))
@@ -161,9 +158,7 @@ def _counterexample(request: Request, trial: Trial, digits: int) -> Counterexamp
     )
     size = len(request.wrt)
     entry = (
-        f", entry {divmod(trial.entry, size) if request.quantity == 'information' else trial.entry}"
-        if size > 1
-        else ""
+        f", entry {divmod(trial.entry, size) if request.quantity == 'information' else trial.entry}" if size > 1 else ""
     )
     text = f"at {trial.point}{entry}, {said} but the true value is {mpmath.nstr(true, shown)}."
     return Counterexample(trial.point.described(), claimed, true, text)
@@ -201,16 +196,11 @@ def check(
     points that include the edges of the domain, each compared to `digits` digits.
     """
     request = Request(family, quantity, plan, wrt, i, order, cost)
-    parsed, digits = (
-        Claim(request, claim, assume, where),
-        whole(digits, "digits", 10, limits.QUADRATURE_DIGITS),
-    )
+    parsed, digits = (Claim(request, claim, assume, where), whole(digits, "digits", 10, limits.QUADRATURE_DIGITS))
     places, time_limit = _places(request, parsed), seconds(time_limit)
     if request.model.is_abstract:
         is_proved = prove(request, parsed, places, time_limit)
-        return Verdict(
-            "proved" if is_proved else "undecided", [], digits, None, ["The family has no numbers to try."]
-        )
+        return Verdict("proved" if is_proved else "undecided", [], digits, None, ["The family has no numbers to try."])
     trials: list[Trial] = []
     skipped: list[str] = []
     with for_digits(digits + 10).active(), Progress("check") as progress:
@@ -232,16 +222,10 @@ def check(
         tried = [trial.point.described() for trial in trials]
         if failed := [trial for trial in trials if not trial.agrees]:
             smallest = _trial(request, parsed, min(failed, key=_size).point, digits, True)
-            return Verdict(
-                "refuted", tried, digits, _counterexample(request, smallest, digits), diagnose(trials)
-            )
+            return Verdict("refuted", tried, digits, _counterexample(request, smallest, digits), diagnose(trials))
     if len(trials) <= len(skipped):
         return Verdict(
-            "undecided",
-            tried,
-            digits,
-            None,
-            skipped[:3] or ["No point that meets the assumptions was found."],
+            "undecided", tried, digits, None, skipped[:3] or ["No point that meets the assumptions was found."]
         )
     return Verdict(
         "proved" if prove(request, parsed, places, time_limit) else "agrees", tried, digits, None, skipped[:3]

@@ -63,9 +63,7 @@ class Claim:
         for definition in _listed(where):
             self._define(definition)
         self.entries = [formula(entry, self.scope, "The claim") for entry in _entries(claim)]
-        conditions = [
-            part for text in _listed(assume) for part in (_split(text) if isinstance(text, str) else [text])
-        ]
+        conditions = [part for text in _listed(assume) for part in (_split(text) if isinstance(text, str) else [text])]
         parsed = [
             parse_condition(c, self.scope) if isinstance(c, str) else formula(c, self.scope, "An assumption")
             for c in conditions
@@ -90,9 +88,7 @@ class Claim:
         head, equals, body = definition.partition("=") if isinstance(definition, str) else ("", "", "")
         names = [token.text for token in tokenize(head) if token.kind == "name"]
         if not equals or not names or names[0] in self.scope.known:
-            raise SymcensError(
-                f'A definition needs a new name, as in "A(k) = k*p", not {quoted(definition)}.'
-            )
+            raise SymcensError(f'A definition needs a new name, as in "A(k) = k*p", not {quoted(definition)}.')
         variables = {name: sp.Dummy(name, real=True) for name in names[1:]}
         scope = Scope(
             lambda name: variables.get(name) or self._symbol(name),
@@ -108,9 +104,7 @@ class Claim:
         for symbol in sp.ordered(expr.free_symbols):
             if isinstance(symbol, sp.Symbol) and symbol not in arrays and symbol.name not in self.scope.known:
                 if request.kind is RandomSize and symbol.name in ("n", "N"):
-                    raise SymcensError(
-                        f"Under a random sample size, {symbol.name} must be the index of a sum."
-                    )
+                    raise SymcensError(f"Under a random sample size, {symbol.name} must be the index of a sum.")
                 resolve(
                     symbol.name,
                     [*self.known, *(name for name in self.aliases if name not in self.known)],

@@ -46,12 +46,7 @@ class Derivation:
     """
 
     def __init__(
-        self,
-        arguments: tuple[Any, ...],
-        title: str,
-        forms: dict[str, Expr],
-        conditions: list[Expr],
-        steps: list[Step],
+        self, arguments: tuple[Any, ...], title: str, forms: dict[str, Expr], conditions: list[Expr], steps: list[Step]
     ) -> None:
         self._arguments, self.title, self.forms, self.conditions, self.steps = (
             arguments,
@@ -60,8 +55,8 @@ class Derivation:
             conditions,
             steps,
         )
-        self.expr = forms.get("product", forms["sum"])
-        self.closed = not self.expr.has(sp.Integral)
+        self.expr: Expr = forms.get("product", forms["sum"])
+        self.closed = not any(form.has(sp.Integral) for form in forms.values())
 
     @serialised
     def latex(self, steps: bool = False) -> str:
@@ -81,9 +76,7 @@ class Derivation:
         lines = [self.title, *(f"{number}. {step}" for number, step in enumerate(self.steps, 1))]
         if self.conditions:
             lines.append("It holds where " + " and ".join(map(text, self.conditions)) + ".")
-        return "\n".join(
-            lines if self.closed else [*lines, "No closed form was found: the result holds an integral."]
-        )
+        return "\n".join(lines if self.closed else [*lines, "No closed form was found: the result holds an integral."])
 
     def __repr__(self) -> str:
         return str(self)
@@ -111,9 +104,7 @@ def _confirm(request: Request, forms: dict[str, Expr], conditions: list[Expr]) -
             for entry, value in zip(form if form.is_Matrix else [form], true, strict=True):
                 claimed = float(evaluate(entry, point.values, point.removals, 14).value)
                 if not abs(claimed - value) <= 1e-8 * abs(true).max():
-                    raise SymcensError(
-                        f"The derived formula failed its numerical check at {point}, so it is withheld."
-                    )
+                    raise SymcensError(f"The derived formula failed its numerical check at {point}, so it is withheld.")
         return
 
 

@@ -36,12 +36,8 @@ def _properties(trial: Trial) -> dict[str, bool]:
         facts.append(("T is not above the support", "T is above the support", values["T"] <= high))
     if isinstance(point.plan, Progressive):
         removals = point.plan.removals
-        facts.append(
-            ("only the last failure has removals", "an earlier failure has removals", not any(removals[:-1]))
-        )
-        facts.append(
-            ("only the first failure has removals", "a later failure has removals", not any(removals[1:]))
-        )
+        facts.append(("only the last failure has removals", "an earlier failure has removals", not any(removals[:-1])))
+        facts.append(("only the first failure has removals", "a later failure has removals", not any(removals[1:])))
     last = "r" if "r" in values else "m"
     for small, large in ((last, "n"), (last, "M"), ("i", last)):
         if small in values and large in values:
@@ -55,9 +51,7 @@ def _properties(trial: Trial) -> dict[str, bool]:
             (f"the rule is {rule}", f"the rule is not {rule}", point.plan.rule == rule)
             for rule in ("first", "last", "even")
         ]
-    return {
-        text: truth == is_first for yes, no, truth in facts for text, is_first in ((yes, True), (no, False))
-    }
+    return {text: truth == is_first for yes, no, truth in facts for text, is_first in ((yes, True), (no, False))}
 
 
 def _part_of_domain(trials: list[Trial]) -> str:
@@ -72,8 +66,7 @@ def _part_of_domain(trials: list[Trial]) -> str:
     for size, word, join in joins:
         for names in itertools.combinations(tables[0], size):
             if all(
-                join(table[name] for name in names) == outcome
-                for table, outcome in zip(tables, outcomes, strict=True)
+                join(table[name] for name in names) == outcome for table, outcome in zip(tables, outcomes, strict=True)
             ):
                 return f"{count}: exactly those where {word.join(names)}."
     return count + "."
@@ -94,15 +87,11 @@ def _number(value: Any) -> str:
 
 
 def _near_miss(trials: list[Trial]) -> str | None:
-    usable = [
-        t for t in trials if t.claimed is not None and gmpy2.is_finite(t.claimed * t.true) and t.true != 0
-    ]
+    usable = [t for t in trials if t.claimed is not None and gmpy2.is_finite(t.claimed * t.true) and t.true != 0]
     ratios = [trial.claimed / trial.true for trial in usable]
     if usable and all(abs(ratio - 1) < 1e-6 for ratio in ratios) and len(usable) > len(trials) / 2:
         worst = (
-            max(abs(t.claimed / t.true - 1) for t in usable if not t.agrees)
-            if any(not t.agrees for t in usable)
-            else 0
+            max(abs(t.claimed / t.true - 1) for t in usable if not t.agrees) if any(not t.agrees for t in usable) else 0
         )
         return (
             f"It is close: the relative difference is at most about {float(worst):.1e}. Is a constant rounded?"
@@ -121,21 +110,16 @@ def _near_miss(trials: list[Trial]) -> str | None:
         ]
         if (ratio := _common(scaled)) is not None:
             factor = (
-                ("" if abs(ratio - 1) < 1e-8 else f"{_number(ratio)}*")
-                + name
-                + (f"^{power}" if power != 1 else "")
+                ("" if abs(ratio - 1) < 1e-8 else f"{_number(ratio)}*") + name + (f"^{power}" if power != 1 else "")
             )
             return f"It is off by a factor: the claim is {factor} times the true value."
     if (gap := _common([trial.claimed - trial.true for trial in usable])) is not None and gap:
-        return f"It is off by a constant: the claim is the true value {'plus' if gap > 0 else 'minus'} {_number(abs(gap))}."
+        return f"It is off by a constant: it is the true value {'plus' if gap > 0 else 'minus'} {_number(abs(gap))}."
     return None
 
 
 def diagnose(trials: list[Trial]) -> list[str]:
     """Remarks on a claim that failed at least one of the trials."""
     with gmpy2.context(precision=400):
-        remarks = [
-            _near_miss(trials),
-            _part_of_domain(trials) if any(trial.agrees for trial in trials) else None,
-        ]
+        remarks = [_near_miss(trials), _part_of_domain(trials) if any(trial.agrees for trial in trials) else None]
     return [remark for remark in remarks if remark]

@@ -67,9 +67,7 @@ class _Evaluator:
 
     def ball(self, value: Any) -> balls.Ball:
         return (
-            balls.given(self.ar, Fraction(int(value.numerator), int(value.denominator)))
-            if _is_exact(value)
-            else value
+            balls.given(self.ar, Fraction(int(value.numerator), int(value.denominator))) if _is_exact(value) else value
         )
 
     def whole(self, expr: Expr) -> int:
@@ -86,10 +84,7 @@ class _Evaluator:
         for value in values:
             self.work += 1
             limits.at_most(self.work, limits.CLAIM_TERMS, "The number of terms in the formula")
-            if (
-                _is_exact(value)
-                and exact.numerator.bit_length() + exact.denominator.bit_length() < _EXACT_BITS
-            ):
+            if _is_exact(value) and exact.numerator.bit_length() + exact.denominator.bit_length() < _EXACT_BITS:
                 exact = exact + value if is_sum else exact * value
             else:
                 rest = self.ball(value) if rest is None else operation(self.ar, rest, self.ball(value))
@@ -143,9 +138,7 @@ class _Evaluator:
         if self.removals is None:
             raise SymcensError(f"This plan has no fixed scheme, so {name}[...] means nothing under it.")
         size = (
-            indices[own]
-            if len(indices) > own
-            else next((int(self.values[k]) for k in "Nn" if k in self.values), None)
+            indices[own] if len(indices) > own else next((int(self.values[k]) for k in "Nn" if k in self.values), None)
         )
         removals = self.removals(size)
         gammas, k = _gammas(removals), indices[0]
@@ -158,10 +151,7 @@ class _Evaluator:
         if not low <= k <= high or (name == "a" and not k <= indices[1] <= high):
             raise Undefined(f"{name}[{', '.join(map(str, indices))}] does not exist")
         if name == "a":
-            return mpq(
-                1,
-                math.prod(other - gammas[k - 1] for other in gammas[: indices[1]] if other != gammas[k - 1]),
-            )
+            return mpq(1, math.prod(other - gammas[k - 1] for other in gammas[: indices[1]] if other != gammas[k - 1]))
         return math.prod(gammas[: k + 1]) if name == "c" else (removals if name == "R" else gammas)[k - 1]
 
     def holds(self, condition: Expr) -> bool:
@@ -176,9 +166,7 @@ class _Evaluator:
 
     def function(self, expr: Expr, arguments: list[Any]) -> Any:
         if isinstance(expr, sp.Min | sp.Max):
-            return (min if isinstance(expr, sp.Min) else max)(
-                arguments, key=lambda a: a if _is_exact(a) else a[0][0]
-            )
+            return (min if isinstance(expr, sp.Min) else max)(arguments, key=lambda a: a if _is_exact(a) else a[0][0])
         if all(map(_is_exact, arguments)) and (exact := self.exactly(expr, *arguments)) is not None:
             return mpq(exact)
         if expr.is_Pow:

@@ -22,7 +22,7 @@ from symcens._formulas.request import SCORES, Request
 from symcens._numeric import quantities
 from symcens._plans.mixed import RULES, BinomialRemovals, RandomSize, scheme_by_rule
 from symcens._plans.progressive import Progressive
-from symcens._plans.timed import Timed, TypeI
+from symcens._plans.timed import Hybrid, TypeI
 
 _SCHEMES = (
     [0],
@@ -39,9 +39,7 @@ _SCHEMES = (
     [0, 5, 0, 0, 1, 2],
 )
 _SIZES = ((1, 1), (3, 1), (2, 2), (3, 2), (4, 4), (5, 3), (7, 2), (6, 5), (9, 4), (5, 5), (8, 3), (4, 2))
-_PARAMETERS = tuple(
-    map(Fraction, ("2", "3", "1.5", "0.7", "2.3", "0.4", "4.1", "1.2", "0.9", "5.3", "0.23", "7.7"))
-)
+_PARAMETERS = tuple(map(Fraction, ("2", "3", "1.5", "0.7", "2.3", "0.4", "4.1", "1.2", "0.9", "5.3", "0.23", "7.7")))
 _CHANCES = tuple(map(Fraction, ("0.5", "0.3", "0.8", "0.05", "0.61", "0.97")))
 
 
@@ -56,19 +54,16 @@ class Point:
 
     def removals(self, size: int | None) -> tuple[int, ...]:
         """The scheme, for this sample size where that is random."""
-        plan = self.plan
+        plan: Any = self.plan
+
         if isinstance(plan, RandomSize) and size is not None and size >= plan.m:
             return scheme_by_rule(plan.rule, size, plan.m)
         if isinstance(plan, RandomSize):
-            raise SymcensError(
-                "Under a random sample size, R, gamma, c and a belong inside a sum over n from m to M."
-            )
+            raise SymcensError("Under a random sample size, R, gamma, c and a belong inside a sum over n from m to M.")
         if plan is None or isinstance(plan, BinomialRemovals | TypeI):
             raise SymcensError("This plan has no fixed scheme, so R, gamma, c and a mean nothing under it.")
         return tuple(
-            Progressive.one_step(plan.n, plan.r, plan.r).removals
-            if isinstance(plan, Timed)
-            else plan.removals
+            Progressive.one_step(plan.n, plan.r, plan.r).removals if isinstance(plan, Hybrid) else plan.removals
         )
 
     def described(self) -> dict[str, Any]:
@@ -111,9 +106,7 @@ def true_value(request: Request, point: Point, digits: int | None) -> Any:
         return quantities.expected_cost(dist, plan, request.cost.subs(point.given), digits)
     if name == "duration":
         return quantities.duration(dist, plan, request.order, digits)
-    return getattr(quantities, name if name == "duration_variance" else "expected_" + name)(
-        dist, plan, digits
-    )
+    return getattr(quantities, name if name == "duration_variance" else "expected_" + name)(dist, plan, digits)
 
 
 def score_values(request: Request, dist: Distribution, x: Any, digits: int | None) -> Any:
@@ -141,25 +134,18 @@ def _short(value: float) -> Fraction:
     return Fraction(f"{value:.3g}")
 
 
-def distributions(
-    request: Request, pinned: Mapping[str, Fraction], rng: random.Random
-) -> Iterator[Distribution]:
+def distributions(request: Request, pinned: Mapping[str, Fraction], rng: random.Random) -> Iterator[Distribution]:
     """Members of the family: ordinary ones, those with one parameter small (heavy tails) or 1, then any."""
     if request.dist is not None:
         yield from itertools.repeat(request.dist)
     model = request.model
     base = _PARAMETERS[: len(model.names)]
-    edges = [
-        base[:k] + (value,) + base[k + 1 :]
-        for value in (Fraction(3, 10), Fraction(1))
-        for k in range(len(base))
-    ]
+    edges = [base[:k] + (value,) + base[k + 1 :] for value in (Fraction(3, 10), Fraction(1)) for k in range(len(base))]
 
     def drawn() -> Iterator[Sequence[Fraction]]:
         for _ in range(400):
             yield [
-                rng.choice(_PARAMETERS) * (1 if p.is_positive or rng.random() < 0.6 else -1)
-                for p in model.parameters
+                rng.choice(_PARAMETERS) * (1 if p.is_positive or rng.random() < 0.6 else -1) for p in model.parameters
             ]
 
     valid: dict[tuple[Fraction, ...], Distribution | None] = {}
@@ -192,21 +178,16 @@ def _time(dist: Distribution, turn: int, rng: random.Random, may_leave: bool) ->
 def _plan_values(request: Request, dist: Distribution, turn: int, rng: random.Random) -> dict[str, Any]:
     """Values for the names that the plan leaves open."""
     if request.kind is Progressive:
-        return {
-            name: (turn + k) % 3 if turn < 3 else rng.randrange(5)
-            for k, name in enumerate(request.plan.symbols)
-        }
+        return {name: (turn + k) % 3 if turn < 3 else rng.randrange(5) for k, name in enumerate(request.plan.symbols)}
     fields = request.plan._fields
-    large, small = (
-        _SIZES[turn] if turn < len(_SIZES) else sorted((rng.randint(1, 12), rng.randint(1, 9)), reverse=True)
-    )
+    large, small = _SIZES[turn] if turn < len(_SIZES) else sorted((rng.randint(1, 12), rng.randint(1, 9)), reverse=True)
     top = next(fields[k] for k in "nM" if k in fields)
     middle = next((fields[k] for k in "mr" if k in fields), 1)
     if isinstance(middle, int):
         large, small = middle + large - small, middle
     elif isinstance(top, int):
         small = (1, top)[turn] if turn < 2 and top <= 40 else rng.randint(1, min(top, 12))
-    drawn = {"n": large, "M": large, "m": small, "r": small, "k": rng.randint(1, small)}
+    drawn: dict[str, Any] = {"n": large, "M": large, "m": small, "r": small, "k": rng.randint(1, small)}
     if isinstance(fields.get("p"), str):
         ends = {7: 1} | ({9: 0} if request.kind is BinomialRemovals else {})
         drawn["p"] = ends.get(turn % 12, _CHANCES[turn % len(_CHANCES)])
@@ -239,13 +220,11 @@ def candidates(request: Request, pinned: Mapping[str, Fraction] | None = None) -
             point = point_at(request, dist, plan, given)
             if request.i is not None:
                 last, name = (
-                    point.plan.r if isinstance(point.plan, Timed) else point.plan.m,
+                    point.plan.r if isinstance(point.plan, Hybrid) else point.plan.m,
                     _name_of(request, request.i),
                 )
                 if name is not None and name in own and request.i.name not in pinned:
-                    point = point_at(
-                        request, dist, plan, given | {name: (last, 1, rng.randint(1, last))[turn % 3]}
-                    )
+                    point = point_at(request, dist, plan, given | {name: (last, 1, rng.randint(1, last))[turn % 3]})
                 if point.values.get(str(request.i), request.i) > last:
                     continue
         except SymcensError:

@@ -64,7 +64,8 @@ class TableVerdict(Report):
 
     def __str__(self) -> str:
         header, *rows = self._rows()
-        return f"{table(header, rows)}\n{len(self.cells) - len(self.differing)} of {len(self.cells)} agree to their printed digits."
+        agreeing = len(self.cells) - len(self.differing)
+        return f"{table(header, rows)}\n{agreeing} of {len(self.cells)} agree to their printed digits."
 
 
 def status_of(printed: str, value: Any) -> str:
@@ -80,9 +81,7 @@ def status_of(printed: str, value: Any) -> str:
 
 def _records(grid: Grid, column: str) -> list[tuple[int, dict[str, str]]]:
     """The rows below the header, by column name."""
-    start = next(
-        (k for k, row in enumerate(grid.rows[:40]) if column.casefold() in map(str.casefold, row.cells)), None
-    )
+    start = next((k for k, row in enumerate(grid.rows[:40]) if column.casefold() in map(str.casefold, row.cells)), None)
     if start is None:
         raise unknown("column", column, grid.rows[0].cells if grid.rows else [])
     names = [column if name.casefold() == column.casefold() else name for name in grid.rows[start].cells]
@@ -91,17 +90,15 @@ def _records(grid: Grid, column: str) -> list[tuple[int, dict[str, str]]]:
     for row in grid.rows[start + 1 :]:
         if any(row.cells[len(names) :]):
             raise SymcensError(f"Row {row.line} has more cells than the header has names.")
-    return [
-        (row.line, dict(zip(names, row.cells + [""] * len(names), strict=False)))
-        for row in grid.rows[start + 1 :]
-    ]
+    return [(row.line, dict(zip(names, row.cells + [""] * len(names), strict=False))) for row in grid.rows[start + 1 :]]
 
 
 class _Row:
     """The cells of one row. It remembers which were used."""
 
     def __init__(self, cells: dict[str, str], mark: str) -> None:
-        self.cells, self.mark, self.used = cells, mark, {}
+        self.cells, self.mark = cells, mark
+        self.used: dict[str, str] = {}
 
     def text(self, name: str, *others: str) -> str:
         for same in (str, spelled, str.casefold):
@@ -142,9 +139,7 @@ def check_table(
     """
     request = Request(family, quantity, plan, wrt, i, order, cost)
     if len(request.wrt) > (2 if request.names_wrt and request.quantity == "information" else 1):
-        raise SymcensError(
-            "A table holds single numbers. Name one parameter with wrt=, or two for their mixed entry."
-        )
+        raise SymcensError("A table holds single numbers. Name one parameter with wrt=, or two for their mixed entry.")
     sources = {name: name for name in request.model.names}
     sources |= {resolve(name, request.model.names): source for name, source in (params or {}).items()}
     grid = read_grid(path)
@@ -174,9 +169,7 @@ def _value(
 ) -> Any:
     dist, plan = request.dist, request.plan
     if dist is None:
-        values = tuple(
-            row.number(s) if isinstance(s, str) and s.isidentifier() else s for s in sources.values()
-        )
+        values = tuple(row.number(s) if isinstance(s, str) and s.isidentifier() else s for s in sources.values())
         dist = members[values] = members.get(values) or request.family(*values)
     names = list(request.open) + ["x"] * (request.quantity in SCORES)
     if request.kind is Progressive and plan is None:
@@ -186,7 +179,5 @@ def _value(
         )
     elif request.any_rule:
         plan = RandomSize(**plan._fields, rule=row.text("rule"))
-    value = true_value(
-        request, point_at(request, dist, plan, {name: row.number(name) for name in names}), digits
-    )
+    value = true_value(request, point_at(request, dist, plan, {name: row.number(name) for name in names}), digits)
     return mpmath.mp.convert(value[0, value.cols - 1]) if request.wrt else value

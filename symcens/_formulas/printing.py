@@ -70,9 +70,9 @@ def text(expr: Expr) -> str:
 
 
 class Step(str):
-    """One step of a derivation. It is its own text; `title`, `expr` and `latex()` give the parts."""
+    """One step of a derivation. It is its own text; `heading`, `expr` and `latex()` give the parts."""
 
-    title: str
+    heading: str
     expr: Expr
     _left: str
 
@@ -80,7 +80,7 @@ class Step(str):
     def of(cls, title: str, left: tuple[str, str] | None = None, expr: Expr | None = None) -> Step:
         """A step from its title, the left side as (text, LaTeX), and the right side."""
         step = cls(title if left is None else f"{title}: {left[0]} = {text(expr)}")
-        step.title, step.expr, step._left = title, expr, "" if left is None else left[1]
+        step.heading, step.expr, step._left = title, expr, "" if left is None else left[1]
         return step
 
     def latex(self) -> str:
@@ -91,9 +91,7 @@ class Step(str):
 def markdown_steps(steps: Iterable[Step], conditions: list[Any]) -> str:
     """Steps as Markdown whose mathematics GitHub renders."""
     # GitHub's renderer refuses \operatorname.
-    blocks = [
-        markdown_text(s.title) + (f":\n\n```math\n{s.latex()}\n```" if s.latex() else ".") for s in steps
-    ]
+    blocks = [markdown_text(s.heading) + (f":\n\n```math\n{s.latex()}\n```" if s.latex() else ".") for s in steps]
     if conditions:
         blocks.append("It holds where:\n\n```math\n" + r", \qquad ".join(map(latex, conditions)) + "\n```")
     return "\n\n".join(blocks).replace(r"\operatorname", r"\mathrm")
@@ -101,7 +99,5 @@ def markdown_steps(steps: Iterable[Step], conditions: list[Any]) -> str:
 
 def latex_steps(steps: Iterable[Step], conditions: list[Any]) -> str:
     """Steps as a LaTeX fragment, which needs amsmath."""
-    lines = [
-        latex_text(step.title) + (f":\n\\[ {step.latex()} \\]" if step.latex() else ".") for step in steps
-    ]
+    lines = [latex_text(step.heading) + (f":\n\\[ {step.latex()} \\]" if step.latex() else ".") for step in steps]
     return "\n".join(lines + [f"It holds where ${', '.join(map(latex, conditions))}$."] * bool(conditions))

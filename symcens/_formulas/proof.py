@@ -48,17 +48,13 @@ def _written_out(expr: Expr, removals: tuple[Any, ...] | None, values: dict[Expr
         terms = (_written_out(body, removals, values | {index: sp.S(k)}) for k in range(low, high + 1))
         return sp.Add(*terms) if isinstance(expr, sp.Sum) else sp.Mul(*terms)
     if not isinstance(expr, sp.Indexed):
-        return substitute(
-            expr, {argument: _written_out(argument, removals, values) for argument in expr.args}
-        )
+        return substitute(expr, {argument: _written_out(argument, removals, values) for argument in expr.args})
     indices = [_written_out(index, removals, values) for index in expr.indices]
     if removals is None or not all(index.is_Integer for index in indices):
         return expr.base[tuple(indices)]
     gammas, k = [sp.S(sum(removals[j:]) + len(removals) - j) for j in range(len(removals) + 1)], indices[0]
     if expr.base.name == "a":
-        return 1 / sp.Mul(
-            *(other - gammas[k - 1] for other in gammas[: indices[1]] if other != gammas[k - 1])
-        )
+        return 1 / sp.Mul(*(other - gammas[k - 1] for other in gammas[: indices[1]] if other != gammas[k - 1]))
     return (
         sp.Mul(*gammas[: k + 1])
         if expr.base.name == "c"
@@ -89,8 +85,7 @@ def prove(request: Request, claim: Claim, places: list[int], seconds: float) -> 
     try:
         derived = derivation_of(request, (), 0)
         entries = [
-            standard(_written_out(entry, plan.removals if is_short else None, values))
-            for entry in claim.entries
+            standard(_written_out(entry, plan.removals if is_short else None, values)) for entry in claim.entries
         ]
         assumed = [substitute(assumption, values) for assumption in claim.assumptions]
     except SymcensError:

@@ -44,12 +44,7 @@ def quantity_name(quantity: Any) -> str:
 
 def check_applicable(quantity: str, **given: Any) -> None:
     """Refuse an argument that the quantity would silently ignore."""
-    users = {
-        "wrt": (*SCORES, "information"),
-        "i": ("moment",),
-        "cost": ("cost",),
-        "order": ("moment", "duration"),
-    }
+    users = {"wrt": (*SCORES, "information"), "i": ("moment",), "cost": ("cost",), "order": ("moment", "duration")}
     for name, value in given.items():
         if value is not None and (name != "order" or str(value) != "1") and quantity not in users[name]:
             raise SymcensError(f"{name} does not apply to the {quantity}, only to: {', '.join(users[name])}.")
@@ -67,9 +62,7 @@ class Request:
     plan, the cost or i leaves open to its symbol. A name that a parameter bears already gets "_plan" added.
     """
 
-    def __init__(
-        self, family: Any, quantity: Any, plan: Any, wrt: Any, i: Any, order: Any, cost: Any
-    ) -> None:
+    def __init__(self, family: Any, quantity: Any, plan: Any, wrt: Any, i: Any, order: Any, cost: Any) -> None:
         self.dist = family if isinstance(family, Distribution) else None
         self.family = family.family if self.dist else family_of(family)
         self.model, self.quantity = self.family._model, quantity_name(quantity)
@@ -85,7 +78,7 @@ class Request:
         self.any_rule = plan is RandomSize
         if self.quantity not in SCORES:
             self._read_plan(plan)
-        self.i = (
+        self.i: Expr = (
             self._value(number_or_name("i" if i is None else i, whole, "i"), _COUNT)
             if self.quantity == "moment"
             else None
@@ -103,31 +96,21 @@ class Request:
     def _value(self, value: Any, assumptions: dict[str, bool]) -> Expr:
         if not isinstance(value, str):
             return rational(value)
-        return self.open.setdefault(
-            value, sp.Symbol(fresh(value, (*self.model.names, "x"), "_plan"), **assumptions)
-        )
+        return self.open.setdefault(value, sp.Symbol(fresh(value, (*self.model.names, "x"), "_plan"), **assumptions))
 
     def _read_plan(self, plan: Any) -> None:
         if plan is None:
-            raise SymcensError(
-                f"The {self.quantity} needs a plan, such as sc.Progressive or sc.TypeII(20, 10)."
-            )
+            raise SymcensError(f"The {self.quantity} needs a plan, such as sc.Progressive or sc.TypeII(20, 10).")
         if plan is Progressive:
             self.kind, self.fields = Progressive, {name: self._value(name, _COUNT) for name in "nm"}
             return
-        self.plan = (
-            plan(*_FIELDS[plan].split()) if isinstance(plan, type) and plan in _FIELDS else plan_of(plan)
-        )
+        self.plan = plan(*_FIELDS[plan].split()) if isinstance(plan, type) and plan in _FIELDS else plan_of(plan)
         self.kind = type(self.plan)
         kinds = {"T": {"positive" if self.model.x.is_positive else "real": True}, "p": {"nonnegative": True}}
         self.fields = {k: self._value(v, kinds.get(k, _COUNT)) for k, v in self.plan._fields.items()}
         if self.kind is Progressive:
-            limits.at_most(
-                self.plan.m, 5_000 if not self.plan.symbols else 40, "The length of a scheme to write out"
-            )
-            self.removals = [
-                self._value(r, {"integer": True, "nonnegative": True}) for r in self.plan.removals
-            ]
+            limits.at_most(self.plan.m, 5_000 if not self.plan.symbols else 40, "The length of a scheme to write out")
+            self.removals = [self._value(r, {"integer": True, "nonnegative": True}) for r in self.plan.removals]
             self.fields = {"n": sp.Add(*self.removals) + self.plan.m, "m": sp.S(self.plan.m)}
 
     def _check_failure(self) -> None:
@@ -136,9 +119,7 @@ class Request:
                 f"A failure has no moment under {self.kind.__name__}: the test may end before it is observed."
             )
         if (self.i - self.last).is_positive:
-            raise SymcensError(
-                f"There is no failure i = {self.i}: the plan is sure to observe only {self.last}."
-            )
+            raise SymcensError(f"There is no failure i = {self.i}: the plan is sure to observe only {self.last}.")
 
     @property
     def last(self) -> Expr:
@@ -148,11 +129,7 @@ class Request:
     @property
     def fixed(self) -> dict[Expr, Expr]:
         """The parameter values, where a distribution was given."""
-        return (
-            dict(zip(self.model.parameters, map(rational, self.dist._axis.values), strict=True))
-            if self.dist
-            else {}
-        )
+        return dict(zip(self.model.parameters, map(rational, self.dist._axis.values), strict=True)) if self.dist else {}
 
     def index(self, name: str, **assumptions: bool) -> Expr:
         """A symbol for a bound variable, whose name nothing else bears."""
@@ -164,11 +141,5 @@ class Request:
         """What is asked, in words."""
         what = self.quantity.replace("_", " ") + (f" of order {self.order}" if self.order > 1 else "")
         what += f" in {', '.join(map(str, self.wrt))}" if self.wrt else ""
-        under = (
-            ""
-            if self.kind is None
-            else f" under {self.plan!r}"
-            if self.plan
-            else " under any progressive scheme"
-        )
+        under = "" if self.kind is None else f" under {self.plan!r}" if self.plan else " under any progressive scheme"
         return f"{what[0].upper()}{what[1:]}, for {self.dist or self.family.name}{under}"

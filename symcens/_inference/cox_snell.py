@@ -29,18 +29,10 @@ class _ThirdDerivatives:
 
     def values(self, axis: Axis, ar: Arithmetic, t: Array) -> tuple[Array, Array]:
         def rows(v: Array, level: int) -> Array:
-            first, second = (
-                axis.tails.scores(ar, v, level, self.wrt),
-                axis.tails.score_slopes(ar, v, level, self.wrt),
-            )
+            first, second = (axis.tails.scores(ar, v, level, self.wrt), axis.tails.score_slopes(ar, v, level, self.wrt))
             mixed = second[:, :, None] * first
             terms = np.stack(
-                [
-                    mixed,
-                    mixed.swapaxes(1, 2),
-                    mixed.swapaxes(0, 2),
-                    first[:, None, None] * first[:, None] * first,
-                ]
+                [mixed, mixed.swapaxes(1, 2), mixed.swapaxes(0, 2), first[:, None, None] * first[:, None] * first]
             )
             return np.concatenate([-terms.sum(axis=0), abs(terms).sum(axis=0)]).reshape(-1, len(v))
 
@@ -71,15 +63,11 @@ def cox_snell_bias(dist: Distribution, plan: Progressive, wrt: tuple[Expr, ...])
         # A thousandth of the distance in which one observation's likelihood changes.
         step = Fraction(
             1e-3
-            * min(
-                float(plan.m / matrix[place, place]) ** 0.5,
-                dist.params[name] if wrt[place].is_positive else np.inf,
-            )
+            * min(float(plan.m / matrix[place, place]) ** 0.5, dist.params[name] if wrt[place].is_positive else np.inf)
         )
         values = dict(zip(axis.model.names, axis.values, strict=True))
         moved = [
-            information(dist.family(**values | {name: values[name] + k * step}), plan, names)
-            for k in (-2, -1, 1, 2)
+            information(dist.family(**values | {name: values[name] + k * step}), plan, names) for k in (-2, -1, 1, 2)
         ]
         slopes.append((moved[0] - 8 * moved[1] + 8 * moved[2] - moved[3]) / (12 * float(step)))
     scale = np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))

@@ -44,12 +44,8 @@ def _require_inside(family: Family, sample: Sample, likelihood: Likelihood) -> N
     ]
     for time in times:
         if time < low or time > high:
-            raise SymcensError(
-                f"The time {time:g} lies outside the support ({family.support[0]}, {family.support[1]}) of {family.name}."
-            )
-    if jumps := [
-        k for k, why in family._model.irregular.items() if "jump" in why and k not in likelihood.fixed
-    ]:
+            raise SymcensError(f"The time {time:g} lies outside the support {family.support} of {family.name}.")
+    if jumps := [k for k, why in family._model.irregular.items() if "jump" in why and k not in likelihood.fixed]:
         raise SymcensError(
             f"{', '.join(jumps)} moves a jump in the density, so the likelihood is not continuous in it. Hold it fixed."
         )
@@ -72,15 +68,10 @@ def estimate(family: Family, sample: Sample, fixed: dict[str, float], start: Arr
         except SymcensError:
             if sample.times[0] == 0 == family.support[0]:
                 raise SymcensError(
-                    f"No finite estimate exists: at the failure time 0 the density of {family.name} is zero or infinite."
+                    f"No finite estimate exists: at time 0 the density of {family.name} is zero or infinite."
                 ) from None
             raise
-        if (
-            family._model.declaration.trusted
-            or start is not None
-            or not family._model.is_smooth
-            or sample.m > 20_000
-        ):
+        if family._model.declaration.trusted or start is not None or not family._model.is_smooth or sample.m > 20_000:
             return best
         # A user's formula may lose digits in plain doubles, so the last steps are taken with error bounds.
         best.likelihood.is_careful = True

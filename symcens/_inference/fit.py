@@ -70,7 +70,8 @@ class Fit(Report):
         ]
         if thresholds := [name for name in self.free if name in family._model.irregular]:
             self.notes.append(
-                f"{', '.join(thresholds)} moves the support: this is the highest local maximum, and the errors may mislead."
+                f"{', '.join(thresholds)} moves the support: this is the highest local maximum, "
+                "and the errors may mislead."
             )
 
     @property
@@ -94,7 +95,7 @@ class Fit(Report):
         value, error, is_log = self.params[symbol.name], self.stderr[symbol.name], bool(symbol.is_positive)
         if symbol.name in self.fixed or (symbol.name in self.boundary and method != "profile"):
             raise SymcensError(
-                f"{symbol.name} is {'fixed' if symbol.name in self.fixed else 'on the boundary'}, so it has no such interval."
+                f"{symbol.name} is {'fixed' if symbol.name in self.fixed else 'a boundary'}: it has no such interval."
             )
         if method != "profile":
             return _wald(value, normal * error, method, is_log)
@@ -109,19 +110,13 @@ class Fit(Report):
                 (1 if is_log else float(np.ptp(self.sample.times))) / self.sample.n,
                 -math.log1p(-float(level)),
             )
-        return self._profiled(
-            intervals.parameter_profile(self._maximum(), symbol.name), centre, step, drop, is_log
-        )
+        return self._profiled(intervals.parameter_profile(self._maximum(), symbol.name), centre, step, drop, is_log)
 
-    def _profiled(
-        self, profile: Any, centre: float, step: float, drop: float, is_log: bool
-    ) -> tuple[float, float]:
+    def _profiled(self, profile: Any, centre: float, step: float, drop: float, is_log: bool) -> tuple[float, float]:
         step = min(step, 1.0) if is_log else step
         with DOUBLES.active():
             ends = [
-                intervals.end_of(
-                    profile, self._maximum(), centre, side * step / 2, drop, 60 if is_log else 1e9 * step
-                )
+                intervals.end_of(profile, self._maximum(), centre, side * step / 2, drop, 60 if is_log else 1e9 * step)
                 for side in (-1, 1)
             ]
             low, high = np.exp(ends) if is_log else ends
@@ -139,39 +134,27 @@ class Fit(Report):
                 * self._units
             )
         half = (
-            normal
-            * abs(value or 1)
-            * math.sqrt((gradient / (value or 1)) @ self._spread @ (gradient / (value or 1)))
+            normal * abs(value or 1) * math.sqrt((gradient / (value or 1)) @ self._spread @ (gradient / (value or 1)))
         )
         if method != "profile":
             return _wald(value, half, method, is_log)
-        profile = intervals.quantile_profile(
-            self._maximum(), float(z[0]), self._spread, math.exp if is_log else float
-        )
+        profile = intervals.quantile_profile(self._maximum(), float(z[0]), self._spread, math.exp if is_log else float)
         return self._profiled(
-            profile,
-            math.log(value) if is_log else value,
-            half / (value if is_log else 1),
-            normal**2 / 2,
-            is_log,
+            profile, math.log(value) if is_log else value, half / (value if is_log else 1), normal**2 / 2, is_log
         )
 
     def _refits(self, size: int, seed: Any, plan: Any) -> Iterator[Maximum]:
         """Fits of simulated samples. Those without an estimate are left out, unless they are more than a fifth."""
         start, lost = np.array(list(self.params.values())), 0
         with Progress("simulated fits") as progress:
-            for count, sample in enumerate(
-                replicates(self.distribution, self.sample, plan, size, generator(seed))
-            ):
+            for count, sample in enumerate(replicates(self.distribution, self.sample, plan, size, generator(seed))):
                 progress.update(f"{count} of {size}")
                 try:
                     yield estimate(self.family, sample, self.fixed, start)
                 except SymcensError:
                     lost += 1
                     if lost > size / 5:
-                        raise SymcensError(
-                            "More than a fifth of the simulated samples have no estimate."
-                        ) from None
+                        raise SymcensError("More than a fifth of the simulated samples have no estimate.") from None
 
     @serialised
     def bias_corrected(
@@ -189,9 +172,7 @@ class Fit(Report):
                 k: 0.0 if k in self.fixed else float(mean - self.params[k])
                 for k, mean in zip(self.params, values.mean(axis=0), strict=True)
             }
-            notes += [f"{size - len(values)} of {size} simulated samples had no estimate."] * (
-                len(values) < size
-            )
+            notes += [f"{size - len(values)} of {size} simulated samples had no estimate."] * (len(values) < size)
         elif method != "cox-snell":
             raise unknown("method", method, ("cox-snell", "bootstrap"))
         elif self.sample.plan is None or self.boundary or not self.family._model.is_smooth:
@@ -203,9 +184,7 @@ class Fit(Report):
             bias = dict.fromkeys(self.params, 0.0) | dict(zip(self.free, map(float, found), strict=True))
         params = {name: value - bias[name] for name, value in self.params.items()}
         if outside := [
-            name
-            for name, value in params.items()
-            if value <= 0 and self.family._model.symbol(name).is_positive
+            name for name, value in params.items() if value <= 0 and self.family._model.symbol(name).is_positive
         ]:
             notes.append(
                 f"The corrected {', '.join(outside)} is not positive: the sample is too small for this correction."

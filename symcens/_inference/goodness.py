@@ -35,15 +35,12 @@ class Goodness(Report):
 
     def __str__(self) -> str:
         rows = [
-            (name, f"{self.statistic[k]:.5g}", f"{self.pvalue[k]:.4g}", self.method[k])
-            for k, name in _NAMES.items()
+            (name, f"{self.statistic[k]:.5g}", f"{self.pvalue[k]:.4g}", self.method[k]) for k, name in _NAMES.items()
         ]
         return table(("test", "statistic", "p-value", "method"), rows)
 
 
-def _distances(
-    model: Model, values: Array, failures: Weighted, censored: Weighted, drop_first: bool
-) -> Array:
+def _distances(model: Model, values: Array, failures: Weighted, censored: Weighted, drop_first: bool) -> Array:
     """The three statistics, up to the last observed time. On complete data they are the usual ones."""
     likelihood = Likelihood(model, failures, censored, dict(zip(model.names, values, strict=True)))
     x, (low, high) = (
@@ -99,17 +96,11 @@ def goodness_of_fit(
 
     observed = measure(data, values)
     if is_fitted:
-        simulated = np.array(
-            [measure(best.likelihood, best.values) for best in source._refits(size, seed, plan)]
-        )
+        simulated = np.array([measure(best.likelihood, best.values) for best in source._refits(size, seed, plan)])
     else:
-        simulated = np.array(
-            [measure(each, values) for each in replicates(dist, data, plan, size, generator(seed))]
-        )
+        simulated = np.array([measure(each, values) for each in replicates(dist, data, plan, size, generator(seed))])
     pvalues = (1 + (simulated >= observed).sum(axis=0)) / (1 + len(simulated))
-    method = dict.fromkeys(
-        _NAMES, f"{len(simulated)} simulated samples" + (", each refitted" if is_fitted else "")
-    )
+    method = dict.fromkeys(_NAMES, f"{len(simulated)} simulated samples" + (", each refitted" if is_fitted else ""))
     if not is_fitted and data.n == data.m:
         pvalues[0], method["ks"] = special.kolmogorov(observed[0] * data.n**0.5), "asymptotic"
     return Goodness(

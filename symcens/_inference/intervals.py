@@ -18,9 +18,7 @@ from symcens._inference.newton import climb, climb_kinked
 Profile = Callable[[float, Array], tuple[float, Array] | None]
 
 
-def end_of(
-    profile: Profile, best: Maximum, centre: float, step: float, drop: float, farthest: float
-) -> float:
+def end_of(profile: Profile, best: Maximum, centre: float, step: float, drop: float, farthest: float) -> float:
     """Where the profile has fallen by `drop`, in the direction of `step`. Infinite if it never does."""
     known = {centre: (best.climb.jet.value, best.values)}
 
@@ -42,10 +40,7 @@ def end_of(
                 return inside
         elif gap > 0:
             return optimize.brentq(
-                lambda point: 1.0 if (g := excess(point)) is None else g,
-                inside,
-                inside + step,
-                xtol=1e-11 * abs(step),
+                lambda point: 1.0 if (g := excess(point)) is None else g, inside, inside + step, xtol=1e-11 * abs(step)
             )
         else:
             inside, step = inside + step, step * 1.5
@@ -66,9 +61,7 @@ def parameter_profile(best: Maximum, name: str) -> Profile:
     return profile
 
 
-def quantile_profile(
-    best: Maximum, z: float, covariance: Array, time_of: Callable[[float], float]
-) -> Profile:
+def quantile_profile(best: Maximum, z: float, covariance: Array, time_of: Callable[[float], float]) -> Profile:
     """The profile in a quantile: the likelihood under log H(time) = log z, by an augmented Lagrangian."""
     likelihood = best.likelihood
 
@@ -93,17 +86,13 @@ def quantile_profile(
         stiffness = 30 / (start.gradient @ covariance @ start.gradient)
         for _ in range(12):
 
-            def objective(
-                w: Array, multiplier: float = multiplier, stiffness: float = stiffness
-            ) -> Jet | None:
+            def objective(w: Array, multiplier: float = multiplier, stiffness: float = stiffness) -> Jet | None:
                 jet, c = likelihood(w), constraint(w)
                 if jet is None or c is None:
                     return None
                 force = multiplier + stiffness * c.value
                 hessian = jet.hessian - force * c.hessian - stiffness * np.outer(c.gradient, c.gradient)
-                return Jet(
-                    jet.value - (multiplier + force) / 2 * c.value, jet.gradient - force * c.gradient, hessian
-                )
+                return Jet(jet.value - (multiplier + force) / 2 * c.value, jet.gradient - force * c.gradient, hessian)
 
             reached = (climb if likelihood.model.is_smooth else climb_kinked)(objective, u, likelihood.is_log)
             if reached is None or (left := constraint(reached.u)) is None:

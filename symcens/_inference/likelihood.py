@@ -15,7 +15,8 @@ import sympy as sp
 
 from symcens._base.errors import SymcensError
 from symcens._calculus.arithmetic import DOUBLES, Array
-from symcens._calculus.functions import Expr, derivative
+from symcens._calculus.functions import Expr
+from symcens._calculus.partials import derivative
 from symcens._calculus.program import Program
 from symcens._families.frame import program_of
 from symcens._families.logforms import in_x
@@ -69,9 +70,7 @@ def log_program(model: Model, form: str, free: tuple[Expr, ...]) -> Program:
 class Likelihood:
     """The log-likelihood of a sample, as a function of the coordinates of the parameters that are not fixed."""
 
-    def __init__(
-        self, model: Model, failures: Weighted, censored: Weighted, fixed: Mapping[str, float]
-    ) -> None:
+    def __init__(self, model: Model, failures: Weighted, censored: Weighted, fixed: Mapping[str, float]) -> None:
         self.model, self.failures, self.censored, self.fixed = model, failures, censored, dict(fixed)
         self.free = tuple(parameter for parameter in model.parameters if parameter.name not in fixed)
         self.is_log = np.array([bool(parameter.is_positive) for parameter in self.free], dtype=bool)
@@ -126,11 +125,7 @@ class Likelihood:
                 else list(map(np.add, self.rows("hazard", x, values), self._tabulated(x, values)))
             )
         program = log_program(self.model, form, self.free)
-        return (
-            list(program(DOUBLES, x, *map(Fraction, values)))
-            if self.is_careful
-            else program.rough(x, *values)
-        )
+        return list(program(DOUBLES, x, *map(Fraction, values))) if self.is_careful else program.rough(x, *values)
 
     def _tabulated(self, x: Array, values: Array) -> list[Array]:
         tails = TabulatedTails(self.model, [Fraction(value) for value in values])

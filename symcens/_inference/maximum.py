@@ -80,37 +80,24 @@ def _no_estimate(best: Maximum) -> SymcensError:
     sizes = abs(heading) / np.where(likelihood.is_log, 1, abs(best.climb.u) + 1e-300)
     moves = [
         f"{parameter.name} {'grows' if step > 0 else 'nears 0' if is_log else 'falls'}"
-        for parameter, step, size, is_log in zip(
-            likelihood.free, heading, sizes, likelihood.is_log, strict=True
-        )
+        for parameter, step, size, is_log in zip(likelihood.free, heading, sizes, likelihood.is_log, strict=True)
         if size > 0.2 * sizes.max()
     ]
     return SymcensError(
         "No finite maximum-likelihood estimate exists for these data: the likelihood "
-        + (
-            f"keeps rising, or stays level, as {' and '.join(moves)}"
-            if moves
-            else "is level in some direction"
-        )
+        + (f"keeps rising, or stays level, as {' and '.join(moves)}" if moves else "is level in some direction")
         + f" (last tried: {likelihood.model.describe(best.values)}). Hold a parameter fixed, or try another family."
     )
 
 
-def maximum(
-    likelihood: Likelihood, is_member: Callable[[Array], bool], start: Array | None = None
-) -> Maximum:
+def maximum(likelihood: Likelihood, is_member: Callable[[Array], bool], start: Array | None = None) -> Maximum:
     """The estimate, among the values that `is_member` accepts. NumPy's warnings must be off."""
     found: list[Maximum] = []
     for held in _boundaries(likelihood):
         restricted = likelihood.holding(held) if held else likelihood
         found += [Maximum(restricted, each, tuple(held)) for each in _climbs(restricted, start)]
         # A user's family may have a higher peak inside, and only its first fit looks for one.
-        if (
-            held
-            and found
-            and found[-1].climb.converged
-            and (likelihood.model.declaration.trusted or start is not None)
-        ):
+        if held and found and found[-1].climb.converged and (likelihood.model.declaration.trusted or start is not None):
             break
     found.sort(key=lambda each: -each.climb.jet.value)
     members = (each for each in found if is_member(each.values))
@@ -119,11 +106,7 @@ def maximum(
             "The likelihood is zero, or has no value, at every start: do the data lie inside the family's support?"
         )
     # With a threshold the likelihood is often unbounded, and the highest local maximum is the usual estimate.
-    slack = (
-        np.inf
-        if set(likelihood.model.irregular) - set(likelihood.fixed)
-        else 1e-9 * (1 + abs(top.climb.jet.value))
-    )
+    slack = np.inf if set(likelihood.model.irregular) - set(likelihood.fixed) else 1e-9 * (1 + abs(top.climb.jet.value))
     for each in itertools.chain([top], members):
         if each.climb.converged and each.climb.jet.value >= top.climb.jet.value - slack:
             return each

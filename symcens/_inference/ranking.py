@@ -50,18 +50,12 @@ def rank_families(sample: Any, families: Any = None) -> Ranking:
     sample, fits, refused = sample_of(sample), [], []
     for family in map(
         family_of,
-        family_names()
-        if families is None
-        else families
-        if isinstance(families, list | tuple)
-        else [families],
+        family_names() if families is None else families if isinstance(families, list | tuple) else [families],
     ):
         try:
             fits.append(fit(family, sample))
         except SymcensError as error:
             refused.append((family.name, str(error)))
     if not fits:
-        raise SymcensError(
-            "No family can be fitted. " + " ".join(f"{name}: {why}" for name, why in refused[:3])
-        )
+        raise SymcensError("No family can be fitted. " + " ".join(f"{name}: {why}" for name, why in refused[:3]))
     return Ranking(sorted(fits, key=lambda each: each.aic), refused)

@@ -26,15 +26,11 @@ def product_limit(events: Array, counts: Array, others: Array, other_counts: Arr
 
 def _censoring_times(sample: Sample, size: int, rng: np.random.Generator) -> Array:
     """Draws from the reverse product-limit estimate. For a single time limit that is the limit itself."""
-    survival = product_limit(
-        sample.censored_times, sample.censored_counts, sample.times, np.ones(sample.m), "right"
-    )
+    survival = product_limit(sample.censored_times, sample.censored_counts, sample.times, np.ones(sample.m), "right")
     return np.append(sample.censored_times, np.inf)[np.searchsorted(-survival, -rng.random((size, sample.n)))]
 
 
-def replicates(
-    dist: Distribution, sample: Sample, plan: Any, size: int, rng: np.random.Generator
-) -> Iterator[Sample]:
+def replicates(dist: Distribution, sample: Sample, plan: Any, size: int, rng: np.random.Generator) -> Iterator[Sample]:
     """Samples under the plan; by default the sample's own scheme, or else its own pattern of censoring."""
     plan = sample.plan if plan is None else concrete(plan)
     if plan is not None and getattr(plan, "n", sample.n) != sample.n:

@@ -33,13 +33,7 @@ def _candidates(likelihood: Likelihood) -> Array:
     ]
     real = [middle, log_time, 0.3, -0.3]
     if len(likelihood.free) > 2 or likelihood.model.irregular:
-        positive += [
-            0.7,
-            1 / spread,
-            abs(first) * 0.9 or 1.0,
-            abs(first) * 0.3 or 1.0,
-            abs(last) * 1.2 or 1.0,
-        ]
+        positive += [0.7, 1 / spread, abs(first) * 0.9 or 1.0, abs(first) * 0.3 or 1.0, abs(last) * 1.2 or 1.0]
         real += [first - 0.1 * spread, first - spread, last + 0.1 * spread]
     options = [np.log(positive) if is_log else np.array(real) for is_log in likelihood.is_log]
     if math.prod(map(len, options)) <= _MOST_CANDIDATES:

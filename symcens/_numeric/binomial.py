@@ -46,9 +46,7 @@ def tail(n: int, k: int, z: Number, upward: bool) -> tuple[Number, Number]:
         return gmpy2.mpfr(0), gmpy2.mpfr(0)
     bits = gmpy2.get_context().precision
     if math.sqrt(min(k, n - k) * bits) > 1e3 * limits.ROUTE_SECONDS:
-        raise SymcensError(
-            f"A binomial sum at n = {n:,}, r = {k:,} is above the limit of what can be summed."
-        )
+        raise SymcensError(f"A binomial sum at n = {n:,}, r = {k:,} is above the limit of what can be summed.")
     with gmpy2.context(precision=bits + 24):
         odds = gmpy2.expm1(z) if upward else 1 / gmpy2.expm1(z)
         ahead, behind = (n - k, k + 1) if upward else (k, n - k + 1)

@@ -9,7 +9,7 @@ import sympy as sp
 from symcens._base.errors import SymcensError
 from symcens._calculus.arithmetic import Array, multiple
 from symcens._calculus.estimate import Estimate
-from symcens._calculus.functions import derivative
+from symcens._calculus.partials import derivative
 from symcens._families.axis import Axis
 from symcens._families.frame import program_of
 from symcens._families.logforms import Y, on_line
@@ -34,9 +34,7 @@ def _indices(axis: Axis, side: int) -> Array | None:
 
     with _AR.active():
         y = side * (_AR.exp(_AR.array(_FAR)) if is_linear else _AR.array(_FAR))
-        value, error = (
-            row[0] for row in program_of(model, ("index", side), Y, local).bounded(_AR, y, *axis.values)
-        )
+        value, error = (row[0] for row in program_of(model, ("index", side), Y, local).bounded(_AR, y, *axis.values))
         if not np.all(_AR.finite(value)) or np.all(value > 1e40):
             return None
         if not np.all(error < 1e-100 * (1 + abs(value))):

@@ -55,9 +55,7 @@ class Powers:
         quantile, centre = axis.on_panels(ar, t, None)[0], ar.number(self.centre)
         gap, size = quantile - centre, abs(quantile) + abs(centre) * (ar.eps / ar.tol)
         reach = abs(gap) + size * ar.goal
-        return np.stack([gap**k for k in self.orders]), np.stack(
-            [k * size * reach ** (k - 1) for k in self.orders]
-        )
+        return np.stack([gap**k for k in self.orders]), np.stack([k * size * reach ** (k - 1) for k in self.orders])
 
 
 Integrand = Scores | Powers

@@ -40,9 +40,7 @@ def edges_around(mean: float, deviation: float) -> list[float]:
     centre, width = math.log(mean), min(3 * deviation / mean, 1.0)
     steps = [width * 2**k for k in range(1 + math.ceil(math.log2(1 / width)))]
     below = [_dyadic(centre - step, step / 2) for step in steps]
-    return sorted(
-        {_dyadic(centre, width / 2), *below, *(_dyadic(centre + step, step / 2) for step in steps[:2])}
-    )
+    return sorted({_dyadic(centre, width / 2), *below, *(_dyadic(centre + step, step / 2) for step in steps[:2])})
 
 
 def order_moments(n: int, r: int) -> tuple[float, float]:
@@ -83,7 +81,7 @@ class TypeIILaw(OrderLaw):
     def density(self, ar: Arithmetic, z: Array) -> Array:
         n, r = self.n, self.r
         if r == n:
-            running = 1
+            running: Array = 1
         elif ar.is_double:
             running = np.where(
                 z < 0.7, special.betaincc(r, n - r, -np.expm1(-z)), special.betainc(n - r, r, np.exp(-z))
@@ -171,9 +169,7 @@ class SumLaw(Law):
         spacings = 1 / gammas
         self.edges = edges_around(float(spacings.sum()), math.sqrt((spacings**2).sum()))
         if summed:
-            self.edges = sorted(
-                {*self.edges, *np.arange(math.floor(math.log(spacings[0])), self.edges[0], 2.0)}
-            )
+            self.edges = sorted({*self.edges, *np.arange(math.floor(math.log(spacings[0])), self.edges[0], 2.0)})
 
     def density(self, ar: Arithmetic, z: Array) -> Array:
         result, pending = ar.full(len(z), 0), np.arange(len(z))

@@ -47,9 +47,7 @@ def pair(
 ) -> tuple[Array, Array]:
     """The integrals over low < z < high and their errors, each of shape (density, function)."""
     if ar.depth > (limits.QUADRATURE_DIGITS + 200) * math.log(10):
-        raise SymcensError(
-            f"This quantity needs quadrature, whose limit is {limits.QUADRATURE_DIGITS:,} digits."
-        )
+        raise SymcensError(f"This quantity needs quadrature, whose limit is {limits.QUADRATURE_DIGITS:,} digits.")
     noise, count = axis.noise(ar), len(law.masses)
     floor = FLOOR if ar.is_double else ar.tiny
 
@@ -64,9 +62,9 @@ def pair(
         values, sizes = integrand.values(axis, ar, t)
         # An error in z moves a value by its slope.
         slopes = abs(np.diff(values, axis=-1)) / np.maximum(np.diff(t, axis=-1), ar.tiny)
-        sizes = sizes + np.concatenate([slopes, slopes[..., -1:]], axis=-1) * (
-            1 if noise != ar.tol else 1 / 64
-        )
+        # Where a function grows by orders between nodes, a difference is no guide to the slope at the lower one.
+        slopes = np.minimum(np.concatenate([slopes, slopes[..., -1:]], axis=-1), 1000 * (1 + z) * sizes)
+        sizes = sizes + slopes * (1 if noise != ar.tol else 1 / 64)
         # The last function is 1: its integral is known, which tests the law and the panels.
         one = ar.full((1, *t.shape), 1)
         values, sizes = np.concatenate([values, one]), np.concatenate([sizes, one])

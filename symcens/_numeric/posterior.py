@@ -73,14 +73,12 @@ def removal_outcomes(ar: Arithmetic, n: int, m: int, p: Fraction) -> tuple[Array
     staying, parts = ar.full(1, 1), []
     for U in range(spare + 1):
         with gmpy2.context(precision=ar.bits + 10):
-            rest = gmpy2.comb(spare, U) * gmpy2.mpfr(gmpy2.mpq(*(1 - p).as_integer_ratio())) ** (
-                stages * (spare - U)
-            )
+            rest = gmpy2.comb(spare, U) * gmpy2.mpfr(gmpy2.mpq(*(1 - p).as_integer_ratio())) ** (stages * (spare - U))
         chances = staying * ar.number(rest)
         kept = np.flatnonzero(chances > ar.goal * ar.eps / _MOST_OUTCOMES)
         parts.append((np.full(len(kept), U), kept + stages * (spare - U), chances[kept]))
         staying = np.convolve(staying, one_unit)
-    U, V, chances = (np.concatenate(part) for part in zip(*parts, strict=True))
+    withdrawals, stays, chances = (np.concatenate(part) for part in zip(*parts, strict=True))
     if not abs(chances.sum() - 1) < ar.goal:
         raise Doubt("the chances of the removals leave the range of the arithmetic")
-    return U, V, chances
+    return withdrawals, stays, chances

@@ -44,10 +44,7 @@ class Prior(Record):
     """
 
     def __init__(self, rate: Any = (0, 0), removal: Any = (0, 0)) -> None:
-        self._fields = {
-            "rate": _pair(rate, "rate"),
-            "removal": None if removal is None else _pair(removal, "removal"),
-        }
+        self._fields = {"rate": _pair(rate, "rate"), "removal": None if removal is None else _pair(removal, "removal")}
 
     @property
     def rate(self) -> tuple[Any, ...]:
@@ -74,9 +71,7 @@ class PredictorMoments(NamedTuple):
 def power_of(model: Model) -> Expr:
     """k, for a family whose hazard is theta k x^(k-1) on (0, oo). Any other family is refused."""
     if model.hazard is not None and (model.low, model.high) == (0, sp.oo):
-        power = model.remember(
-            "power", lambda: factored(model.x * model.hazard.diff(model.x) / model.hazard + 1)
-        )
+        power = model.remember("power", lambda: factored(model.x * model.hazard.diff(model.x) / model.hazard + 1))
         if not power.has(model.x) and power != 0:
             return power
     raise SymcensError(
@@ -98,9 +93,7 @@ def checked_future(plan: Any, s: Any, prior: Any) -> tuple[int, Prior]:
     prior = Prior() if prior is None else prior
     require(prior, Prior, "The prior", "sc.Prior(rate=(1, 0), removal=(0.5, 2))")
     if not isinstance(plan, Progressive | TypeII | BinomialRemovals):
-        raise SymcensError(
-            f"Prediction needs Progressive, TypeII or BinomialRemovals plans, not {quoted(plan)}."
-        )
+        raise SymcensError(f"Prediction needs Progressive, TypeII or BinomialRemovals plans, not {quoted(plan)}.")
     s = whole(s, "s")
     if isinstance(plan.m, int) and s > plan.m:
         raise SymcensError(f"There is no failure s = {s}: the future plan observes m = {plan.m}.")
@@ -109,17 +102,13 @@ def checked_future(plan: Any, s: Any, prior: Any) -> tuple[int, Prior]:
 
 def learns_p(future: Any, s: int, prior: Prior) -> bool:
     """Whether the predicted failure depends on a p that must be learnt from the observed removals."""
-    return (
-        isinstance(future, BinomialRemovals) and prior.removal is not None and s > 1 and future.n > future.m
-    )
+    return isinstance(future, BinomialRemovals) and prior.removal is not None and s > 1 and future.n > future.m
 
 
 def gamma_ratio(ar: Arithmetic, shape: Fraction, shift: Fraction) -> Estimate:
     """Gamma(shape + shift) / Gamma(shape)."""
     if shape + shift <= 0:
-        raise SymcensError(
-            "The predictor is infinite: the prior's a plus the number of failures must exceed 1/k."
-        )
+        raise SymcensError("The predictor is infinite: the prior's a plus the number of failures must exceed 1/k.")
     wide = multiple(ar.bits + 16)
     value = _gamma_ratio()(wide, shape, shift)[0, 0]
     return Estimate.near(value, value * wide.tol)
@@ -155,26 +144,20 @@ def _mean_series(axis: Axis, ar: Arithmetic, n: int, m: int, s: int) -> tuple[Ar
     return series @ means, error @ means + errors[s - 1 : s + n - m].max()
 
 
-def _posterior_moments(
-    axis: Axis, ar: Arithmetic, observed: Any, future: Any, s: int, prior: Prior
-) -> list[Estimate]:
+def _posterior_moments(axis: Axis, ar: Arithmetic, observed: Any, future: Any, s: int, prior: Prior) -> list[Estimate]:
     """The first two moments, over the observed removals, of the posterior mean of E Y."""
     c, d = map(ar.number, prior._fields["removal"])
     if isinstance(observed, BinomialRemovals) and observed.p != future.p:
-        raise SymcensError(
-            f"Both tests must have the same p, not {observed.p} and {future.p}, unless p is known."
-        )
+        raise SymcensError(f"Both tests must have the same p, not {observed.p} and {future.p}, unless p is known.")
     sizes = (observed.n, observed.m) if isinstance(observed, BinomialRemovals) else (1, 1)
-    U, V, chances = removal_outcomes(ar, *sizes, future._fields["p"])
+    U, V, chances = removal_outcomes(ar, sizes[0], sizes[1], future._fields["p"])
     series, error = _mean_series(axis, ar, future.n, future.m, s)
     means = posterior_mean(series, c + ar.array(U), d + ar.array(V))
     share = error / means.min() + ar.goal
     return [Estimate.near(value := (chances * means**order).sum(), value * share * order) for order in (1, 2)]
 
 
-def predictor_estimates(
-    axis: Axis, ar: Arithmetic, observed: Any, future: Any, s: int, prior: Prior
-) -> list[Estimate]:
+def predictor_estimates(axis: Axis, ar: Arithmetic, observed: Any, future: Any, s: int, prior: Prior) -> list[Estimate]:
     """The predictor's mean, its bias, and the MSPE."""
     (a, b), m, inverse = prior._fields["rate"], observed.m, 1 / known_power(axis)
     first, second = (calculator(axis, ar, future).moment(s, order) for order in (1, 2))
@@ -214,12 +197,8 @@ def predictor_moments(
     def lacking(results: list[Estimate], wanted: float) -> float:
         return shortfall(results, wanted, [results[0].value, results[0].value, abs(results[2].value)])
 
-    results = certify(
-        lambda ar: predictor_estimates(axis, ar, observed_plan, future_plan, s, belief), lacking, digits
-    )
-    return PredictorMoments(
-        *(deliver(result, digits, may_underflow=k == 1) for k, result in enumerate(results))
-    )
+    results = certify(lambda ar: predictor_estimates(axis, ar, observed_plan, future_plan, s, belief), lacking, digits)
+    return PredictorMoments(*(deliver(result, digits, may_underflow=k == 1) for k, result in enumerate(results)))
 
 
 def prediction_error(

@@ -49,23 +49,17 @@ def _future_law(sample: Sample, future: Any, s: int, prior: Prior) -> Law:
     """The law of the future failure on the z axis, given the observed removals."""
     if learns_p(future, s, prior):
         if sample.removals is None:
-            raise SymcensError(
-                "To learn p the sample must be progressive. Give Prior(removal=None) if p is known."
-            )
+            raise SymcensError("To learn p the sample must be progressive. Give Prior(removal=None) if p is known.")
         removed = np.cumsum(sample.removals[:-1], dtype=float)
         counts = (removed[-1] if len(removed) else 0.0, (sample.n - sample.m - removed).sum())
         first, second = (
-            np.array([float(start) + count])
-            for start, count in zip(prior._fields["removal"], counts, strict=True)
+            np.array([float(start) + count]) for start, count in zip(prior._fields["removal"], counts, strict=True)
         )
         return RankLaw(
-            future.n,
-            np.maximum(posterior_mean(weight_series(DOUBLES, future.n, future.m, s)[0], first, second), 0),
+            future.n, np.maximum(posterior_mean(weight_series(DOUBLES, future.n, future.m, s)[0], first, second), 0)
         )
     if isinstance(future, BinomialRemovals):
-        return RankLaw(
-            future.n, removal_weights(DOUBLES, future.n, future.m, future._fields["p"], s)[0][None]
-        )
+        return RankLaw(future.n, removal_weights(DOUBLES, future.n, future.m, future._fields["p"], s)[0][None])
     if not any(future.removals[: s - 1]):
         return OrderLaw(future.n, s)
     limits.at_most(future.n, limits.SCHEME_LENGTH, "The number of units in the future test")
@@ -128,9 +122,7 @@ class _Predictive:
         grid = [-30.0, -8.0, -3.0, -1.0, 1.0, 8.0]
         signs = [imbalance(logit) for logit in grid]
         roots = [
-            optimize.brentq(imbalance, *grid[k : k + 2], xtol=1e-10)
-            for k in range(5)
-            if signs[k] < 0 <= signs[k + 1]
+            optimize.brentq(imbalance, *grid[k : k + 2], xtol=1e-10) for k in range(5) if signs[k] < 0 <= signs[k + 1]
         ]
         options = [self.interval(0, outside), *map(ends, roots)]
         return min(options, key=lambda pair: math.exp(pair[1] / self.power) - math.exp(pair[0] / self.power))
@@ -159,14 +151,10 @@ def predict(
         raise SymcensError("Prediction needs positive lifetimes.")
     with DOUBLES.active():
         logs = np.append(k * np.log(times), np.log(float(b)))
-        log_total = special.logsumexp(
-            logs, b=np.concatenate([np.ones(sample.m), sample.censored_counts, [1]])
-        )
+        log_total = special.logsumexp(logs, b=np.concatenate([np.ones(sample.m), sample.censored_counts, [1]]))
         kappa = float(gamma_ratio(DOUBLES, a + sample.m, -1 / power).value)
         predictive = _Predictive(_future_law(sample, future_plan, s, prior), float(a + sample.m), k)
         value = kappa * math.exp(log_total / k) * predictive.mean_of(lambda t: np.exp(t / k)[None])[0]
         pairs = predictive.interval((1 - share) / 2, (1 - share) / 2), predictive.shortest(1 - share)
-        equal, shortest = (
-            (math.exp((low + log_total) / k), math.exp((high + log_total) / k)) for low, high in pairs
-        )
+        equal, shortest = ((math.exp((low + log_total) / k), math.exp((high + log_total) / k)) for low, high in pairs)
     return Prediction(float(value), share, equal, shortest)

@@ -48,9 +48,7 @@ def failed_by(axis: Axis, ar: Arithmetic, time: Estimate) -> Estimate:
         for x in (time.rest, time.error)
     )
     with wide.active():
-        low, high = (
-            gmpy2.mpfr(axis.cumulative_hazard(wide, time.exact + rest + side * error)) for side in (-1, 1)
-        )
+        low, high = (gmpy2.mpfr(axis.cumulative_hazard(wide, time.exact + rest + side * error)) for side in (-1, 1))
         low, high = low * (1 - 2 * wide.goal), high * (1 + 2 * wide.goal)
         if low < 1:
             low, high = -gmpy2.expm1(-low), -gmpy2.expm1(-high)
@@ -72,9 +70,7 @@ def cost_estimate(calc: Calculator, prices: dict[str, Fraction]) -> Estimate:
     return total + calc.variance() * prices["variance"] if prices["variance"] else total
 
 
-def _number(
-    dist: Any, plan: Any, digits: Any, route: str | None, quantity: Callable[[Calculator], Estimate]
-) -> Any:
+def _number(dist: Any, plan: Any, digits: Any, route: str | None, quantity: Callable[[Calculator], Estimate]) -> Any:
     axis = axis_of(dist)
     return certified_number(lambda ar: quantity(calculator(axis, ar, plan, route)), digit_count(digits))
 
@@ -107,13 +103,7 @@ def information(
 
 @serialised
 def moment(
-    dist: Distribution,
-    plan: Plan,
-    i: int,
-    order: int = 1,
-    digits: int | None = None,
-    *,
-    route: str | None = None,
+    dist: Distribution, plan: Plan, i: int, order: int = 1, digits: int | None = None, *, route: str | None = None
 ) -> Any:
     """E X_i^order for the i-th observed failure, counted from 1. A moment that diverges is infinity.
 
@@ -133,9 +123,7 @@ def duration(
 
 
 @serialised
-def duration_variance(
-    dist: Distribution, plan: Plan, digits: int | None = None, *, route: str | None = None
-) -> Any:
+def duration_variance(dist: Distribution, plan: Plan, digits: int | None = None, *, route: str | None = None) -> Any:
     """E Var(D | N): the variance of the duration, averaged over the sample size where that is random."""
     return _number(dist, plan, digits, route, lambda calc: calc.variance())
 

@@ -42,7 +42,7 @@ class Stages:
         return at_risk(self._removals)[: self.m]
 
 
-def _seconds(route: str, ar: Arithmetic, stages: Stages, kernel: Kernel | None) -> float:
+def _seconds(route: str, ar: Arithmetic, stages: Stages, summed: bool, kernel: Kernel | None) -> float:
     """A rough running time. Only its order of magnitude decides anything."""
     n, m = stages.n, stages.m
     step = 0.4e-6 * (1 + (ar.bits / 700) ** 1.6)
@@ -52,7 +52,7 @@ def _seconds(route: str, ar: Arithmetic, stages: Stages, kernel: Kernel | None) 
         return m * (1e-7 if ar.is_double else 8 * step) if m <= limits.SCHEME_LENGTH else math.inf
     if route == "weights":
         if stages.is_plain:
-            return quadrature + (0 if ar.is_double else nodes * step * min(m, math.sqrt(m * ar.bits)))
+            return quadrature + (0 if ar.is_double or not summed else nodes * step * min(m, math.sqrt(m * ar.bits)))
         if ar.is_double:
             return quadrature + n * (1.2e-5 + 5e-9 * min(m, 50 * math.sqrt(m))) + 1e-4 * math.sqrt(n)
         return quadrature + n * step * (3 * m + 2 * nodes + 30) if n < 2e6 else math.inf
@@ -69,16 +69,14 @@ def _special(kernel: Kernel) -> set[sp.Expr]:
     return kernel.model.remember(("special", kernel), lambda: kernel.raw().atoms(sp.gamma, sp.polygamma))
 
 
-def _choose(ar: Arithmetic, stages: Stages, kernel: Kernel | None, route: str | None, count: int) -> str:
+def _choose(ar: Arithmetic, stages: Stages, summed: bool, kernel: Kernel | None, route: str | None, count: int) -> str:
     """The route for one row, given its kernel if that is closed. `count` schemes share one pass of weights."""
-    options = {"weights": _seconds("weights", ar, stages, None) / (count if ar.is_double else 1)}
-    options["alternating"] = _seconds("alternating", ar, stages, kernel)
+    options = {"weights": _seconds("weights", ar, stages, summed, None) / (count if ar.is_double else 1)}
+    options["alternating"] = _seconds("alternating", ar, stages, summed, kernel)
     if kernel is not None and kernel.is_exponential:
-        options["product"] = _seconds("product", ar, stages, kernel)
+        options["product"] = _seconds("product", ar, stages, summed, kernel)
     if route is not None and route not in options:
-        raise SymcensError(
-            "The product route needs a kernel that is a sum of exponentials, and this one is not."
-        )
+        raise SymcensError("The product route needs a kernel that is a sum of exponentials, and this one is not.")
     chosen = route or min(options, key=options.__getitem__)
     if options[chosen] > limits.ROUTE_SECONDS:
         raise SymcensError(
@@ -103,12 +101,7 @@ def laws_of(ar: Arithmetic, schemes: Sequence[Stages], summed: bool, route: str)
 
 
 def expectations(
-    axis: Axis,
-    ar: Arithmetic,
-    schemes: Sequence[Stages],
-    summed: bool,
-    integrand: Integrand,
-    route: str | None,
+    axis: Axis, ar: Arithmetic, schemes: Sequence[Stages], summed: bool, integrand: Integrand, route: str | None
 ) -> list[list[Estimate]]:
     """For each scheme and each row g: E g(Z_m), or with `summed` the sum over i of E g(Z_i)."""
     axis.require_mass(ar)
@@ -124,7 +117,7 @@ def expectations(
             continue
         # Closed kernels are moments about zero.
         usable = kernel if not getattr(integrand, "centre", 0) and kernel.holds(axis, slowest) else None
-        chosen = _choose(ar, hardest, usable, route, min(len(schemes), 20))
+        chosen = _choose(ar, hardest, summed, usable, route, min(len(schemes), 20))
         if usable is None or chosen == "weights":
             by_quadrature.setdefault(chosen, []).append(row)
             continue
@@ -132,12 +125,8 @@ def expectations(
         for stages, result in zip(schemes, results, strict=True):
             result[row] = method(axis, ar, stages.gammas, summed, kernel)
     for chosen, rows in by_quadrature.items():
-        integrals = (
-            pair(axis, ar, law, integrand.only(rows)) for law in laws_of(ar, schemes, summed, chosen)
-        )
-        found = [
-            estimates(*each) for values, errors in integrals for each in zip(values, errors, strict=True)
-        ]
+        integrals = (pair(axis, ar, law, integrand.only(rows)) for law in laws_of(ar, schemes, summed, chosen))
+        found = [estimates(*each) for values, errors in integrals for each in zip(values, errors, strict=True)]
         for result, each in zip(results, found, strict=True):
             result.update(zip(rows, each, strict=True))
     return [[result[row] for row in range(len(kernels))] for result in results]

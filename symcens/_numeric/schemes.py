@@ -59,9 +59,7 @@ class Schemes:
         """The fewest units that can be at risk before the i-th failure."""
         return self._stages(i).slowest
 
-    def _mean(
-        self, i: int, summed: bool, integrand: Integrand, combine: Callable[..., Any] | None = None
-    ) -> Any:
+    def _mean(self, i: int, summed: bool, integrand: Integrand, combine: Callable[..., Any] | None = None) -> Any:
         """The rows' expectations. With `combine`, the mean over N of that function of them."""
         rows = expectations(self.axis, self.ar, [self._stages(i)], summed, integrand, self.route)[0]
         return rows if combine is None else [combine(*rows)]
@@ -85,9 +83,7 @@ class Schemes:
         infinite = divergent(self.axis, order, self._slowest(i), i)
         if infinite is not None:
             return infinite
-        return (
-            Estimate() if order % 2 and self._is_symmetric(i) else self._mean(i, False, Powers((order,)))[0]
-        )
+        return Estimate() if order % 2 and self._is_symmetric(i) else self._mean(i, False, Powers((order,)))[0]
 
     def divergent(self, order: int) -> Estimate | None:
         """Infinity, if that is this moment of the duration."""
@@ -139,23 +135,17 @@ class _Binomial(Schemes):
             return Schemes(self.axis, self.ar, TypeII(self.plan.n, 1), self.route).moment(1, order)
         return super().moment(i, order)
 
-    def _mean(
-        self, i: int, summed: bool, integrand: Integrand, combine: Callable[..., Any] | None = None
-    ) -> Any:
+    def _mean(self, i: int, summed: bool, integrand: Integrand, combine: Callable[..., Any] | None = None) -> Any:
         if self.route not in (None, "weights"):
             raise SymcensError("Binomial removals have the weights route only.")
         axis, ar, plan = self.axis, self.ar, self.plan
         constants = [kernel.constant for kernel in integrand.kernels(axis)]
         rows = {
-            row: constant_value(axis, ar, c) * i
-            for row, c in enumerate(constants)
-            if c is not None and not self.route
+            row: constant_value(axis, ar, c) * i for row, c in enumerate(constants) if c is not None and not self.route
         }
         if others := [row for row in range(len(constants)) if row not in rows]:
             weights = removal_weights(ar, plan.n, plan.m, plan._fields["p"], i)[summed]
-            values, errors = pair(
-                axis, ar, RankLaw(plan.n, weights[None], i if summed else 1), integrand.only(others)
-            )
+            values, errors = pair(axis, ar, RankLaw(plan.n, weights[None], i if summed else 1), integrand.only(others))
             rows |= dict(zip(others, estimates(values[0], errors[0]), strict=True))
         ordered = [rows[row] for row in sorted(rows)]
         return ordered if combine is None else [combine(*ordered)]
@@ -207,9 +197,7 @@ class _RandomSize(Schemes):
         start, gap = (self.plan.m, above) if above < below else (self.plan.M, -below)
         return Estimate.near(gap, abs(gap) * self._drift() + self.ar.tiny) + start
 
-    def _mean(
-        self, i: int, summed: bool, integrand: Integrand, combine: Callable[..., Any] | None = None
-    ) -> Any:
+    def _mean(self, i: int, summed: bool, integrand: Integrand, combine: Callable[..., Any] | None = None) -> Any:
         plan, ar, chances = self.plan, self.ar, self._chances
         if self.route is None and all(kernel.constant is not None for kernel in integrand.kernels(self.axis)):
             return Schemes(self.axis, ar, TypeII(plan.m, plan.m), None)._mean(i, summed, integrand)
@@ -225,12 +213,10 @@ class _RandomSize(Schemes):
                 chance = chances[n - plan.m] if weighted else 0
                 weight = Estimate.near(chance, chance * self._drift() + ar.tiny)
                 totals[:] = [
-                    total + weight * row
-                    for total, row in zip(totals or [Estimate()] * len(rows), rows, strict=True)
+                    total + weight * row for total, row in zip(totals or [Estimate()] * len(rows), rows, strict=True)
                 ]
                 largest[:] = [
-                    max(size, abs(row.value))
-                    for size, row in zip(largest or [0] * len(rows), rows, strict=True)
+                    max(size, abs(row.value)) for size, row in zip(largest or [0] * len(rows), rows, strict=True)
                 ]
 
         if len(blocks) > 2:

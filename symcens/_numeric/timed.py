@@ -105,9 +105,7 @@ class TimeLimited:
         if is_far and self._log_density < -1e6:
             return None
         try:
-            values, errors = pair(
-                self.axis, self.ar, law, integrand, *((H, math.inf) if is_above else (0, H))
-            )
+            values, errors = pair(self.axis, self.ar, law, integrand, *((H, math.inf) if is_above else (0, H)))
         except Doubt:
             if is_far:
                 return None
@@ -116,11 +114,7 @@ class TimeLimited:
 
     @cached_property
     def _log_density(self) -> Number:
-        return (
-            binomial.log_probability(self.n, self.r - 1, self.H)
-            + math.log(self.n)
-            + min(0, gmpy2.log(self.H))
-        )
+        return binomial.log_probability(self.n, self.r - 1, self.H) + math.log(self.n) + min(0, gmpy2.log(self.H))
 
     def information(self, scores: Scores) -> list[Estimate]:
         """Entries of the information matrix."""

@@ -30,9 +30,7 @@ class Cost(Record):
         self, setup: Any = 0, unit: Any = 0, salvage: Any = 0, time: Any = 0, variance: Any = 0, risk: Any = 0
     ) -> None:
         prices = zip(TERMS, (setup, unit, salvage, time, variance, risk), strict=True)
-        self._fields = {
-            name: number_or_name(price, non_negative, f"The {name} cost") for name, price in prices
-        }
+        self._fields = {name: number_or_name(price, non_negative, f"The {name} cost") for name, price in prices}
 
     def _shown(self) -> list[str]:
         return [text for text in super()._shown() if not text.endswith("=0")]

@@ -36,9 +36,7 @@ class Record:
 
     def subs(self, values: Mapping[str, Any]) -> Self:
         """A copy with numbers in place of these names."""
-        return self._rebuilt(
-            {k: values.get(v, v) if isinstance(v, str) else v for k, v in self._fields.items()}
-        )
+        return self._rebuilt({k: values.get(v, v) if isinstance(v, str) else v for k, v in self._fields.items()})
 
     def _rebuilt(self, fields: dict[str, Any]) -> Self:
         return type(self)(**fields)
@@ -47,9 +45,7 @@ class Record:
         return (type(self), *self._fields.values())
 
     def _shown(self) -> list[str]:
-        return [
-            f"{k}={v!r}" if isinstance(v, str) else f"{k}={values.show(v)}" for k, v in self._fields.items()
-        ]
+        return [f"{k}={v!r}" if isinstance(v, str) else f"{k}={values.show(v)}" for k, v in self._fields.items()]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Record) and self._key() == other._key()
@@ -68,12 +64,8 @@ class Plan(Record):
     _READERS: ClassVar[dict[str, Callable[[Any, str], Any]]] = {"T": values.exact, "p": values.probability}
 
     def _set(self, **fields: Any) -> None:
-        self._fields = {
-            k: number_or_name(v, self._READERS.get(k, values.whole), k) for k, v in fields.items()
-        }
-        known = [
-            (name, self._fields[name]) for name in self._ASCENDING if isinstance(self._fields[name], int)
-        ]
+        self._fields = {k: number_or_name(v, self._READERS.get(k, values.whole), k) for k, v in fields.items()}
+        known = [(name, self._fields[name]) for name in self._ASCENDING if isinstance(self._fields[name], int)]
         for (small, low), (large, high) in zip(known, known[1:], strict=False):
             if low > high:
                 raise SymcensError(f"{small} = {low} must not exceed {large} = {high}.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -30,9 +30,7 @@ def _from_text(text: str) -> list[Any]:
     for item in re.split(r" ?[,;] ?| ", text) if text else []:
         value, *repeats = item.split("*")
         if len(repeats) > 1:
-            raise SymcensError(
-                f"Cannot read {quoted(item)} in the scheme: write a removal, or removal*times."
-            )
+            raise SymcensError(f"Cannot read {quoted(item)} in the scheme: write a removal, or removal*times.")
         count = whole(repeats[0], f"The repeat count in {quoted(item)}", 0, 10**100) if repeats else 1
         limits.at_most(len(removals) + count, limits.SCHEME_LENGTH, "The scheme's length")
         removals += [number_or_name(value, _count, f"Removal {len(removals) + 1}")] * count
@@ -43,16 +41,10 @@ def read_removals(source: Any) -> tuple[Any, ...]:
     """Checked removals, from text or from a sequence."""
     if isinstance(source, str):
         source = _from_text(source)
-    if (
-        not isinstance(source, Iterable)
-        or isinstance(source, Mapping | set | bytes)
-        or getattr(source, "ndim", 1) != 1
-    ):
+    if not isinstance(source, Iterable) or isinstance(source, Mapping | set | bytes) or getattr(source, "ndim", 1) != 1:
         raise SymcensError(f'The removals must be a list, or text such as "0*4, 10", not {quoted(source)}.')
     items = (
-        source.tolist()
-        if isinstance(source, np.ndarray)
-        else list(itertools.islice(source, limits.SCHEME_LENGTH + 1))
+        source.tolist() if isinstance(source, np.ndarray) else list(itertools.islice(source, limits.SCHEME_LENGTH + 1))
     )
     limits.at_most(len(items), limits.SCHEME_LENGTH, "The scheme's length")
     if not items:
@@ -82,9 +74,7 @@ class Progressive(Plan):
     def __init__(self, removals: Any) -> None:
         self._removals = read_removals(removals)
         self._names = [item for item in self._removals if isinstance(item, str)]
-        known = (
-            sum(r for r in self._removals if not isinstance(r, str)) if self._names else sum(self._removals)
-        )
+        known = sum(r for r in self._removals if not isinstance(r, str)) if self._names else sum(self._removals)
         self._units = known + len(self._removals)
         limits.at_most(self._units, limits.UNITS, "The number of units n")
         self._fields = {}
@@ -147,7 +137,7 @@ class OneStep(Progressive):
 
     def subs(self, values: Mapping[str, Any]) -> Any:
         """A copy with numbers in place of these names."""
-        plan: Self = Plan.subs(self, values)
+        plan = Plan.subs(self, values)
         return plan if plan.symbols else Progressive(plan.removals)
 
     def _key(self) -> tuple[Any, ...]:

@@ -35,9 +35,7 @@ def split_arguments(text: str) -> tuple[list[str], dict[str, str]]:
     for item in text.split(",") if text.strip() else []:
         name, equals, value = (part.strip().strip("'\"") for part in item.rpartition("="))
         if (equals and name in named) or (named and not equals):
-            raise SymcensError(
-                f"Cannot read {quoted(text)}: name each value once, after those without names."
-            )
+            raise SymcensError(f"Cannot read {quoted(text)}: name each value once, after those without names.")
         if equals:
             named[name] = value
         else:
@@ -51,9 +49,7 @@ def _call(make: Callable[..., Any], name: str, inside: str) -> Any:
     try:
         signature.bind(*ordered, **named)
     except TypeError:
-        raise SymcensError(
-            f"{name} takes ({', '.join(signature.parameters)}), not {quoted(inside)}."
-        ) from None
+        raise SymcensError(f"{name} takes ({', '.join(signature.parameters)}), not {quoted(inside)}.") from None
     return make(*ordered, **named)
 
 
@@ -66,9 +62,7 @@ def read_plan(text: str) -> Any:
         raise unknown("plan", name, _MAKERS)
     if inside is None:
         return Progressive.one_step("n", "m", "k") if key == "onestep" else _MAKERS[key]
-    return (
-        Progressive(inside.strip().strip("'\"")) if key == "progressive" else _call(_MAKERS[key], key, inside)
-    )
+    return Progressive(inside.strip().strip("'\"")) if key == "progressive" else _call(_MAKERS[key], key, inside)
 
 
 def read_cost(text: str) -> Cost:

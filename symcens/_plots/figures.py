@@ -68,7 +68,7 @@ def plot(
     values: Any = None,
     *,
     wrt: Any = None,
-    cost: Cost | None = None,
+    cost: Any = None,
     i: int | None = None,
     order: int = 1,
     label: str | None = None,
@@ -95,7 +95,7 @@ def plot(
         else CostAtMost(cost, 0)
         if name == "cost"
         else None
-    )  # type: ignore[arg-type]
+    )
 
     def value_at(point: Any) -> float:
         each = plan.subs({symbol: point})
@@ -149,15 +149,7 @@ def plot_tradeoff(best: BestScheme, points: int = 8, time_limit: Any = 2, ax: An
 
     def search(limit: Any) -> BestScheme:
         return best_scheme(
-            dist,
-            best.plan.n,
-            best.plan.m,
-            criterion,
-            wrt,
-            cost or Cost(time=1),
-            limit,
-            time_limit,
-            p=options["p"],
+            dist, best.plan.n, best.plan.m, criterion, wrt, cost or Cost(time=1), limit, time_limit, p=options["p"]
         )
 
     free, ax = search(None), _axes(ax)

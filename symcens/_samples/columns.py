@@ -25,22 +25,7 @@ _WORDS = {
 }
 _ROLE_OF = {word: role for role, words in _WORDS.items() for word in words.split()}
 STATES = dict.fromkeys(
-    [
-        "1",
-        "1.0",
-        "true",
-        "t",
-        "yes",
-        "y",
-        "failed",
-        "failure",
-        "fail",
-        "event",
-        "dead",
-        "died",
-        "observed",
-        "exact",
-    ],
+    ["1", "1.0", "true", "t", "yes", "y", "failed", "failure", "fail", "event", "dead", "died", "observed", "exact"],
     True,
 )
 STATES |= dict.fromkeys(
@@ -92,13 +77,9 @@ def find_header(rows: list[Row], named: list[str]) -> tuple[int, bool]:
     start = 0
     for row in rows[:_HEADER_ROWS]:
         filled = [cell for cell in row.cells if cell]
-        is_prose = sum(cell[0].isalpha() for cell in filled) > max(1, len(filled) // 2) or filled[
-            0
-        ].startswith("#")
+        is_prose = sum(cell[0].isalpha() for cell in filled) > max(1, len(filled) // 2) or filled[0].startswith("#")
         # A first value that is missing or mistyped is an error to report, not a title to skip.
-        is_botched = filled[0].casefold() in _MISSING or re.fullmatch(
-            r"[\d.,\s+-]*\w?[\d.,\s]+\w?[\d.,]*", filled[0]
-        )
+        is_botched = filled[0].casefold() in _MISSING or re.fullmatch(r"[\d.,\s+-]*\w?[\d.,\s]+\w?[\d.,]*", filled[0])
         if (is_botched and not re.fullmatch(r"[a-zA-Z]\d", filled[0])) or not (_is_text(row) or is_prose):
             break
         start += 1
@@ -111,9 +92,7 @@ def find_header(rows: list[Row], named: list[str]) -> tuple[int, bool]:
 def is_index(column: list[str]) -> bool:
     """Whether a column just numbers the rows."""
     return (
-        len(column) > 1
-        and column[0] in ("0", "1")
-        and column == [str(int(column[0]) + k) for k in range(len(column))]
+        len(column) > 1 and column[0] in ("0", "1") and column == [str(int(column[0]) + k) for k in range(len(column))]
     )
 
 
@@ -157,21 +136,18 @@ def _unnamed_role(column: list[str], label: str, kind: str | None, roles: dict[s
     return "removals"
 
 
-def assign(
-    names: list[str], columns: list[list[str]], chosen: dict[str, Any], kind: str | None
-) -> dict[str, int]:
+def assign(names: list[str], columns: list[list[str]], chosen: dict[str, Any], kind: str | None) -> dict[str, int]:
     """The place of each of the columns "time", "removals", "status", "censored" and "count" that is there."""
-    labels = [
-        f"column {place + 1}" + (f" ({quoted(name)})" if name else "") for place, name in enumerate(names)
-    ]
+    labels = [f"column {place + 1}" + (f" ({quoted(name)})" if name else "") for place, name in enumerate(names)]
     roles = {role: _place(choice, names) for role, choice in chosen.items()}
     said = {
         place: role_of(name)
         for place, name in enumerate(names)
-        if place not in roles.values() and any(columns[place])
+        if place not in roles.values() and (any(columns[place]) or role_of(name))
     }
-    if not names[0] and any(names):
-        said.pop(0, None)
+    if any(names):
+        # R and pandas write the row names under an empty name.
+        said = {k: role for k, role in said.items() if names[k] or not (k == 0 or is_index(columns[k]))}
     for place, role in said.items():
         if role in ("time", "removals", "status", "censored", "count") and role not in chosen:
             if role in roles:
@@ -197,13 +173,11 @@ def assign(
 
 def _time_column(free: list[int], said: dict[int, Any], columns: list[list[str]], labels: list[str]) -> int:
     numeric = [
-        p
-        for p in free
-        if 2 * sum(bool(NUMBER_LIKE.fullmatch(cell)) for cell in columns[p]) >= len(columns[p])
+        p for p in free if 2 * sum(bool(NUMBER_LIKE.fullmatch(cell)) for cell in columns[p]) >= len(columns[p])
     ] or free
-    if len(numeric) > 1 and is_index(columns[numeric[0]]) and "0" not in columns[numeric[1]]:
-        if not _is_whole(columns[numeric[1]]) or said[numeric[1]] == "weak time":
-            numeric = numeric[1:]
+    is_numbered = len(numeric) > 1 and is_index(columns[numeric[0]]) and "0" not in columns[numeric[1]]
+    if is_numbered and (not _is_whole(columns[numeric[1]]) or said[numeric[1]] == "weak time"):
+        numeric = numeric[1:]
     named = [place for place in numeric if said[place] == "weak time"]
     rivals = named or [place for place in numeric if place == numeric[0] or not _is_whole(columns[place])]
     if len(rivals) != 1:

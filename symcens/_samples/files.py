@@ -22,7 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PLAIN = {
+_PLAIN: dict[int, Any] = {
     ord(c): None for c in "\ufeff\u200b\u200c\u200d\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u061c\x1a"
 }
 _PLAIN |= str.maketrans("\u066b\u060c\u061b\u2212\u2013\u064a\u0643\u201c\u201d", '.,;--\u06cc\u06a9""')
@@ -65,9 +65,7 @@ def _decoded(data: bytes, encoding: str | None) -> str:
         raise SymcensError(f"Unknown encoding {quoted(encoding)}.") from None
     except UnicodeError:
         if encoding is not None:
-            raise SymcensError(
-                f"The file is not text in {encoding}. Name its encoding with encoding=."
-            ) from None
+            raise SymcensError(f"The file is not text in {encoding}. Name its encoding with encoding=.") from None
     # Legacy code pages agree on digits, so the choice matters only for the names of columns.
     persian = data[:2000].decode("cp1256", "replace")
     return data.decode("cp1256" if "\u0632\u0645\u0627\u0646" in persian else "cp1252", "replace")
@@ -87,12 +85,10 @@ def _delimiter(lines: list[str]) -> str:
 def _text_grid(text: str, delimiter: str | None) -> Grid:
     if "\0" in text:
         raise SymcensError("The file is not text, CSV or xlsx.")
-    lines = re.split(r"\r\n|\r|\n", plain(text))
+    lines = ["" if line.startswith("```") else line for line in re.split(r"\r\n|\r|\n", plain(text))]
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):
         lines[0], delimiter = "", delimiter or declared[1]
-    if listed := re.fullmatch(
-        r"\s*(?:\w+\s*(?:<-|=)\s*)?(?:c?\(|\[)([-+\d\s.,eE]*)[)\]]\s*", "\n".join(lines[:1000])
-    ):
+    if listed := re.fullmatch(r"\s*(?:\w+\s*(?:<-|=)\s*)?(?:c?\(|\[)([-+\d\s.,eE]*)[)\]]\s*", "\n".join(lines[:1000])):
         lines[:1000] = listed[1].split("\n")
     delimiter = delimiter or _delimiter(lines)
     if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
@@ -135,17 +131,10 @@ def _workbook_grid(data: bytes, sheet: str | None) -> Grid:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
             limits.at_most(
-                sum(item.file_size for item in archive.infolist()),
-                limits.FILE_BYTES,
-                "The unpacked file size",
+                sum(item.file_size for item in archive.infolist()), limits.FILE_BYTES, "The unpacked file size"
             )
-            books = [
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only)
-                for only in (True, False)
-            ]
-            sheets = {
-                a.title: _sheet_rows(a, b) for a, b in zip(*(book.worksheets for book in books), strict=True)
-            }
+            books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)]
+            sheets = {a.title: _sheet_rows(a, b) for a, b in zip(*(book.worksheets for book in books), strict=True)}
     except SymcensError:
         raise
     except Exception as error:
@@ -153,19 +142,13 @@ def _workbook_grid(data: bytes, sheet: str | None) -> Grid:
         raise SymcensError(f"The file is not a readable xlsx workbook: {error}") from None
     if sheet is not None and sheet not in sheets:
         raise unknown("sheet", sheet, sheets)
-    filled = [
-        name
-        for name, rows in sheets.items()
-        if any(_STARTS_AS_NUMBER.match(c) for r in rows for c in r.cells)
-    ]
+    filled = [name for name, rows in sheets.items() if any(_STARTS_AS_NUMBER.match(c) for r in rows for c in r.cells)]
     if sheet is None and len(filled) > 1:
         raise SymcensError(f"Several sheets hold numbers ({', '.join(filled)}). Choose one with sheet=.")
     return Grid(sheets[sheet or filled[0]] if sheet or filled else [], None)
 
 
-def read_grid(
-    path: Any, encoding: str | None = None, delimiter: str | None = None, sheet: str | None = None
-) -> Grid:
+def read_grid(path: Any, encoding: str | None = None, delimiter: str | None = None, sheet: str | None = None) -> Grid:
     """The rows of a file, given by its path or open."""
     try:
         if hasattr(path, "read"):

@@ -37,9 +37,7 @@ class _Table:
         limits.at_most(width * len(rows), 5 * limits.OBSERVATIONS, "The number of cells")
         self.rows, self.delimiter, self.decimal = rows, delimiter, decimal
         self.names = names + [""] * (width - len(names))
-        self.columns = [
-            [row.cells[k] if k < len(row.cells) else "" for row in rows] for k in range(len(self.names))
-        ]
+        self.columns = [[row.cells[k] if k < len(row.cells) else "" for row in rows] for k in range(len(self.names))]
 
     def bad(self, row: int, place: int, problem: str) -> SymcensError:
         name = f" ({self.names[place]})" if self.names[place] else ""
@@ -67,9 +65,7 @@ class _Table:
             others = sorted(set(cells) - {str(failed).casefold()})
             if "" in others or len(others) > 1:
                 rare = "" if "" in others else min(others, key=cells.count)
-                raise self.bad(
-                    cells.index(rare), place, f"is a third status, beside {quoted(failed)} and one other"
-                )
+                raise self.bad(cells.index(rare), place, f"is a third status, beside {quoted(failed)} and one other")
             return np.array(cells) == str(failed).casefold()
         if set(cells) == {"1", "2"} or (role == "either" and set(cells) <= {"0", "1", "true", "false"}):
             raise SymcensError(
@@ -87,9 +83,7 @@ class _Table:
 
 def _as_list(table: _Table) -> Sample:
     """Every cell is a time, and a trailing + marks it as censored."""
-    cells = [
-        (row, place, cell) for row, line in enumerate(table.rows) for place, cell in enumerate(line.cells)
-    ]
+    cells = [(row, place, cell) for row, line in enumerate(table.rows) for place, cell in enumerate(line.cells)]
     cells = [(row, place, cell) for row, place, cell in cells if cell or any(table.rows[row].cells[place:])]
     mark = decimal_mark((cell for _, _, cell in cells), table.delimiter, table.decimal)
     times = []
@@ -112,9 +106,7 @@ def _is_list(table: _Table) -> bool:
 
 def _joined_decimals(rows: list[Row], names: list[str], options: dict[str, Any]) -> list[Row] | None:
     """The rows as one column, if the comma that split them is a decimal mark."""
-    if len(names) > 1 or not all(
-        re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?", ",".join(row.cells)) for row in rows
-    ):
+    if len(names) > 1 or not all(re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?", ",".join(row.cells)) for row in rows):
         return None
     if all(len(row.cells) == 1 for row in rows) or options["decimal"] == "." or options["delimiter"]:
         return None
@@ -148,9 +140,7 @@ def _table(grid: Grid, named: list[str], options: dict[str, Any]) -> tuple[_Tabl
     widths = {len(row.cells) for row in rows}
     if grid.delimiter == " " and len(names) > max(widths):
         # A name with spaces in it, such as "time (h)".
-        names = [
-            name for name in names if layout.role_of(name) or name.casefold() in map(str.casefold, named)
-        ]
+        names = [name for name in names if layout.role_of(name) or name.casefold() in map(str.casefold, named)]
         names = names if len(names) == max(widths) else []
     if names and widths == {len(names) + 1} and layout.is_index([row.cells[0] for row in rows]):
         names = ["", *names]
@@ -159,9 +149,7 @@ def _table(grid: Grid, named: list[str], options: dict[str, Any]) -> tuple[_Tabl
         return _Table([], rows, grid.delimiter, options["decimal"]), False, notes
     for place in range(len(names), len(table.names)) if names else ():
         if (row := next((k for k, cell in enumerate(table.columns[place]) if cell), None)) is not None:
-            raise table.bad(
-                row, place, "stands beyond the last named column; check the delimiter and the decimal mark"
-            )
+            raise table.bad(row, place, "stands beyond the last named column; check the delimiter and the decimal mark")
     return table, has_header and bool(names), notes
 
 
@@ -229,11 +217,7 @@ def read_sample(
             roles["status"] = roles["removals"]
         roles = {role: place for role, place in roles.items() if role not in unwanted.get(kind or "", ())}
         sample = _sample(table, roles, failed, order)
-        unused = [
-            k
-            for k, name in enumerate(table.names)
-            if name and k not in roles.values() and any(table.columns[k])
-        ]
+        unused = [k for k, name in enumerate(table.names) if name and k not in roles.values() and any(table.columns[k])]
         notes += [f"Column {place + 1} ({quoted(table.names[place])}) is not used." for place in unused]
     sample.notes = tuple(notes)
     return sample

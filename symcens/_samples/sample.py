@@ -21,9 +21,7 @@ def _numbers(values: Any, what: str) -> Array:
     try:
         array = np.array(values if hasattr(values, "__len__") else list(values))
         if array.dtype.kind in "OU":
-            array = np.array([float(rational(item, "A value")) for item in array.ravel()]).reshape(
-                array.shape
-            )
+            array = np.array([float(rational(item, "A value")) for item in array.ravel()]).reshape(array.shape)
     except SymcensError as error:
         raise SymcensError(f"{what}: {error}") from None
     except (TypeError, ValueError, OverflowError):
@@ -44,9 +42,7 @@ def _counts(values: Any, length: int, what: str) -> Array:
     if len(counts) != length:
         raise SymcensError(f"There are {length} times but {len(counts)} {what.lower()}.")
     if (bad := np.flatnonzero((counts < 0) | (counts != np.floor(counts)))).size:
-        raise SymcensError(
-            f"{what} must be whole and not negative, but number {bad[0] + 1} is {counts[bad[0]]:g}."
-        )
+        raise SymcensError(f"{what} must be whole and not negative, but number {bad[0] + 1} is {counts[bad[0]]:g}.")
     limits.at_most(counts.sum(), 2**53, "The number of units")
     return counts.astype(np.int64)
 
@@ -62,6 +58,7 @@ class Sample:
     """
 
     notes: tuple[str, ...] = ()
+    _removals: Array
 
     def __init__(self, times: Any, removals: Any = None, *, order: str | None = None) -> None:
         if removals is None and (type(times).__name__ == "CensoredData" or hasattr(times, "columns")):
@@ -73,9 +70,7 @@ class Sample:
         if removals is None:
             self._set(failures, failures[:0], np.zeros(0, np.int64))
             return
-        counts = _counts(
-            read_removals(removals) if isinstance(removals, str) else removals, len(failures), "Removals"
-        )
+        counts = _counts(read_removals(removals) if isinstance(removals, str) else removals, len(failures), "Removals")
         descents = np.flatnonzero(np.diff(failures) < 0)
         if descents.size and counts.any() and order is None:
             raise SymcensError(
@@ -94,10 +89,8 @@ class Sample:
         self._recorded = failures
         self.times = np.sort(failures)
         self.censored_times, place = np.unique(censored[counts > 0], return_inverse=True)
-        self.censored_counts = np.bincount(place, counts[counts > 0], len(self.censored_times)).astype(
-            np.int64
-        )
-        self._removals: Array = None
+        self.censored_counts = np.bincount(place, counts[counts > 0], len(self.censored_times)).astype(np.int64)
+        self._removals = None
         last = np.searchsorted(self.times, self.censored_times, side="right") - 1
         if len(failures) and np.all(self.times[last] == self.censored_times):
             self._removals = np.zeros(len(failures), np.int64)
@@ -133,16 +126,12 @@ class Sample:
 
     def __eq__(self, other: object) -> bool:
         names = ("times", "censored_times", "censored_counts")
-        return isinstance(other, Sample) and all(
-            np.array_equal(getattr(self, k), getattr(other, k)) for k in names
-        )
+        return isinstance(other, Sample) and all(np.array_equal(getattr(self, k), getattr(other, k)) for k in names)
 
     __hash__ = None  # type: ignore[assignment]
 
     def __repr__(self) -> str:
-        kind = (
-            "complete" if self.n == self.m else "right-censored" if self._removals is None else "progressive"
-        )
+        kind = "complete" if self.n == self.m else "right-censored" if self._removals is None else "progressive"
         return f"Sample({kind}: n={self.n}, failures={self.m})"
 
 
@@ -153,9 +142,7 @@ def sample_of(source: Any) -> Sample:
     if type(source).__name__ == "CensoredData":
         # SciPy gives no public access to the parts.
         if len(source._left) or len(source._interval):
-            raise SymcensError(
-                "Only right censoring is supported, but the data are left- or interval-censored."
-            )
+            raise SymcensError("Only right censoring is supported, but the data are left- or interval-censored.")
         return Sample.censored(source._uncensored, source._right)
     if hasattr(source, "columns") or hasattr(source, "__fspath__") or isinstance(source, str | dict):
         from symcens._samples.reading import read_sample

@@ -27,8 +27,7 @@ class Outcome(Report):
 
     def __str__(self) -> str:
         return table(
-            ("units", "failures", "duration", "cost"),
-            [(self.sample.n, self.sample.m, self.duration, self.cost)],
+            ("units", "failures", "duration", "cost"), [(self.sample.n, self.sample.m, self.duration, self.cost)]
         )
 
 
@@ -76,7 +75,5 @@ def apply_plan(plan: Plan, data: Any, cost: Cost | None = None, seed: Any = None
     return Outcome(
         sample,
         end,
-        float(
-            prices["setup"] + prices["unit"] * n - prices["salvage"] * (n - sample.m) + prices["time"] * end
-        ),
+        float(prices["setup"] + prices["unit"] * n - prices["salvage"] * (n - sample.m) + prices["time"] * end),
     )

@@ -23,9 +23,7 @@ class Draws(NamedTuple):
 
 
 def _within_limit(size: int, width: float) -> None:
-    limits.at_most(
-        size * width, limits.SIMULATED_VALUES, "The number of simulated values, size times failures,"
-    )
+    limits.at_most(size * width, limits.SIMULATED_VALUES, "The number of simulated values, size times failures,")
 
 
 def draw_removals(plan: Any, size: int, rng: np.random.Generator) -> Array:
@@ -57,9 +55,7 @@ def draw_progressive(plan: Any, size: int, rng: np.random.Generator) -> Draws:
     z = rng.standard_exponential((size, plan.m))
     z /= gammas
     np.cumsum(z, axis=1, out=z)
-    return Draws(
-        z, np.broadcast_to(removals, z.shape), np.broadcast_to(gammas[:, 0], size), np.zeros(size, dtype=bool)
-    )
+    return Draws(z, np.broadcast_to(removals, z.shape), np.broadcast_to(gammas[:, 0], size), np.zeros(size, dtype=bool))
 
 
 def draw_timed(plan: Any, H: float, size: int, rng: np.random.Generator) -> Draws:
@@ -70,9 +66,7 @@ def draw_timed(plan: Any, H: float, size: int, rng: np.random.Generator) -> Draw
     z, width = np.zeros((size, 1)), min(most, max(least, int(expected + 4 * expected**0.5) + 2))
     while True:
         _within_limit(size, width)
-        steps = rng.standard_exponential((size, width - z.shape[1] + 1)) / (
-            n - np.arange(z.shape[1] - 1, width)
-        )
+        steps = rng.standard_exponential((size, width - z.shape[1] + 1)) / (n - np.arange(z.shape[1] - 1, width))
         z = np.hstack([z, z[:, -1:] + np.cumsum(steps, axis=1)])
         if width == most or z[:, -1].min() > H:
             break

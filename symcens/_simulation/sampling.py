@@ -47,10 +47,7 @@ def _interpolated(compute: Callable[[Any, Array], Array], z: Array) -> Array:
         missed = (abs(CubicSpline(knots, values, axis=1)(middles) - found) > 1e-10 * scale).any(axis=0)
         order = np.argsort(np.concatenate([knots, middles]))
         flags = np.concatenate([np.zeros(len(knots), dtype=bool), missed])[order]
-        knots, values = (
-            np.concatenate([knots, middles])[order],
-            np.concatenate([values, found], axis=1)[:, order],
-        )
+        knots, values = (np.concatenate([knots, middles])[order], np.concatenate([values, found], axis=1)[:, order])
         # A jump never passes the test, but at this width no draw will meet it.
         rough = (flags[:-1] | flags[1:]) & (np.diff(knots) > 1e-11)
         if not rough.any():
@@ -71,12 +68,10 @@ def quantiles(axis: Axis, z: Array) -> Array:
             if np.allclose(program.rough(probe, *values)[0], _in_doubles(axis, probe)[0], rtol=1e-11, atol=0):
                 result = program.rough(flat, *values)[0]
         if result is None:
-            v = _interpolated(lambda ar, points: axis.at_roots(ar, points, lambda root, _: root[None]), flat)[
+            v = _interpolated(lambda ar, points: axis.at_roots(ar, points, lambda root, _: root[None]), flat)[0]
+            result = program_in_v(model, "x", lambda: [on_line(model).x]).rough(v, *axis.tails.frame[:2], 0.0, *values)[
                 0
             ]
-            result = program_in_v(model, "x", lambda: [on_line(model).x]).rough(
-                v, *axis.tails.frame[:2], 0.0, *values
-            )[0]
     if not np.isfinite(result).all():
         raise SymcensError("A simulated lifetime is outside the range of doubles.")
     return result.reshape(z.shape)

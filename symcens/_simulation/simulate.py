@@ -51,9 +51,7 @@ class Simulation(Report):
         self.size, self.removals, self.units = len(draws.z), draws.removals, draws.units
         seen = ~np.isnan(draws.z)
         self.failures = seen.sum(axis=1)
-        self.times = (
-            np.full(seen.shape, np.nan) if isinstance(plan, Timed) else quantiles(dist._axis, draws.z)
-        )
+        self.times = np.full(seen.shape, np.nan) if isinstance(plan, Timed) else quantiles(dist._axis, draws.z)
         if isinstance(plan, Timed):
             self.times[seen] = quantiles(dist._axis, draws.z[seen])
         last = self.times[np.arange(self.size), self.failures - 1]
@@ -88,9 +86,7 @@ class Simulation(Report):
         if i > self.failures.min():
             raise SymcensError(f"Failure i = {i} is not observed in every test.")
         fewest = (
-            self.plan.n - i + 1
-            if self.removals is None
-            else int((self.removals[:, i - 1 :] + 1).sum(axis=1).min())
+            self.plan.n - i + 1 if self.removals is None else int((self.removals[:, i - 1 :] + 1).sum(axis=1).min())
         )
         return self._guarded(_mean(self.times[:, i - 1] ** order), order, TypeII(fewest + i - 1, i))
 
@@ -121,17 +117,11 @@ class Simulation(Report):
         """The estimate of the expected cost. The error of its risk term comes from the delta method."""
         price = {name: float(value) for name, value in prices_of(cost).items()}
         each = price["setup"] + price["unit"] * self.units - price["salvage"] * (self.units - self.failures)
-        each = (
-            each
-            + price["time"] * self.durations
-            + (price["variance"] * self._squares if price["variance"] else 0)
-        )
+        each = each + price["time"] * self.durations + (price["variance"] * self._squares if price["variance"] else 0)
         if price["risk"]:
             mean = self.duration().value
             slope = (
-                self.dist.pdf(mean) * (self.durations - mean)
-                if math.isfinite(mean) and np.ptp(self.durations)
-                else 0
+                self.dist.pdf(mean) * (self.durations - mean) if math.isfinite(mean) and np.ptp(self.durations) else 0
             )
             each = each + price["risk"] * (self.dist.cdf(mean) + slope)
         return self._guarded(_mean(each), 2 if price["variance"] else 1 if price["time"] else 0)
@@ -141,9 +131,7 @@ class Simulation(Report):
         """The estimate of the information matrix: the mean sum of psi psi' over a test's failures."""
         symbols, seen = self.dist._axis.model.regular(wrt), ~np.isnan(self._draws.z)
         scores = (
-            hazard_scores(self.dist._axis, self._draws.z[seen], symbols)
-            if seen.any()
-            else np.zeros((len(symbols), 0))
+            hazard_scores(self.dist._axis, self._draws.z[seen], symbols) if seen.any() else np.zeros((len(symbols), 0))
         )
         test = np.nonzero(seen)[0]
         means = np.array([[_mean(np.bincount(test, a * b, self.size)) for b in scores] for a in scores])

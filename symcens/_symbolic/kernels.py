@@ -38,16 +38,12 @@ class Kernel:
             factors = [model.hazard_score(parameter) for parameter in self.wrt]
         if None in factors:
             return None
-        if any(factor.has(model.x) for factor in factors) and (
-            model.is_abstract or not sample_axis(model).is_closed
-        ):
+        if any(factor.has(model.x) for factor in factors) and (model.is_abstract or not sample_axis(model).is_closed):
             return None
         factors = [model.on_axis(factor) for factor in factors]
         if None in factors:
             return None
-        return (
-            sp.Mul(*factors) if self.wrt else sp.expand_power_base(sp.Mul(*factors) ** self.order, deep=False)
-        )
+        return sp.Mul(*factors) if self.wrt else sp.expand_power_base(sp.Mul(*factors) ** self.order, deep=False)
 
     @cached_property
     def constant(self) -> Expr | None:
@@ -107,9 +103,7 @@ class Kernel:
         axis, inputs = sample_axis(self.model), (S, *self.model.parameters)
         rates = np.array([1.0, 3, 11, 47, 211, 1009])
         try:
-            rates = rates[np.all(Program(inputs, [S, *bounds])(DOUBLES, rates, *axis.values) > 0, axis=0)][
-                1:3
-            ]
+            rates = rates[np.all(Program(inputs, [S, *bounds])(DOUBLES, rates, *axis.values) > 0, axis=0)][1:3]
             if not len(rates):
                 return False
             claimed = Program(inputs, [closed])(multiple(80), rates, *axis.values)[0].astype(float)

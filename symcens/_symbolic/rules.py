@@ -5,7 +5,8 @@ from __future__ import annotations
 import sympy as sp
 
 from symcens._calculus.algebra import factored, is_small, shortest
-from symcens._calculus.functions import Expr, derivative
+from symcens._calculus.functions import Expr
+from symcens._calculus.partials import derivative
 from symcens._symbolic.terms import Shape
 
 # The range of a transform: all of z, z below a limit H, or z above it.
@@ -36,11 +37,7 @@ def _beta_rule(shape: Shape, rate: Expr, c: Expr, part: str, H: Expr) -> Expr:
     if part == WHOLE:
         beta = sp.gamma(_P) * sp.gamma(_Q) / sp.gamma(_P + _Q)
     else:
-        beta = (
-            sp.betainc(_P, _Q, 0, sp.exp(-c * H))
-            if part == ABOVE
-            else sp.betainc(_Q, _P, 0, 1 - sp.exp(-c * H))
-        )
+        beta = sp.betainc(_P, _Q, 0, sp.exp(-c * H)) if part == ABOVE else sp.betainc(_Q, _P, 0, 1 - sp.exp(-c * H))
     result = _repeated(_repeated(beta, _P, j), _Q, shape.l) * (-1) ** (j + shape.l) / c ** (j + 1)
     return result.xreplace({_P: sp.expand_mul(rate / c), _Q: shape.q + 1})
 
@@ -100,9 +97,7 @@ def _terms(expr: Expr, special: list[Expr]) -> list[Expr]:
         return [expr]
     if expr.is_Add:
         return [term for argument in expr.args for term in _terms(argument, special)]
-    factors = (
-        [expr.base] * int(expr.exp) if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0 else expr.args
-    )
+    factors = [expr.base] * int(expr.exp) if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0 else expr.args
     if not expr.is_Mul and factors == expr.args:
         return [expr]
     products = [sp.S.One]

@@ -52,29 +52,24 @@ class Scheme:
 
     def _tilted(self, power: int, b: Expr, i: Expr) -> Expr:
         """E Z_i^power exp(-b Z_i), from the cumulants of a sum of exponentials."""
-        cumulants = [
-            math.factorial(k) * self.add(lambda j, k=k: (self.gamma(j) + b) ** -(k + 1), self.j, i)
-            for k in range(power)  # type: ignore[misc]
-        ]
+
+        def cumulant(k: int) -> Expr:
+            return math.factorial(k) * self.add(lambda j: (self.gamma(j) + b) ** -(k + 1), self.j, i)
+
+        cumulants = list(map(cumulant, range(power)))
         moments = [sp.S.One]
         for k in range(power):
             moments.append(sum(math.comb(k, n) * cumulants[n] * moments[k - n] for n in range(k + 1)))
         top, bottom = sp.fraction(sp.together(b))
         return moments[-1] * (
-            self.multiply(lambda j: bottom * self.gamma(j) / (bottom * self.gamma(j) + top), i)
-            if b != 0
-            else 1
+            self.multiply(lambda j: bottom * self.gamma(j) / (bottom * self.gamma(j) + top), i) if b != 0 else 1
         )
 
     def product(self, kernel: Kernel, i: Expr | None) -> Expr | None:
         """The same as a product, where g is a sum of exponentials."""
         if kernel.constant is not None:
             return kernel.constant * (self.m if i is None else 1)
-        if (
-            not kernel.is_exponential
-            or not self.has_product
-            or max(shape.a for shape in kernel.terms or ()) > 6
-        ):
+        if not kernel.is_exponential or not self.has_product or max(shape.a for shape in kernel.terms or ()) > 6:
             return None
         total = sp.S.Zero
         for shape, coefficient in (kernel.terms or {}).items():
@@ -94,9 +89,7 @@ class General(Scheme):
         self.size = size
 
     def one(self, K: Function, i: Expr) -> Expr:
-        return C[(i - 1, *self.size)] * sp.Sum(
-            A[(self.j, i, *self.size)] * K(self.gamma(self.j)), (self.j, 1, i)
-        )
+        return C[(i - 1, *self.size)] * sp.Sum(A[(self.j, i, *self.size)] * K(self.gamma(self.j)), (self.j, 1, i))
 
 
 class Plain(Scheme):
@@ -138,9 +131,7 @@ class Listed(Scheme):
             ]
         else:
             stages = range(len(gammas)) if i is None else [len(gammas) - 1]
-            weights = [
-                factored(sum(self._weight(j, k) for k in stages if k >= j)) for j in range(len(gammas))
-            ]
+            weights = [factored(sum(self._weight(j, k) for k in stages if k >= j)) for j in range(len(gammas))]
         return sp.Add(*(weight * K(gamma) for weight, gamma in zip(weights, gammas, strict=True)))
 
     def _weight(self, j: int, last: int) -> Expr:

@@ -56,9 +56,7 @@ def split(expr: Expr, forms: ZForms) -> tuple[dict[Shape, Expr], Expr]:
         factors = sp.Mul.make_args(term)
         term = sp.Mul(*(forms.plain(factor) if factor in whole else factor for factor in factors))
         for part in sp.Add.make_args(sp.expand(term, power_exp=False, power_base=False, log=False)):
-            coefficient, varying = sp.factor_terms(part).as_independent(
-                forms.z, forms.v, forms.w, as_Add=False
-            )
+            coefficient, varying = sp.factor_terms(part).as_independent(forms.z, forms.v, forms.w, as_Add=False)
             shape = _shape(varying, forms)
             if shape is None:
                 rest += part

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import sympy as sp
 
 from symcens._calculus.algebra import factored, log_derivative, shortest
-from symcens._calculus.functions import Expr, derivative
+from symcens._calculus.functions import Expr
+from symcens._calculus.partials import derivative
 from symcens._families.model import Model
 from symcens._symbolic.isolated import attempt
 from symcens._symbolic.kernels import Kernel, S
@@ -61,13 +62,9 @@ class Functions:
 def offer_to_sympy(kernels: Sequence[Kernel], seconds: float) -> None:
     """Let SymPy try the kernels that the rules leave open, and keep what quadrature confirms."""
     waiting = [
-        k
-        for k in kernels
-        if k.terms is None and k.integrand is not None and _found(k).get("seconds", 0) < seconds
+        k for k in kernels if k.terms is None and k.integrand is not None and _found(k).get("seconds", 0) < seconds
     ]
-    tasks = [
-        ("integrate", k.model.forms.plain(k.integrand) * sp.exp(-S * k.model.z), k.model.z) for k in waiting
-    ]
+    tasks = [("integrate", k.model.forms.plain(k.integrand) * sp.exp(-S * k.model.z), k.model.z) for k in waiting]
     for kernel, answer in zip(waiting, attempt(tasks, seconds), strict=True):
         found, bounds = _found(kernel), []
         found["seconds"] = seconds
@@ -76,17 +73,7 @@ def offer_to_sympy(kernels: Sequence[Kernel], seconds: float) -> None:
             if not all(isinstance(test, sp.Lt | sp.Gt) for test in tests):
                 continue
             bounds = [test.gts - test.lts for test in tests]
-        unwanted = (
-            sp.Integral,
-            sp.meijerg,
-            sp.hyper,
-            sp.exp_polar,
-            sp.polar_lift,
-            sp.I,
-            sp.Piecewise,
-            sp.oo,
-            sp.nan,
-        )
+        unwanted = (sp.Integral, sp.meijerg, sp.hyper, sp.exp_polar, sp.polar_lift, sp.I, sp.Piecewise, sp.oo, sp.nan)
         if answer is not None and not answer.has(*unwanted) and kernel.is_confirmed(answer, bounds):
             found |= {"closed": answer, "bounds": bounds, "seconds": float("inf")}
 
@@ -134,9 +121,7 @@ class Transform:
     def _integral(self) -> Expr:
         kernel, model, functions = self.kernel, self.kernel.model, self.functions
         if kernel.integrand is not None and self.part == WHOLE:
-            return sp.Integral(
-                model.forms.plain(kernel.integrand) * sp.exp(-S * model.z), (model.z, 0, sp.oo)
-            )
+            return sp.Integral(model.forms.plain(kernel.integrand) * sp.exp(-S * model.z), (model.z, 0, sp.oo))
         g = model.x**kernel.order if kernel.wrt is None else sp.Mul(*map(functions.hazard_score, kernel.wrt))
         ends = (self.T if self.part == ABOVE else model.low, self.T if self.part == BELOW else model.high)
         return sp.Integral(g * functions.sf ** (S - 1) * functions.pdf, (model.x, *ends))

@@ -32,9 +32,7 @@ def exact_weights(gammas: tuple[int, ...], summed: bool) -> tuple[Any, ...]:
                     top = top * gamma + bottom
                 weights.append(mpq(product * top, before * bottom))
             else:
-                weights.append(
-                    mpq(whole, math.prod([gamma - own for gamma in gammas[j + 1 :]], start=before))
-                )
+                weights.append(mpq(whole, math.prod([gamma - own for gamma in gammas[j + 1 :]], start=before)))
             progress.update(f"{j + 1} of {len(gammas)}")
     return tuple(weights)
 
@@ -55,11 +53,7 @@ def binomial_weights(n: int, m: int, p: Any) -> Sequence[dict[int, Any]]:
         for spare, weights in states.items():
             _accumulate(total, weights, 1)
             for staying in range(spare + 1) if left else ():
-                chance = (
-                    math.comb(spare, staying)
-                    * _power(variable, spare - staying)
-                    * _power(1 - variable, staying)
-                )
+                chance = math.comb(spare, staying) * _power(variable, spare - staying) * _power(1 - variable, staying)
                 if chance != 0:
                     _accumulate(following.setdefault(staying, {}), weights, chance)
         stages.append({s: convert(weight) for s, weight in total.items()})
@@ -92,9 +86,7 @@ class removal_weight(sp.Function):
         if not all(count.is_Integer for count in (s, i, n, m)):
             return None
         variable = p if p.is_Rational or p.is_Symbol else sp.Dummy()
-        return sp.S(binomial_weights(int(n), int(m), variable)[int(i) - 1].get(int(s), 0)).xreplace(
-            {variable: p}
-        )
+        return sp.S(binomial_weights(int(n), int(m), variable)[int(i) - 1].get(int(s), 0)).xreplace({variable: p})
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         text = f"W_{{{printer._print(self.args[0])},{printer._print(self.args[1])}}}"

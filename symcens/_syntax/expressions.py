@@ -16,10 +16,10 @@ from symcens._calculus.library import CONSTANTS, LIBRARY
 from symcens._syntax import vocabulary
 from symcens._syntax.parser import Scope, parse
 
-_STRUCTURE = (sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.And, sp.Or, sp.Rel)
+_STRUCTURE: tuple[Any, ...] = (sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.And, sp.Or, sp.Rel)
 _STRUCTURE += (sp.functions.elementary.piecewise.ExprCondPair, AppliedUndef)
 _LOOPS = (sp.Sum, sp.Product, sp.Tuple)
-_EQUIVALENT = {
+_EQUIVALENT: dict[Any, Any] = {
     sp.beta: vocabulary.FUNCTIONS["beta"][1],
     sp.sech: lambda u: 1 / sp.cosh(u),
     sp.Heaviside: lambda u, *_: sp.Piecewise((1, u >= 0), (0, True)),
@@ -45,9 +45,7 @@ def _adopted(expr: Expr, scope: Scope, depth: int) -> Expr:
     if expr.is_Rational or expr in CONSTANTS or expr in (sp.true, sp.false):
         return expr
     if isinstance(expr, sp.Indexed) and expr.base.name in scope.arrays:
-        return sp.IndexedBase(expr.base.name)[
-            tuple(_adopted(index, scope, depth + 1) for index in expr.indices)
-        ]
+        return sp.IndexedBase(expr.base.name)[tuple(_adopted(index, scope, depth + 1) for index in expr.indices)]
     if isinstance(expr, AppliedUndef):
         _identifier(expr.name)
     arguments = [_adopted(argument, scope, depth + 1) for argument in expr.args]

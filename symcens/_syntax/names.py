@@ -18,9 +18,7 @@ def spelled(name: str) -> str:
     parts = []
     for character in unicodedata.normalize("NFKC", name):
         if is_greek(character):
-            word = (
-                unicodedata.name(character).split(" WITH ")[0].split()[-1].lower().replace("lamda", "lambda")
-            )
+            word = unicodedata.name(character).split(" WITH ")[0].split()[-1].lower().replace("lamda", "lambda")
             character = word.capitalize() if character.isupper() else word
         parts.append(character)
     return "".join(parts)

@@ -70,7 +70,7 @@ class _Parser:
         self.depth -= 1
 
     def condition(self) -> Expr:
-        parts = []
+        parts: list[Expr] = []
         while True:
             left, count = self.sum(), len(parts)
             while sign := self.take(*_RELATIONS):
@@ -94,9 +94,7 @@ class _Parser:
             if sign := self.take("*", "/"):
                 divided, factor = sign == "/", self.signed()
                 value = value / factor if divided else value * factor
-            elif self.next.text in _CLOSING or (
-                self.next.kind == "name" and self.next.text not in ("and", "for")
-            ):
+            elif self.next.text in _CLOSING or (self.next.kind == "name" and self.next.text not in ("and", "for")):
                 if divided:
                     raise self.fail("a product after a division is ambiguous, so write * or brackets")
                 value = value * self.power()
@@ -142,9 +140,7 @@ class _Parser:
             values = self.arguments(")") if variables and self.take("(") else []
             if len(values) != len(variables):
                 raise self.fail(f"{name} takes {len(variables)} argument(s)")
-            limits.at_most(
-                sp.count_ops(body) * (1 + sp.count_ops(values)), _MOST_NODES, "A definition's size"
-            )
+            limits.at_most(sp.count_ops(body) * (1 + sp.count_ops(values)), _MOST_NODES, "A definition's size")
             return _substituted(body, dict(zip(variables, values, strict=True)))
         if word in vocabulary.CONSTANTS:
             return vocabulary.CONSTANTS[word]

@@ -50,9 +50,7 @@ def tokenize(text: str) -> list[Token]:
             continue
         match = _TOKEN.match(text, place)
         if match is None or (match.lastgroup == "name" and not match[0].isidentifier()):
-            raise SymcensError(
-                f"Unexpected character {quoted(text[place])} at position {place + 1} of {quoted(text)}."
-            )
+            raise SymcensError(f"Unexpected character {quoted(text[place])} at position {place + 1} of {quoted(text)}.")
         word = _one_name(match[0]) if match.lastgroup == "name" else match[0]
         tokens.append(Token(str(match.lastgroup), word, place + 1))
         place += len(word)

@@ -134,7 +134,15 @@ _TABLE: list[tuple[str, tuple[int, ...], Callable[..., Expr]]] = [
 
 FUNCTIONS = {name: (counts, build) for names, counts, build in _TABLE for name in names.split()}
 CONSTANTS = {"pi": sp.pi, "oo": sp.oo, "EulerGamma": sp.EulerGamma}
-_EAGER = (sp.gamma, sp.loggamma, sp.polygamma, sp.uppergamma, sp.lowergamma, sp.factorial, sp.binomial)
+_EAGER: tuple[type, ...] = (
+    sp.gamma,
+    sp.loggamma,
+    sp.polygamma,
+    sp.uppergamma,
+    sp.lowergamma,
+    sp.factorial,
+    sp.binomial,
+)
 _EAGER += (sp.harmonic, sp.zeta, sp.expint, sp.polylog, sp.sinh, sp.cosh, sp.Ei, sp.besselk, sp.besseli)
 
 

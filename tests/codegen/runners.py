@@ -40,9 +40,7 @@ def _python(source, prefix, calls, language):
             value = names[f"{prefix}_{name}"](*arguments)
         except ValueError:
             value = np.nan
-        results.append(
-            np.array(value.tolist() if isinstance(value, mpmath.matrix) else value, dtype=float).ravel()
-        )
+        results.append(np.array(value.tolist() if isinstance(value, mpmath.matrix) else value, dtype=float).ravel())
     return results
 
 
@@ -70,17 +68,14 @@ def run(language, source, prefix, calls, folder):
     path.write_text(source)
     if language == "c":
         body = "\n".join(_c_call(prefix, *call) for call in calls)
-        (folder / "main.c").write_text(
-            f'#include <stdio.h>\n#include "generated.c"\nint main(void) {{\n{body}\n}}\n'
-        )
+        (folder / "main.c").write_text(f'#include <stdio.h>\n#include "generated.c"\nint main(void) {{\n{body}\n}}\n')
         flags = ["-std=c99", "-O2", "-Wall", "-Wextra", "-Werror", "-pedantic"]
         _output(["gcc", *flags, folder / "main.c", "-o", folder / "main", "-lm"])
         text = _output([folder / "main"])
     else:
         brackets = ("c(", ")") if language == "r" else ("[", "]")
         texts = [
-            f"{prefix}_{name}({', '.join(_text(a, *brackets) for a in arguments)})"
-            for name, arguments, _ in calls
+            f"{prefix}_{name}({', '.join(_text(a, *brackets) for a in arguments)})" for name, arguments, _ in calls
         ]
         line = {
             "r": 'cat(sprintf("%.17g", tryCatch({}, error = function(e) NaN)), "\\n")',
@@ -88,7 +83,5 @@ def run(language, source, prefix, calls, folder):
         }[language]
         script = folder / f"main{path.suffix}"
         script.write_text(f"source('{path}');\n" + "\n".join(line.format(text) for text in texts) + "\n")
-        text = _output(
-            [TOOLS[language], *(["--norc", "--no-history"] if language == "octave" else []), script]
-        )
+        text = _output([TOOLS[language], *(["--norc", "--no-history"] if language == "octave" else []), script])
     return [np.array([float(word) for word in row.replace("NA", "nan").split()]) for row in text.splitlines()]

@@ -1,0 +1,92 @@
+"""Basiri (2022): a random sample size under a cost criterion, for the exponential distribution."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+import symcens as sc
+from derivations.page import Page, printed, table_path
+
+EXPONENTIAL = sc.family("exponential")
+COST = sc.Cost(setup=50, unit=30, salvage=10, time=35, variance=20, risk=10)
+NAMED = sc.Cost(setup="c0", unit="cu", salvage="ps", time="ct", variance="cv", risk="cR")
+WHERE = [
+    "A(k, L) = Sum(C(L, l)*p^l*(1 - p)^(L - l), (l, k, L))",
+    "EN = M*p*A(m - 1, M - 1)/A(m, M)",
+    "B = Sum(C(M, n)*p^n*(1 - p)^(M - n)*Sum(1/gamma[j], (j, 1, m)), (n, m, M))/A(m, M)",
+    "D = Sum(C(M, n)*p^n*(1 - p)^(M - n)*Sum(1/gamma[j]^2, (j, 1, m)), (n, m, M))/A(m, M)",
+]
+EQUATION_10 = "c0 + cu*EN - ps*(EN - m) + ct*B/rate + cv*D/rate^2 + cR*(1 - exp(-B))"
+
+
+def _figure(axes: Any) -> None:
+    for ax, (rate, m) in zip(axes, itertools.product((0.5, 1), (5, 10, 15)), strict=True):
+        for rule in ("first", "last", "even"):
+            plan = sc.RandomSize(20, m, "p", rule)
+            sc.plot(EXPONENTIAL(rate), plan, "cost", np.linspace(0, 1, 26), cost=COST, label=rule, ax=ax)
+        ax.axhline(600, color="0.4", linestyle="--", linewidth=1)
+        ax.set_title(f"θ = {rate}, m = {m}")
+
+
+def _simulated(dist: Any, plan: Any, seed: int) -> tuple[str, ...]:
+    """Equation (10), its simulation, and the estimator of the paper's Algorithm 1."""
+    tests, rate = sc.simulate(dist, plan, 10_000, seed), dist.params["rate"]
+    units, mean, variance = tests.units.mean(), tests.durations.mean(), tests.durations.var()
+    theirs = COST.setup + COST.unit * units - COST.salvage * (units - plan.m) + COST.risk * -math.expm1(-mean)
+    theirs += COST.time * mean / rate + COST.variance * variance / rate**2
+    value, error = tests.expected_cost(COST)
+    return f"{sc.expected_cost(dist, plan, COST):.2f}", f"{value:.1f} ± {error:.1f}", f"{theirs:.0f}"
+
+
+def page() -> Page:
+    """The page."""
+    out = Page("random_size", "A random sample size")
+    out.text(
+        "E. Basiri (2022), Optimization of random sample size in progressively Type II censoring based on cost "
+        "criterion, *Mathematical Researches* 8(2), 1-16. N is Binomial(M, p), given N ≥ m, and θ is our `rate`. "
+        "The printed figures come from extracted text, so a lone wrong digit may be the extraction's.",
+        "## The mixture density",
+    )
+    out.derivation(sc.derive(EXPONENTIAL, "moment", sc.RandomSize), "Notation", "The chance", "Density of")
+    out.text("## The mean sample size")
+    out.derivation(sc.derive(EXPONENTIAL, "units", sc.RandomSize), "The ratio")
+    out.text("## Equation (10)")
+    out.derivation(sc.derive(EXPONENTIAL, "cost", sc.RandomSize, cost=NAMED), "Mean duration", "Mean variance")
+    out.text("As the paper prints it, under all three rules:")
+    verdict = sc.check(EQUATION_10, EXPONENTIAL, "cost", sc.RandomSize, cost=NAMED, where=WHERE, time_limit=0)
+    out.verdict("\n".join([*WHERE, EQUATION_10]), verdict)
+    out.text("## Table 1", f"The expected cost at M = 20, with `{COST}`.")
+    marked = sc.check_table(table_path("random_size_cost_table1"), EXPONENTIAL, "cost", sc.RandomSize, cost=COST)
+    out.checked(marked, ["rate", "m"], "p", "rule")
+    out.text("## Table 2", "The p within the budget of 600. The cost is not monotone in p, so the answer is a set.")
+    rows, ends = [], []
+    for row in printed("random_size_feasible_p_table2"):
+        dist, plan = EXPONENTIAL(row["rate"]), sc.RandomSize(20, row["m"], "p", row["rule"])
+        found = sc.feasible(dist, plan, sc.CostAtMost(COST, 600))
+        shown = f"{row['printed_low']} to {row['printed_high']}" if row["printed_high"] else "none"
+        ours = ", ".join(f"{low:.4f} to {high:.4f}" for low, high in found.intervals) or "none"
+        rows.append((row["rule"], row["rate"], row["m"], shown, ours))
+        if found:
+            ends.append(
+                (
+                    *rows[-1][:3],
+                    row["printed_high"],
+                    *_simulated(dist, plan.subs({"p": row["printed_high"]}), len(rows)),
+                )
+            )
+    out.table(("rule", "θ", "m", "printed", "recomputed"), rows)
+    out.text("## Figure 1")
+    out.figure("random_size", "The expected cost against p under the three rules, with the budget", _figure, 3, 2)
+    out.text(
+        "## Algorithm 1",
+        "The paper simulates 10,000 tests at the upper end of each interval. Its estimator divides the mean and the "
+        "variance of the durations by θ and θ², although simulated times carry the rate already. It also takes the "
+        "total variance, where (10) has E Var(D | N). So its Table 3 does not estimate (10): for `first`, θ = 0.5, "
+        "m = 5 and p = 0.55 it prints 1067.00. The last column makes those two changes to our own simulation.",
+    )
+    out.table(("rule", "θ", "m", "p", "equation (10)", "simulated", "with the paper's estimator"), ends)
+    return out

@@ -1,0 +1,246 @@
+"""Derivatives that SymPy lacks or gives as Meijer G functions: those of special functions in their shapes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import gmpy2
+import sympy as sp
+
+from symcens._calculus.arithmetic import MP, from_mpmath, to_mpmath
+from symcens._calculus.functions import Expr, Real
+
+
+class Partial(Real):
+    """A special function, differentiated in its shape arguments.
+
+    The arguments are the orders of differentiation, the shapes, and the point.
+    """
+
+    def parts(self) -> tuple[tuple[Expr, ...], tuple[Expr, ...], Expr]:
+        """The orders, the shapes and the point."""
+        count = len(self.args) // 2
+        return self.args[:count], self.args[count:-1], self.args[-1]
+
+    @staticmethod
+    def value(*arguments: Any) -> Any:
+        """The undifferentiated function, in mpmath."""
+        raise NotImplementedError
+
+    def plain(self) -> Expr:
+        """The undifferentiated function, in SymPy."""
+        raise NotImplementedError
+
+    def slope(self) -> Expr:
+        """The derivative at the point."""
+        raise NotImplementedError
+
+    @classmethod
+    def numeric(cls, *arguments: Any) -> Any:
+        """The value in mpmath, whose differences raise the precision as far as they lose it."""
+        count = len(arguments) // 2
+        orders, shapes = [int(k) for k in arguments[:count]], arguments[count:-1]
+        if not any(orders):
+            return cls.value(*shapes, arguments[-1])
+        return MP.diff(lambda *moved: cls.value(*moved, arguments[-1]), shapes, orders)
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        if argindex == len(self.args):
+            return self.slope()
+        arguments = list(self.args)
+        arguments[argindex - 1 - len(arguments) // 2] += 1
+        return self.func(*arguments)
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        if not all(argument.is_number for argument in self.args):
+            return None
+        with MP.workprec(prec + 20):
+            value = self.numeric(*(MP.make_mpf(a._to_mpmath(prec + 20, False)._mpf_) for a in self.args))
+        return sp.Expr._from_mpmath(value, prec)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        orders = self.parts()[0]
+        marks = "".join(rf"\partial_{{{place + 1}}}^{{{k}}}" for place, k in enumerate(orders) if k)
+        text = rf"\left[{marks}{printer._print(self.plain())}\right]"
+        return text if exp is None else f"{text}^{{{exp}}}"
+
+
+class uppergamma_derivative(Partial):
+    """The k-th derivative in a of the upper incomplete gamma function: arguments (k, a, x)."""
+
+    @staticmethod
+    def value(*arguments: Any) -> Any:
+        return MP.gammainc(*arguments)
+
+    def plain(self) -> Expr:
+        return sp.uppergamma(*self.args[1:])
+
+    def slope(self) -> Expr:
+        k, a, x = self.args
+        return -(x ** (a - 1)) * sp.log(x) ** k * sp.exp(-x)
+
+
+class lowergamma_derivative(Partial):
+    """The k-th derivative in a of the lower incomplete gamma function: arguments (k, a, x)."""
+
+    @staticmethod
+    def value(*arguments: Any) -> Any:
+        a, x = arguments
+        if x < 0:
+            # mpmath recurses without end there.
+            return MP.nan
+        return MP.gammainc(a, 0, x) if x < a + 1 else MP.gamma(a) - MP.gammainc(a, x)
+
+    def plain(self) -> Expr:
+        return sp.lowergamma(*self.args[1:])
+
+    def slope(self) -> Expr:
+        return -uppergamma_derivative(*self.args).slope()
+
+
+class LogGammaP(Real):
+    """The logarithm of the regularised lower incomplete gamma function: arguments (a, x)."""
+
+    def _eval_is_extended_negative(self) -> bool:
+        return True
+
+    def _eval_is_finite(self) -> bool:
+        return True
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        a, x = self.args
+        is_lower = type(self) is LogGammaP
+        if argindex == 1:
+            return (LogGammaP_derivative if is_lower else LogGammaQ_derivative)(1, a, x)
+        return (1 if is_lower else -1) * sp.exp((a - 1) * sp.log(x) - x - sp.loggamma(a) - self)
+
+
+class LogGammaQ(LogGammaP):
+    """The logarithm of the regularised upper incomplete gamma function: arguments (a, x)."""
+
+
+def _log_by_series(a: Any, x: Any, is_lower: bool) -> Any:
+    """The power series in MPFR, several times faster than mpmath, with the bits that 1 - P loses added."""
+    with gmpy2.context(precision=MP.prec + 40 + int(1.5 * x) + max(0, -MP.mag(a))) as context:
+        shape, point = from_mpmath(a), from_mpmath(x)
+        term = total = 1 / shape
+        small, k = gmpy2.div_2exp(term, context.precision), shape
+        while term > small:
+            k += 1
+            term *= point / k
+            total += term
+        log_lower = gmpy2.log(total) + shape * gmpy2.log(point) - point - gmpy2.lgamma(shape)[0]
+        return to_mpmath(log_lower if is_lower else gmpy2.log1p(-gmpy2.exp(log_lower)))
+
+
+def _log_regularised(a: Any, x: Any, is_lower: bool) -> Any:
+    if x < 0 or a <= 0:
+        return MP.nan
+    if 0 < x < 300 and a < 300:
+        return _log_by_series(a, x, is_lower)
+    # The smaller of the two shares is the one that has relative accuracy.
+    share = MP.gammainc(a, 0, x, regularized=True) if x < a else MP.gammainc(a, x, regularized=True)
+    return MP.log(share) if is_lower == (x < a) else MP.log1p(-share)
+
+
+class LogGammaP_derivative(Partial):
+    """The k-th derivative of LogGammaP in a: arguments (k, a, x)."""
+
+    @staticmethod
+    def value(*arguments: Any) -> Any:
+        return _log_regularised(arguments[0], arguments[1], True)
+
+    def plain(self) -> Expr:
+        return LogGammaP(*self.args[1:])
+
+    def slope(self) -> Expr:
+        a = sp.Dummy(positive=True)
+        return self.plain().func(a, self.args[2]).fdiff(2).diff(a, self.args[0]).xreplace({a: self.args[1]})
+
+
+class LogGammaQ_derivative(LogGammaP_derivative):
+    """The k-th derivative of LogGammaQ in a: arguments (k, a, x)."""
+
+    @staticmethod
+    def value(*arguments: Any) -> Any:
+        return _log_regularised(arguments[0], arguments[1], False)
+
+    def plain(self) -> Expr:
+        return LogGammaQ(*self.args[1:])
+
+
+class betainc_derivative(Partial):
+    """Derivatives in a and b of the integral of t^(a-1) (1-t)^(b-1) up to x: arguments (j, k, a, b, x)."""
+
+    @staticmethod
+    def value(*arguments: Any) -> Any:
+        return MP.betainc(arguments[0], arguments[1], 0, arguments[2])
+
+    def plain(self) -> Expr:
+        return sp.betainc(*self.args[2:4], 0, self.args[4])
+
+    def slope(self) -> Expr:
+        j, k, a, b, x = self.args
+        return x ** (a - 1) * (1 - x) ** (b - 1) * sp.log(x) ** j * sp.log(1 - x) ** k
+
+
+class besselk_derivative(Partial):
+    """The k-th derivative of the Bessel function K in its order: arguments (k, order, x)."""
+
+    @staticmethod
+    def value(*arguments: Any) -> Any:
+        return MP.besselk(*arguments)
+
+    def plain(self) -> Expr:
+        return sp.besselk(*self.args[1:])
+
+    def slope(self) -> Expr:
+        k, order, x = self.args
+        return -(self.func(k, order - 1, x) + self.func(k, order + 1, x)) / 2
+
+
+class besseli_derivative(Partial):
+    """The k-th derivative of the Bessel function I in its order: arguments (k, order, x)."""
+
+    @staticmethod
+    def value(*arguments: Any) -> Any:
+        return MP.besseli(*arguments)
+
+    def plain(self) -> Expr:
+        return sp.besseli(*self.args[1:])
+
+    def slope(self) -> Expr:
+        k, order, x = self.args
+        return (self.func(k, order - 1, x) + self.func(k, order + 1, x)) / 2
+
+
+_MARKED = {
+    sp.uppergamma: lambda a, x: uppergamma_derivative(0, a, x),
+    sp.lowergamma: lambda a, x: lowergamma_derivative(0, a, x),
+    sp.expint: lambda v, x: x ** (v - 1) * uppergamma_derivative(0, 1 - v, x),
+    sp.betainc: lambda a, b, _, x: betainc_derivative(0, 0, a, b, x),
+    sp.besselk: lambda v, x: besselk_derivative(0, v, x),
+    sp.besseli: lambda v, x: besseli_derivative(0, v, x),
+}
+SPECIAL = (*_MARKED, Partial)
+
+
+class _Abs(Real):
+    # SymPy's Abs differentiates into real and imaginary parts unless it can prove its argument real.
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return _Sign(self.args[0])
+
+
+class _Sign(Real):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return sp.S.Zero
+
+
+def derivative(expr: Expr, symbol: Expr) -> Expr:
+    """The derivative on the real line, free of Meijer G functions and of point masses at kinks."""
+    if not expr.has(*SPECIAL, sp.Abs, sp.sign):
+        return expr.diff(symbol)
+    for function, marked in (*_MARKED.items(), (sp.Abs, _Abs), (sp.sign, _Sign)):
+        expr = expr.replace(function, marked)
+    expr = expr.diff(symbol).replace(_Abs, sp.Abs).replace(_Sign, sp.sign)
+    return expr.replace(lambda e: isinstance(e, Partial) and not any(e.parts()[0]), lambda e: e.plain())

@@ -1,0 +1,109 @@
+"""The commands that deal in data: simulate and fit."""
+
+from __future__ import annotations
+
+import csv
+from typing import Any
+
+import symcens as sc
+from symcens._base.display import table
+from symcens._base.errors import SymcensError
+from symcens._cli import inputs
+from symcens._cli.output import Answer, save_figure
+
+
+def _write_sample(sample: sc.Sample, path: str | None) -> None:
+    if path:
+        with open(path, "w", newline="", encoding="utf-8") as file:
+            if sample.removals is not None:
+                csv.writer(file).writerows(
+                    [("time", "removed"), *zip(sample.times.tolist(), sample.removals, strict=True)]
+                )
+                return
+            censored = [
+                (time, 0, count)
+                for time, count in zip(sample.censored_times.tolist(), sample.censored_counts.tolist(), strict=True)
+            ]
+            csv.writer(file).writerows(
+                [("time", "status", "count"), *((time, 1, 1) for time in sample.times.tolist()), *censored]
+            )
+
+
+def run_simulate(options: Any) -> Answer:
+    """Simulate tests, or apply a plan to data."""
+    plan, cost = inputs.plan(options.plan), inputs.cost(options)
+    if options.data is not None:
+        outcome = sc.apply_plan(plan, inputs.sample(options), cost, options.seed)
+        _write_sample(outcome.sample, options.output)
+        return Answer(
+            str(outcome),
+            {
+                "times": outcome.sample.times,
+                "units": outcome.sample.n,
+                "duration": outcome.duration,
+                "cost": outcome.cost,
+            },
+        )
+    tests = sc.simulate(inputs.distribution(options), plan, options.size, options.seed)
+    _write_sample(tests.sample(0), options.output)
+    means = {"duration": tests.duration(), "failures": tests.expected_failures(), "units": tests.expected_units()}
+    means |= {} if cost is None else {"cost": tests.expected_cost(cost)}
+    return Answer(
+        table((f"{tests.size:,} tests", "mean", "standard error"), [(k, *mean) for k, mean in means.items()]),
+        {"size": tests.size, **means},
+    )
+
+
+def _summary(fitted: Any) -> dict[str, Any]:
+    return {
+        "family": fitted.family.name,
+        **{k: getattr(fitted, k) for k in ("params", "stderr", "loglik", "aic")},
+        "n": fitted.sample.n,
+        "failures": fitted.sample.m,
+    }
+
+
+def run_fit(options: Any) -> Answer:
+    """Fit or rank families."""
+    sample = inputs.sample(options)
+    if options.dist == "all" or ("," in options.dist and not set("=(") & set(options.dist)):
+        if options.fixed or options.intervals or options.quantile or options.bias or options.gof or options.plot:
+            raise SymcensError("A ranking takes no further options. Fit one family to use them.")
+        ranking = sc.rank_families(sample, None if options.dist == "all" else inputs.names(options.dist))
+        return Answer(
+            "\n".join([*sample.notes, str(ranking)]),
+            {"ranking": list(map(_summary, ranking)), "refused": dict(ranking.refused)},
+        )
+    family, ordered, named = inputs.family_and_values(options)
+    fitted = sc.fit(
+        family, sample, dict(zip(family.parameters, ordered, strict=False)) | named | inputs.assignments(options.fixed)
+    )
+    parts = [*sample.notes, str(fitted)]
+    data: dict[str, Any] = _summary(fitted) | {"notes": [*sample.notes, *fitted.notes]}
+    method = options.intervals or "profile"
+    if options.intervals:
+        names = [*fitted.free, *(fitted.boundary if method == "profile" else ())]
+        data["intervals"] = {name: fitted.interval(name, options.level, method) for name in names}
+        parts.append(
+            table(
+                (f"{options.level} {method} interval", "low", "high"),
+                [(k, *ends) for k, ends in data["intervals"].items()],
+            )
+        )
+    if options.quantile:
+        data["quantiles"] = {
+            p: (fitted.distribution.quantile(p), *fitted.quantile_interval(p, options.level, method))
+            for p in options.quantile
+        }
+        parts.append(
+            table(("quantile", "estimate", "low", "high"), [(p, *row) for p, row in data["quantiles"].items()])
+        )
+    if options.bias:
+        corrected = fitted.bias_corrected(options.bias, options.size, options.seed)
+        parts, data["corrected"] = [*parts, str(corrected)], vars(corrected)
+    if options.gof:
+        tested = sc.goodness_of_fit(fitted, size=options.size, seed=options.seed)
+        parts, data["goodness"] = [*parts, str(tested)], vars(tested)
+    if options.plot:
+        save_figure(lambda axes: sc.probability_plot(fitted, ax=axes[0]), options.plot)
+    return Answer("\n".join(parts), data)

@@ -1,0 +1,80 @@
+"""The command design."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import symcens as sc
+from symcens._base.errors import SymcensError
+from symcens._cli import inputs
+from symcens._cli.output import Answer, save_figure
+
+
+def _feasible(options: Any, dist: Any) -> Answer:
+    constraints: list[Any] = []
+    if (options.budget is None) != (options.cost is None):
+        raise SymcensError("--cost and --budget go together.")
+    if options.budget is not None:
+        constraints.append(sc.CostAtMost(inputs.cost(options), options.budget))
+    if options.information is not None:
+        constraints.append(sc.InformationAtLeast(options.information, inputs.names(options.wrt)))
+    if options.mspe is not None:
+        constraints.append(sc.PredictionErrorAtMost(options.mspe, *inputs.prediction(options)))
+    if not constraints:
+        raise SymcensError("Give a limit: --information, --cost with --budget, or --mspe.")
+    found = sc.feasible(dist, inputs.plan(options.plan), constraints, tolerance=options.tolerance)
+    if options.plot:
+        save_figure(
+            lambda axes: [sc.plot(found, quantity=c, ax=ax) for c, ax in zip(constraints, axes, strict=True)],
+            options.plot,
+            len(constraints),
+        )
+    data = {
+        name: getattr(found, name)
+        for name in ("variable", "intervals", "smallest", "largest", "cheapest", "near_misses", "ties")
+    }
+    return Answer(str(found), {"feasible": bool(found), **data}, int(not found))
+
+
+def _best(options: Any, dist: Any) -> Answer:
+    if options.information is not None or options.mspe is not None:
+        raise SymcensError("--information and --mspe belong to a --plan. For a least precision use --criterion cost.")
+    dists = [dist, *(dist.family(**inputs.assignments(text)) for text in options.also)]
+    weights = inputs.numbers(options.weights, "--weights") if options.weights else [1] * len(dists)
+    if len(weights) != len(dists):
+        raise SymcensError("--weights needs one number for --dist and one for each --also.")
+    own = {
+        name: getattr(options, name)
+        for name in ("p", "precision", "target", "weight", "budget", "time_limit", "criterion")
+    }
+    sizes = inputs.numbers(options.n, "--n"), inputs.numbers(options.m, "--m")
+    best = sc.best_scheme(
+        list(zip(dists, weights, strict=True)), *sizes, wrt=inputs.names(options.wrt), cost=inputs.cost(options), **own
+    )
+    if options.plot:
+        save_figure(lambda axes: sc.plot_tradeoff(best, ax=axes[0]), options.plot)
+    data = {name: getattr(best, name) for name in ("criterion", "value", "proved", "gap", "all_tie", "notes")}
+    return Answer(
+        str(best),
+        {
+            "feasible": True,
+            "removals": best.plan.removals,
+            "n": best.plan.n,
+            "m": best.plan.m,
+            **data,
+            "comparison": best.comparison,
+        },
+    )
+
+
+def run_design(options: Any) -> Answer:
+    """Find a feasible set or the best scheme."""
+    if (options.plan is None) == (options.n is None) or (options.n is None) != (options.m is None):
+        raise SymcensError("Give either a --plan with one symbol, or --n and --m.")
+    solve = _feasible if options.plan is not None else _best
+    if options.data is None:
+        return solve(options, inputs.distribution(options))
+    family, ordered, named = inputs.family_and_values(options)
+    fitted = sc.fit(family, inputs.sample(options), dict(zip(family.parameters, ordered, strict=False)) | named)
+    text, data, status = solve(options, fitted.distribution)
+    return Answer("\n".join([*fitted.sample.notes, str(fitted), "", text]), data | {"params": fitted.params}, status)

@@ -1,0 +1,83 @@
+"""The commands that deal in formulas: derive, check and generate."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+import mpmath
+
+import symcens as sc
+from symcens._cli import inputs
+from symcens._cli.output import Answer, with_digits
+
+
+def run_derive(options: Any) -> Answer:
+    """Derive a formula."""
+    from symcens._formulas.printing import text
+
+    found = sc.derive(
+        inputs.family_or_distribution(options),
+        options.quantity,
+        **inputs.question(options),
+        time_limit=options.time_limit,
+    )
+    data = {
+        "expr": text(found.expr),
+        "latex": found.latex(),
+        "closed": found.closed,
+        "conditions": list(map(text, found.conditions)),
+    }
+    return Answer(
+        found.latex(steps=True) if options.latex else str(found), data | {"steps": list(map(str, found.steps))}
+    )
+
+
+def run_check(options: Any) -> Answer:
+    """Check a formula or a table."""
+    if options.claim.lower().endswith((".csv", ".tsv", ".txt", ".xlsx")) or (
+        len(options.claim) < 250 and "." in options.claim and os.path.isfile(options.claim)
+    ):
+        family, ordered, named = inputs.family_and_values(options)
+        params = dict(zip(family.parameters, ordered, strict=False)) | named
+        marked = sc.check_table(
+            options.claim, family, options.quantity, **inputs.question(options), params=params, column=options.column
+        )
+        if options.output:
+            marked.to_csv(options.output)
+        cells = [each._replace(value=mpmath.nstr(each.value, len(each.printed) + 10)) for each in marked.cells]
+        return Answer(str(marked), {"cells": cells, "differing": len(marked.differing)}, int(not marked))
+    family = inputs.family_or_distribution(options)
+    verdict = sc.check(
+        options.claim,
+        family,
+        options.quantity,
+        **inputs.question(options),
+        assume=options.assume,
+        where=options.where,
+        digits=options.digits,
+    )
+    example = verdict.counterexample
+    values = example and {
+        "point": example.point,
+        "claimed": with_digits(example.claimed, verdict.digits),
+        "true": with_digits(example.true, verdict.digits),
+    }
+    data = {
+        "status": verdict.status,
+        "counterexample": values,
+        "notes": verdict.notes,
+        "digits": verdict.digits,
+        "points": verdict.points,
+    }
+    return Answer(str(verdict), data, int(verdict.status == "refuted"))
+
+
+def run_generate(options: Any) -> Answer:
+    """Write code or a report."""
+    family, language = inputs.family_or_distribution(options), options.language.lower()
+    source = sc.report(family, language) if language in ("latex", "markdown") else sc.generate(family, language)
+    if options.output:
+        Path(options.output).write_text(source, encoding="utf-8", newline="\n")
+    return Answer(f"Wrote {options.output}." if options.output else source, {"language": language, "source": source})
