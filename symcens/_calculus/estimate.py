@@ -141,6 +141,13 @@ def certify(compute: Callable[[Arithmetic], T], lacking: Callable[[T, float], fl
     raise SymcensError(f"The result cannot be given to {digits or 10} digits: {cause.rstrip('.')}.")
 
 
+class Matrix(mpmath.matrix):
+    """An mpmath matrix that pickles, which mpmath's own does not."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Matrix, (self.tolist(),)
+
+
 def deliver(estimate: Estimate, digits: int | None, may_underflow: bool = False) -> Any:
     """A certified estimate as users receive it: a float, or an mpmath number."""
     with gmpy2.context(precision=max(64, estimate.rest.precision, math.ceil(3.33 * (digits or 0)) + 20)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -39,12 +40,30 @@ def _is_far(u: Number) -> bool:
     return bool(u < -g.get_context().precision)
 
 
+@functools.lru_cache(maxsize=16)
+def _gaussian_grid(bits: int) -> tuple[Number, list[tuple[Number, Number]]]:
+    """A step h for which exp(-(pi / h)^2) is below 2^-bits, and the pairs (kh)^2 and exp(-(kh)^2)."""
+    step = g.const_pi() / math.sqrt(0.7 * bits + 5)
+    squares = [(k * step) ** 2 for k in range(1, int(0.7 * bits / math.pi) + 4)]
+    return step, [(square, g.exp(-square)) for square in squares]
+
+
+def _erfc(x: Number) -> Number:
+    """Between 1 and 1e4, Chiarella and Reichel's trapezoid sum, where MPFR and mpmath are ten times slower."""
+    if not 1 < abs(x) < 1e4:
+        return g.erfc(x)
+    if x < 0:
+        return 2 - _erfc(-x)
+    (step, grid), square, pi = _gaussian_grid(g.get_context().precision), x * x, g.const_pi()
+    total = 1 / square + 2 * g.fsum([height / (node + square) for node, height in grid])
+    return step * x * g.exp(-square) / pi * total - (2 / g.expm1(2 * pi * x / step) if x < pi / step else 0)
+
+
 def _phi(u: Number) -> Number:
     with g.context(g.get_context()) as context:
         # The rounding of the argument is magnified by u^2.
-        context.precision += 70
-        # MPFR's erfc is slow where neither of its two series suits, and mpmath's is not.
-        value = (g.erfc if abs(u) < 5 or abs(u) > 1e5 else through_mpmath(MP.erfc))(-u / g.sqrt(2)) / 2
+        context.precision += 40
+        value = _erfc(-u / g.sqrt(2)) / 2
     return +value
 
 
@@ -142,7 +161,7 @@ LIBRARY: dict[Any, Entry] = {
     sp.betainc: Entry(
         lambda a, b, _, x: special.betainc(a, b, x) * special.beta(a, b), through_mpmath(MP.betainc), 256
     ),
-    sp.besselk: Entry(special.kv, through_mpmath(MP.besselk), 256),
+    sp.besselk: Entry(special.kv, through_mpmath(partials.besselk_derivative.value), 256),
     sp.besseli: Entry(special.iv, through_mpmath(MP.besseli), 256),
     **{
         (kind := getattr(partials, f"{plain.__name__}_derivative")): _partial(kind, plain)

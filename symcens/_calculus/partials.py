@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import gmpy2
@@ -189,7 +190,23 @@ class besselk_derivative(Partial):
 
     @staticmethod
     def value(*arguments: Any) -> Any:
-        return MP.besselk(*arguments)
+        order, x = arguments
+        if not 1e-3 < x < 1e4 or abs(order) > 100:
+            return MP.besselk(order, x)
+        # mpmath takes a slow limit at whole orders. The trapezoid rule on exp(-x cosh t) cosh(order t) converges
+        # as exp(-2 pi d / step), against the growth of that integrand at a distance d from the real line.
+        depth = MP.prec * math.log(2) + 10
+        d = min(1.2, math.sqrt(2 * depth / float(x)))
+        step = 2 * math.pi * d / (depth + float(x) * (1 - math.cos(d)) - abs(float(order)) * math.log(math.cos(d)))
+        with gmpy2.context(precision=MP.prec + 40):
+            v, point, small = from_mpmath(order), from_mpmath(x), gmpy2.exp(-depth)
+            term = gmpy2.exp(-point)
+            total, t = term / 2, gmpy2.mpfr(0)
+            while term > small * total:
+                t += step
+                term = gmpy2.exp(-point * gmpy2.cosh(t)) * gmpy2.cosh(v * t)
+                total += term
+            return to_mpmath(total * step)
 
     def plain(self) -> Expr:
         return sp.besselk(*self.args[1:])

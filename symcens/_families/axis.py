@@ -21,7 +21,7 @@ from symcens._families.logforms import on_line
 from symcens._families.model import Memory, Model
 from symcens._families.tails import STRETCH, TabulatedTails, Tails, level_of, mass_error
 
-_CACHED_VALUES = 400_000
+_CACHED_VALUES = 150_000
 
 
 class Axis(Memory):

@@ -17,7 +17,7 @@ from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, for_digits,
 from symcens._families.axis import Axis
 from symcens._families.frame import program_of
 from symcens._families.logforms import in_x
-from symcens._families.validation import validate
+from symcens._families.validation import valid_axis
 
 if TYPE_CHECKING:
     from symcens._families.family import Family
@@ -57,9 +57,7 @@ class Distribution:
 
     def __init__(self, family: Family, values: Sequence[Fraction]) -> None:
         self.family = family
-        self._axis = Axis(family._model, values)
-        if not family._model.declaration.trusted:
-            validate(self._axis)
+        self._axis = valid_axis(family._model, tuple(values))
 
     @property
     def params(self) -> dict[str, Any]:

@@ -96,7 +96,7 @@ def locate(model: Model, values: Sequence[Fraction]) -> Frame:
         tops = tops[np.argsort(-heights[tops], kind="stable")][:_PEAKS]
         peaks = [_peak(height, grid[max(k - 1, 0)], grid[k], grid[min(k + 1, len(grid) - 1)]) for k in tops]
         masses = height(np.array([top for top, _ in peaks])) + np.log([width for _, width in peaks])
-        peaks = [peaks[k] for k in np.argsort(-masses, kind="stable") if masses[k] > masses.max() - 200]
+        peaks = [peaks[k] for k in np.argsort(-masses, kind="stable") if masses[k] >= masses.max() - 200]
     centre, width = peaks[0]
     marks = [top + step * spread for top, spread in peaks[1:] for step in (-16, -4, -1, 0, 1, 4, 16)]
     edges = {*np.arange(-3, 3.5, 0.5), *np.arcsinh((np.array(marks) - centre) / width)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -128,17 +129,23 @@ def validate(axis: Axis) -> None:
             )
 
 
+@functools.lru_cache(maxsize=16)
+def valid_axis(model: Model, values: tuple[Fraction, ...]) -> Axis:
+    """The axis at values that make the formula a density. Equal distributions share it, and so its tables."""
+    axis = Axis(model, values)
+    if not model.declaration.trusted:
+        validate(axis)
+    return axis
+
+
 def sample_axis(model: Model) -> Axis:
     """The family at the first probe that makes it a density. If none does, the first refusal is raised."""
 
     def first() -> Axis:
         refusals = []
         for values in probes(model):
-            axis = Axis(model, values)
             try:
-                if not model.declaration.trusted:
-                    validate(axis)
-                return axis
+                return valid_axis(model, values)
             except SymcensError as refusal:
                 refusals.append(refusal)
         raise refusals[0]

@@ -5,13 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 import gmpy2
-import mpmath
 import numpy as np
 
 from symcens._base.errors import SymcensError
 from symcens._base.lock import serialised
 from symcens._base.values import exact
-from symcens._calculus.estimate import deliver, shortfall
+from symcens._calculus.estimate import Matrix, deliver, shortfall
 from symcens._calculus.functions import Expr
 from symcens._families.family import parameter_values
 from symcens._formulas.evaluator import evaluate, holds
@@ -104,4 +103,4 @@ class NumericFunction:
 
         if not self._expr.is_Matrix:
             return number(self._expr)
-        return (mpmath.matrix if self._digits else np.array)([list(map(number, row)) for row in self._expr.tolist()])
+        return (Matrix if self._digits else np.array)([list(map(number, row)) for row in self._expr.tolist()])

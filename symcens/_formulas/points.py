@@ -15,6 +15,7 @@ import numpy as np
 from symcens._base.errors import Doubt, SymcensError
 from symcens._base.values import exact, natural, show
 from symcens._calculus.arithmetic import DOUBLES, Arithmetic, for_digits, multiple, to_mpmath
+from symcens._calculus.estimate import Matrix
 from symcens._calculus.functions import Expr
 from symcens._families.distribution import Distribution
 from symcens._families.validation import probes
@@ -123,7 +124,7 @@ def score_values(request: Request, dist: Distribution, x: Any, digits: int | Non
             return values
 
     if digits is not None:
-        return mpmath.matrix([to_mpmath(value, mpmath.mp) for value in rows(for_digits(digits + 10))[:, 0]])
+        return Matrix([to_mpmath(value, mpmath.mp) for value in rows(for_digits(digits + 10))[:, 0]])
     try:
         return rows(DOUBLES)
     except Doubt:

@@ -7,7 +7,6 @@ from fractions import Fraction
 from typing import Any
 
 import gmpy2
-import mpmath
 import numpy as np
 
 from symcens._base import limits
@@ -15,7 +14,7 @@ from symcens._base.errors import Doubt, unknown
 from symcens._base.lock import serialised
 from symcens._base.values import digit_count, whole
 from symcens._calculus.arithmetic import Arithmetic, multiple
-from symcens._calculus.estimate import Estimate, certified_number, certify, deliver, shortfall
+from symcens._calculus.estimate import Estimate, Matrix, certified_number, certify, deliver, shortfall
 from symcens._families.axis import Axis
 from symcens._families.distribution import Distribution, axis_of
 from symcens._numeric.integrands import upper_triangle
@@ -94,7 +93,7 @@ def information(
         return shortfall(entries, wanted, [gmpy2.sqrt(sizes[a] * sizes[b]) for a, b in scores.pairs])
 
     entries = certify(lambda ar: calculator(axis, ar, plan, route).information(scores), lacking, digits)
-    matrix = np.zeros((len(symbols),) * 2) if digits is None else mpmath.matrix(len(symbols))
+    matrix = np.zeros((len(symbols),) * 2) if digits is None else Matrix(len(symbols))
     for (a, b), entry in zip(scores.pairs, entries, strict=True):
         row, column = symbols.index(a), symbols.index(b)
         matrix[row, column] = matrix[column, row] = deliver(entry, digits, may_underflow=a != b)

@@ -85,7 +85,10 @@ def _delimiter(lines: list[str]) -> str:
 def _text_grid(text: str, delimiter: str | None) -> Grid:
     if "\0" in text:
         raise SymcensError("The file is not text, CSV or xlsx.")
-    lines = ["" if line.startswith("```") else line for line in re.split(r"\r\n|\r|\n", plain(text))]
+    lines = [
+        "" if line.startswith("```") or not line.strip(",; \t") else line
+        for line in re.split(r"\r\n|\r|\n", plain(text))
+    ]
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):
         lines[0], delimiter = "", delimiter or declared[1]
     if listed := re.fullmatch(r"\s*(?:\w+\s*(?:<-|=)\s*)?(?:c?\(|\[)([-+\d\s.,eE]*)[)\]]\s*", "\n".join(lines[:1000])):

@@ -21,8 +21,12 @@ import sympy as sp
 _START = "from symcens._symbolic.isolated import serve; serve()"
 
 
-def _integrate(expr: Any, variable: Any) -> Any:
-    return sp.integrate(expr, (variable, 0, sp.oo))
+def _integrate(g: Any, s: Any, z: Any) -> Any:
+    """The Laplace transform. Integration by parts often turns a Meijer G into an exponential integral."""
+    found = sp.integrate(g * sp.exp(-s * z), (z, 0, sp.oo))
+    if found.has(sp.meijerg):
+        found = (g.subs(z, 0) + sp.integrate(sp.factor(g.diff(z)) * sp.exp(-s * z), (z, 0, sp.oo))) / s
+    return found.replace(sp.Ei, lambda u: sp.I * sp.pi - sp.E1(-sp.unpolarify(u)) if u.has(sp.exp_polar) else sp.Ei(u))
 
 
 def _is_zero(expr: Any) -> bool:

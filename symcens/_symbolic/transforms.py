@@ -64,7 +64,7 @@ def offer_to_sympy(kernels: Sequence[Kernel], seconds: float) -> None:
     waiting = [
         k for k in kernels if k.terms is None and k.integrand is not None and _found(k).get("seconds", 0) < seconds
     ]
-    tasks = [("integrate", k.model.forms.plain(k.integrand) * sp.exp(-S * k.model.z), k.model.z) for k in waiting]
+    tasks = [("integrate", k.model.forms.plain(k.integrand), S, k.model.z) for k in waiting]
     for kernel, answer in zip(waiting, attempt(tasks, seconds), strict=True):
         found, bounds = _found(kernel), []
         found["seconds"] = seconds

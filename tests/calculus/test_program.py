@@ -77,5 +77,16 @@ def test_each_primitive_in_both_arithmetics_and_its_derivative(name):
         differences = [
             (program(ar, Fraction(p) + step)[0, 0] - program(ar, Fraction(p) - step)[0, 0]) * 10**20 / 2 for p in points
         ]
-    assert LIBRARY[function].double(points) == pytest.approx(value.astype(float), rel=1e-12, abs=0)
+    with DOUBLES.active():
+        assert LIBRARY[function].double(points) == pytest.approx(value.astype(float), rel=1e-12, abs=0)
     assert np.array(differences, dtype=float) == pytest.approx(slope.astype(float), rel=1e-12, abs=0)
+
+
+@given(st.floats(-60, 60), st.sampled_from([96, 240, 1000]))
+def test_the_normal_cdf_and_bessel_k_against_mpmath(u, bits):
+    with multiple(bits).active() as context, mpmath.workprec(context.precision + 30):
+        point, tolerance = multiple(bits).number(u), mpmath.mpf(2) ** (3 - context.precision)
+        assert abs(to_mpmath(LIBRARY[f.Phi].multiple(point), mpmath.mp) / mpmath.ncdf(u) - 1) < tolerance
+        if bits < 1000 and abs(u) > 0.01:
+            found = LIBRARY[sp.besselk].multiple(multiple(bits).number(2.5), abs(point))
+            assert abs(to_mpmath(found, mpmath.mp) / mpmath.besselk(2.5, abs(u)) - 1) < tolerance

@@ -82,9 +82,7 @@ def test_from_a_simulated_file_to_a_fit_and_a_prediction(run, tmp_path):
     run('simulate --dist "weibull(2, 6)" --plan "typei(40, 6)" --size 2 --seed 1 -o drawn.csv')
     assert sc.read_sample("drawn.csv") == sc.simulate(sc.family("weibull")(2, 6), sc.TypeI(40, 6), 2, 1).sample()
     found = json.loads(
-        run(
-            "fit weibull test.csv --intervals --quantile 0.1 --bias cox-snell --gof --size 9 --seed 1 --plot p.png --json"
-        )[1]
+        run("fit weibull test.csv --intervals --quantile 0.1 --bias cox-snell --gof --size 9 --plot p.png --json")[1]
     )
     assert {"intervals", "quantiles", "corrected", "goodness"} <= found.keys() and (tmp_path / "p.png").exists()
     plans = '--plan "binomial(10, 5, 0.32)" --future "binomial(10, 5, 0.32)" --s 1 --json'

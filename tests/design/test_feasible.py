@@ -45,7 +45,11 @@ def test_a_tie_meets_the_constraint_and_a_hair_does_not():
     def smallest(target):
         return sc.feasible(LOMAX, sc.TypeII("n", 2), sc.InformationAtLeast(target, "scale")).smallest
 
-    assert (smallest(1), smallest(1 + Fraction(1, 10**200)), smallest("1.9999999")) == (4, 5, 59_999_998)
+    assert (smallest("16/15"), smallest(Fraction(16, 15) + Fraction(1, 10**200)), smallest("1.9999999")) == (
+        4,
+        5,
+        59_999_998,
+    )
     assert smallest(2) is smallest(3) is None
     found = sc.feasible(PARETO, sc.HybridII("n", 1, 5), sc.CostAtMost(COST, 500))
     assert found.largest == 25 and found.near_misses[0].point == 26 and 0 < found.near_misses[0].excess < 1e-36

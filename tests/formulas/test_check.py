@@ -114,7 +114,7 @@ def test_undecided_and_bad_claims():
 def test_a_printed_table(tmp_path):
     path = tmp_path / "table.csv"
     path.write_text(
-        "Table 1\nalpha;n;r;printed\n1;2;2;0,66\n1;2;2;0,67\n1;2;2;0,68\n1;4;2;0,99\n1;4;2;1,00\n1;4;2;-1,0\n"
+        "Table 1\nalpha;n;r;printed\n1;2;2;0,66\n1;2;2;0,67\n1;2;2;0,68\n1;3;2;0,89\n1;3;2;0,90\n1;3;2;-0,9\n"
     )
     marked = sc.check_table(path, "lomax", "information", sc.TypeII, "scale", params={"shape": "alpha", "scale": 1})
     assert [cell.status for cell in marked.cells] == [

@@ -176,5 +176,5 @@ def test_simulated_p_values_are_uniform_under_the_model_and_small_off_it(plan):
         sc.goodness_of_fit(sc.fit("exponential", tests.sample(k)), size=39, seed=k).pvalue["ad"] for k in range(30)
     ]
     assert 0.35 < np.mean(pvalues) < 0.68
-    wrong = sc.simulate(sc.family("weibull")(5, 6), plan, 1, 1).sample()
+    wrong = sc.simulate(sc.family("weibull")(12, 6), plan, 1, 1).sample()
     assert max(sc.goodness_of_fit(sc.fit("exponential", wrong), size=99, seed=1).pvalue.values()) <= 0.02

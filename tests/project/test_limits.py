@@ -15,7 +15,8 @@ import symcens as sc
 W, plan, folder = sc.family("weibull")(2, 6), sc.TypeII(5, 3), sys.argv[1]
 with open(folder + "/big.csv", "wb") as file:
     file.truncate(10**9)
-with zipfile.ZipFile(folder + "/bomb.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive, archive.open("a", "w") as part:
+archive = zipfile.ZipFile(folder + "/bomb.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1)
+with archive, archive.open("a", "w") as part:
     for _ in range(210):
         part.write(bytes(10**6))
 for line in sys.stdin:

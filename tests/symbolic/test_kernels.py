@@ -21,7 +21,9 @@ SHAPES = [
 
 
 @pytest.mark.parametrize(
-    "source", ["exponential", "rayleigh", "weibull", "sev", "lomax", "pareto", "logistic", "loglogistic", "burr12"] + SHAPES, ids=str
+    "source",
+    ["exponential", "rayleigh", "weibull", "sev", "lomax", "pareto", "logistic", "loglogistic", "burr12"] + SHAPES,
+    ids=str,
 )
 def test_the_rules_close_these_shapes_tidily(source):
     family = sc.family(source) if isinstance(source, str) else sc.Family(**source)
@@ -45,7 +47,7 @@ def test_what_does_not_close_stays_an_integral_and_says_so():
 
 
 def test_sympy_closes_what_the_rules_leave():
-    derived = sc.derive(sc.Family(cdf="1 - exp(-asinh(x)*a)"), "duration", sc.TypeII(4, 2), time_limit=60)
+    derived = sc.derive(sc.Family(sf="exp(a*(1 - exp(x)))"), "duration", sc.TypeII(4, 2), time_limit=60)
     assert derived.closed
     assert float(derived.expr.subs(derived.expr.free_symbols.pop(), 2)) == pytest.approx(
         derived.lambdify()(2), rel=1e-10
@@ -54,7 +56,7 @@ def test_sympy_closes_what_the_rules_leave():
 
 def test_the_time_limit_stops_the_integrator_in_a_thread():
     z, answers = sp.Symbol("z", positive=True), []
-    endless = ("integrate", sp.log(sp.log(1 + z)) ** 7 * (1 + z + z**7) ** 40 * sp.exp(-z) / (1 + sp.exp(z)) ** 9, z)
+    endless = ("integrate", sp.log(sp.log(1 + z)) ** 7 * (1 + z + z**7) ** 40 / (1 + sp.exp(z)) ** 9, 1, z)
     thread = threading.Thread(target=lambda: answers.extend(isolated.attempt([endless], 1)), daemon=True)
     thread.start()
     thread.join(120)

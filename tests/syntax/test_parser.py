@@ -64,7 +64,43 @@ def test_anything_else_is_refused(text):
         sc.Family(sf=text)
 
 
-PIECES = ["x", "a", "b", "2", "0.5", "1e3", "0", "+", "-", "*", "/", "^", "**", "(", ")", "(", ")", "[", "]", ",", "exp", "log", "gamma", "sqrt", "Phi", "abs", "e", "pi", "oo", "!", "λ", "²", "Sum", "=", ".."]
+PIECES = [
+    "x",
+    "a",
+    "b",
+    "2",
+    "0.5",
+    "1e3",
+    "0",
+    "+",
+    "-",
+    "*",
+    "/",
+    "^",
+    "**",
+    "(",
+    ")",
+    "(",
+    ")",
+    "[",
+    "]",
+    ",",
+    "exp",
+    "log",
+    "gamma",
+    "sqrt",
+    "Phi",
+    "abs",
+    "e",
+    "pi",
+    "oo",
+    "!",
+    "λ",
+    "²",
+    "Sum",
+    "=",
+    "..",
+]
 
 
 @settings(max_examples=400)
@@ -98,7 +134,35 @@ def test_any_declaration_gives_a_family_or_an_error(kind, text):
 @settings(max_examples=300)
 @given(
     st.sampled_from(["progressive", "typeii", "hybrid2", "onestep", "randomsize", "binomial", "cost", ""]),
-    st.lists(st.sampled_from(["0", "1", "3", "20", "-1", "0.5", "1e400", "n", "T", "nan", ",", ",", ",", "*", "=", "p=", "rule=", "even", "(", ")", "0*9", "'"]), max_size=7),
+    st.lists(
+        st.sampled_from(
+            [
+                "0",
+                "1",
+                "3",
+                "20",
+                "-1",
+                "0.5",
+                "1e400",
+                "n",
+                "T",
+                "nan",
+                ",",
+                ",",
+                ",",
+                "*",
+                "=",
+                "p=",
+                "rule=",
+                "even",
+                "(",
+                ")",
+                "0*9",
+                "'",
+            ]
+        ),
+        max_size=7,
+    ),
 )
 def test_any_plan_text_gives_a_plan_or_an_error(name, pieces):
     with contextlib.suppress(sc.SymcensError):
