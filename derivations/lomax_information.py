@@ -71,6 +71,7 @@ def _figure(axes: Any) -> None:
         quantity = sc.InformationAtLeast(_least("1", "2", 5), "scale") if k == 5 else "information"
         sc.plot(LOMAX(1, 1), plan, quantity, range(5, 26), wrt="scale", label=f"k = {k}", ax=axes[0])
     axes[0].set(title="Lomax with shape 1, m = 5", ylabel="I(n)")
+    axes[0].legend(frameon=False, fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def page() -> Page:

@@ -9,6 +9,8 @@ from collections.abc import Iterable
 class SymcensError(ValueError):
     """Bad input, or a result that cannot be given to the promised accuracy. The message names the cause."""
 
+    __module__ = "symcens"
+
 
 class Doubt(SymcensError):
     """A computation cannot vouch for its result at this precision. A higher one may."""

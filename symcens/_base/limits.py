@@ -18,6 +18,7 @@ OBSERVATIONS = 20_000_000
 SIMULATED_VALUES = 200_000_000
 CLAIM_TERMS = 2_000_000
 SEARCH_UNITS = 5_000
+DENSITY_CHECK_SECONDS = 15
 # A route whose predicted running time is above this many seconds is refused before it starts.
 ROUTE_SECONDS = 1_800
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symcens._base.allowance import spend
 from symcens._base.errors import SymcensError
 from symcens._calculus import balls
 from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, multiple
@@ -123,33 +124,46 @@ class Program:
         )
         return value, error
 
-    def __call__(self, ar: Arithmetic, *inputs: Any) -> Array:
-        """Values within `ar.tol`, relatively. A value that no precision resolves is NaN."""
+    def __call__(self, ar: Arithmetic, *inputs: Any, slack: Sequence[int] = (1,)) -> Array:
+        """Values within `ar.tol` times each row's slack, relatively. One that no precision resolves is NaN."""
+        tolerance = (ar.tol * np.array(slack, dtype=float if ar.is_double else object))[:, None]
         size = next((len(value) for value in inputs if isinstance(value, np.ndarray)), 1)
         result = ar.full((len(self._outputs), size), np.nan)
         pending = np.ones(result.shape, dtype=bool)
         work, ceiling = ar, max(_CEILING_BITS, 4 * ar.bits)
         while pending.any():
-            where = np.flatnonzero(pending.any(axis=0))
-            with work.active() as context:
-                value, error = self.bounded(work, *(v[where] if isinstance(v, np.ndarray) else v for v in inputs))
-                size_of = abs(value)
-                good = work.finite(value) & ((error <= ar.tol * size_of) | (size_of + error < ar.tiny * 2**20))
-                if work.bits >= ceiling and context.overflow and not context.divzero:
-                    # Beyond 2^(2^30) no precision helps: exp(-exp(1e10)) is zero. At a lower precision the
-                    # overflow could itself be a rounding error.
-                    good |= (size_of == work.inf) | ((size_of == 0) & ~work.finite(error))
-                if work.bits >= ceiling:
-                    is_zero = (size_of <= error) & (error < work.sqrt(work.eps))
-                    value, good = np.where(is_zero, work.full(1, 0), value), good | is_zero
-            good &= pending[:, where]
-            rows, columns = np.nonzero(good)
-            result[rows, where[columns]] = value[good] if work is ar else ar.array(value[good])
-            pending[rows, where[columns]] = False
+            points = np.flatnonzero(pending.any(axis=0))
+            # At a high precision one point can take long, and an overflow should speak of few.
+            step = len(points) if work.is_double else 4 if work.bits > 1000 else 256
+            for where in (points[start : start + step] for start in range(0, len(points), step)):
+                spend()
+                chosen = [value[where] if isinstance(value, np.ndarray) else value for value in inputs]
+                value, good = self._attempt(ar, work, chosen, tolerance, is_last=work.bits >= ceiling)
+                good &= pending[:, where]
+                rows, columns = np.nonzero(good)
+                result[rows, where[columns]] = value[good] if work is ar else ar.array(value[good])
+                pending[rows, where[columns]] = False
             if work.bits >= ceiling:
                 break
             work = multiple(min(ceiling, work.bits + 96 if work is ar else 3 * work.bits))
         return result
+
+    def _attempt(
+        self, ar: Arithmetic, work: Arithmetic, inputs: list[Any], tolerance: Array, is_last: bool
+    ) -> tuple[Array, Array]:
+        """Values in the arithmetic `work`, and which of them are good enough for `ar`."""
+        with work.active() as context:
+            value, error = self.bounded(work, *inputs)
+            size = abs(value)
+            good = work.finite(value) & ((error <= tolerance * size) | (size + error < ar.tiny * 2**20))
+            if not is_last:
+                return value, good
+            if context.overflow and not context.divzero:
+                # Beyond 2^(2^30) no precision helps: exp(-exp(1e10)) is zero. At a lower precision the overflow
+                # could itself be a rounding error.
+                good |= (size == work.inf) | ((size == 0) & ~work.finite(error))
+            is_zero = (size <= error) & (error < work.sqrt(work.eps))
+            return np.where(is_zero, work.full(1, 0), value), good | is_zero
 
 
 _BINARY = {"+": balls.add, "*": balls.multiply, "^": balls.power}

@@ -34,6 +34,8 @@ def _reflected(expr: Expr) -> Expr:
                 return slope * sigmoid
             if sp.expand_mul(start + slope) == 0:
                 return start * sigmoid.func(-sigmoid.args[0])
+            if -slope in sp.Add.make_args(start):
+                return _reflected(start + slope - slope * sigmoid.func(-sigmoid.args[0]))
     return expr
 
 
@@ -64,7 +66,7 @@ class Stabiliser:
         sigmoid = expr.replace(sp.erf, lambda u: 2 * f.Phi(sp.sqrt(2) * u) - 1)
         sigmoid = sigmoid.replace(sp.erfc, lambda u: 2 * f.Phi(-sp.sqrt(2) * u))
         sigmoid = _reflected(sigmoid.replace(sp.tanh, lambda u: 2 * f.Expit(2 * u) - 1))
-        if not sigmoid.is_Add:
+        if not sigmoid.is_Add or len(sigmoid.args) < len(expr.args):
             return sigmoid
         if len(expr.args) == 2:
             (a, b), (c, d) = (sp.fraction(term, exact=True) for term in expr.args)
@@ -118,7 +120,7 @@ class Stabiliser:
             spread = _distributed(result)
             flipped = [
                 _distributed(spread.xreplace({e: f.Softplus(-e.args[0]) + e.args[0]}))
-                for e in sp.ordered(spread.atoms(f.Softplus))
+                for e in list(sp.ordered(spread.atoms(f.Softplus)))[:4]
             ]
             return min((result, spread, *flipped), key=sp.count_ops)
         if result.is_Mul and result.has(partials.LogGammaP):
@@ -160,8 +162,10 @@ class Stabiliser:
             if plus and minus:
                 first, second = sorted((sp.Add(*plus), sp.Add(*minus)), key=lambda e: e.has(self._variable))
                 return self.log(first) + self._log_one_minus_exp(self.log(second) - self.log(first))
-            first, *others = plus or minus
-            return self.log(first) + f.Softplus(self.log(sp.Add(*others)) - self.log(first))
+            # Halves keep the nesting of a long mixture shallow.
+            half = len(plus or minus) // 2
+            first, second = (self.log(sp.Add(*part)) for part in ((plus or minus)[:half], (plus or minus)[half:]))
+            return first + f.Softplus(second - first)
         growths = [sp.Mul(*(e for e in sp.Mul.make_args(term) if self._grows(e) and _is_positive(e))) for term in terms]
         if 1 not in growths and len(set(growths)) > 1:
             # The signs are unknown, as in a mixture: a common size is taken out, so that nothing underflows.

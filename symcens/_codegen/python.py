@@ -13,7 +13,7 @@ from symcens._codegen.printer import ATOM, ELEMENTARY, ArrayPrinter, Printer, sa
 
 class _Python(Printer):
     COMMENT, GAP = "#", "\n\n\n"
-    KEYWORDS = " ".join(keyword.kwlist) + " functools len range int list ValueError"
+    KEYWORDS = " ".join(keyword.kwlist) + "  functools len range int float list ValueError"
     DECORATOR = ""
     # From each kind of argument to how a public function takes it in.
     TAKE: dict[str, str] = {}

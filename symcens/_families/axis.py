@@ -104,7 +104,7 @@ class Axis(Memory):
     def __call__(self, ar: Arithmetic, z: Array, wrt: tuple[Expr, ...] | None = None) -> Array:
         """The hazard scores in these parameters, one to a row, or a single row of Q."""
         self.require_mass(ar)
-        if self.is_closed and (wrt is None or self._closed_scores(wrt)):
+        if self.has_closed(wrt):
             return self._in_z(ar, z, wrt)
         return self.by_root(ar, z, wrt)
 
@@ -146,8 +146,9 @@ class Axis(Memory):
         model = self.model
         return [model.quantile] if wrt is None else [model.on_axis(model.hazard_score(p)) for p in wrt]
 
-    def _closed_scores(self, wrt: tuple[Expr, ...]) -> bool:
-        return self.remember(("closed", wrt), lambda: self._scores_agree(wrt))
+    def has_closed(self, wrt: tuple[Expr, ...] | None) -> bool:
+        """Whether the forms in z of these scores, or of Q, hold here."""
+        return self.is_closed and (wrt is None or self.remember(("closed", wrt), lambda: self._scores_agree(wrt)))
 
     def _scores_agree(self, wrt: tuple[Expr, ...]) -> bool:
         """Whether the scores in z, which took much rewriting, equal those in x."""

@@ -130,7 +130,7 @@ class Distribution:
         logs, is_log = in_x(model), name.startswith("log")
         closed = getattr(logs, name.removeprefix("log"))
         if closed is not None and (not model.is_tabulated or name.endswith("pdf") or model.pdf is None):
-            return tails.at_x(ar, x, name, lambda: [closed if is_log else sp.exp(closed)])[0]
+            return tails.at_x(ar, x, name, lambda: [closed if is_log else sp.exp(closed)], slack=64)[0]
         log_sf = tails.log_sf(ar, x)
         if name == "cdf":
             return -ar.expm1(log_sf)

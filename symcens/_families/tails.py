@@ -25,6 +25,8 @@ from symcens._families.model import Memory, Model
 
 STRETCH = WIDTH * sp.cosh(V)
 DEEPEST_LEVEL = 3
+# A root, and so all that is taken at it, is only as good as `goal`. The slope for a Newton step needs less.
+_ROOT_SLACK = (8, 64)
 
 
 def reach(ar: Arithmetic, level: int) -> float:
@@ -61,13 +63,13 @@ class Tails(Memory):
         """The coordinate v."""
         return locate(self.model, self.values)
 
-    def in_v(self, ar: Arithmetic, v: Array, key: Any, outputs: Any) -> Array:
+    def in_v(self, ar: Arithmetic, v: Array, key: Any, outputs: Any, slack: Sequence[int] = (1,)) -> Array:
         """Expressions of y and v, at these points."""
-        return program_in_v(self.model, key, outputs)(ar, v, *self.frame[:2], 0, *self.values)
+        return program_in_v(self.model, key, outputs)(ar, v, *self.frame[:2], 0, *self.values, slack=slack)
 
-    def at_x(self, ar: Arithmetic, x: Any, key: Any, outputs: Any) -> Array:
+    def at_x(self, ar: Arithmetic, x: Any, key: Any, outputs: Any, slack: int = 1) -> Array:
         """Expressions of x, at these points."""
-        return program_of(self.model, key, self.model.x, outputs)(ar, x, *self.values)
+        return program_of(self.model, key, self.model.x, outputs)(ar, x, *self.values, slack=[slack])
 
     def coordinate(self, ar: Arithmetic, x: Any) -> Array:
         """v at points inside the support."""
@@ -83,12 +85,16 @@ class Tails(Memory):
     def cumulative_hazard(self, ar: Arithmetic, v: Array, level: int) -> tuple[Array, Array]:
         """H and dH/dv."""
         logs = on_line(self.model)
-        H, rate = self.in_v(ar, v, "H", lambda: [-logs.sf, sp.exp(logs.hazard + logs.log_jacobian) * STRETCH])
+        H, rate = self.in_v(
+            ar, v, "H", lambda: [-logs.sf, sp.exp(logs.hazard + logs.log_jacobian) * STRETCH], _ROOT_SLACK
+        )
         return H, rate
 
     def scores(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
         """The hazard scores."""
-        return self.in_v(ar, v, ("psi", wrt), lambda: [derivative(on_line(self.model).hazard, p) for p in wrt])
+        return self.in_v(
+            ar, v, ("psi", wrt), lambda: [derivative(on_line(self.model).hazard, p) for p in wrt], _ROOT_SLACK[:1]
+        )
 
     def _second_derivatives(self, ar: Arithmetic, v: Array, wrt: tuple[Expr, ...], form: str) -> Array:
         def rows() -> list[Expr]:
@@ -217,12 +223,15 @@ class TabulatedTails(Tails):
     def log_sf(self, ar: Arithmetic, x: Any) -> Array:
         v = self.coordinate(ar, x)
         H, pending = ar.full(len(v), np.nan), np.ones(len(v), dtype=bool)
-        for level in (0, 1):
+        is_closed = self.model.sf is not None and self.model.is_smooth
+        for level in (0,) if is_closed else (0, 1):
             if pending.any():
                 below, above = (side[0] for side in self.table(ar, level)(v[pending]))
                 H[pending] = self._from_integrals(ar, below, above)
                 floor = ar.exp(ar.array(-reach(ar, level)))[0]
                 pending &= ~np.asarray((floor < H) & (reach(ar, level) > H))
+        if is_closed and pending.any():
+            H[pending], pending = -super().log_sf(ar, x[pending] if np.ndim(x) else x), pending & False
         for place in np.flatnonzero(pending):
             H[place] = ar.number(self._far(multiple(ar.bits + 48), x[place] if np.ndim(x) else x, v[place] > 0))
         return -H
@@ -230,9 +239,6 @@ class TabulatedTails(Tails):
     def _far(self, ar: Arithmetic, x: Number, is_above: bool) -> Number:
         """H at one point beyond the tables, by an integral that starts there."""
         model, logs = self.model, on_line(self.model)
-        if model.sf is not None and model.is_smooth:
-            with ar.active():
-                return -super().log_sf(ar, x)[0]
         side = 1 if is_above and model.pdf is not None else -1
         local = program_of(model, "local", Y, lambda: [logs.integrand, derivative(logs.integrand, Y)])
         wide = ar

@@ -9,6 +9,8 @@ from fractions import Fraction
 import numpy as np
 import sympy as sp
 
+from symcens._base import limits
+from symcens._base.allowance import Exhausted, allowance
 from symcens._base.errors import Doubt, SymcensError
 from symcens._calculus.arithmetic import DOUBLES, Array, Number, multiple
 from symcens._calculus.functions import Expr
@@ -83,7 +85,7 @@ def _end_value(axis: Axis, side: int) -> Number:
         if limit is not None:
             return axis.constants(ar, [limit])[0] if not limit.is_Integer else ar.number(int(limit))
         is_linear = model.low.is_infinite and model.high.is_infinite
-        v = side * np.array([4.0, 6, 9, 13, 18] + ([50, 700, 20000] if is_linear else []))
+        v = side * np.array([2.0, 3, 4, 6, 9, 13, 18] + ([50, 700, 20000] if is_linear else []))
         target = 1 if side < 0 else 0
         logs = on_line(model)
         gaps = axis.tails.in_v(multiple(80), v, ("gap", side), lambda: [sp.exp(logs.cdf if side < 0 else logs.sf)])[0]
@@ -134,7 +136,10 @@ def valid_axis(model: Model, values: tuple[Fraction, ...]) -> Axis:
     """The axis at values that make the formula a density. Equal distributions share it, and so its tables."""
     axis = Axis(model, values)
     if not model.declaration.trusted:
-        validate(axis)
+        with allowance(
+            limits.DENSITY_CHECK_SECONDS, "The formula is too rough or too slow: checking that it is a density"
+        ):
+            validate(axis)
     return axis
 
 
@@ -146,6 +151,8 @@ def sample_axis(model: Model) -> Axis:
         for values in probes(model):
             try:
                 return valid_axis(model, values)
+            except Exhausted:
+                raise
             except SymcensError as refusal:
                 refusals.append(refusal)
         raise refusals[0]

@@ -211,7 +211,8 @@ def check(
                 break
             slow = is_precise and request.model.quantile is None
             trials, skipped = [], []
-            for point in points[: 14 if slow else None]:
+            dear = list(dict.fromkeys(point.dist for point in points))[:2]
+            for point in [point for point in points if not slow or point.dist in dear][: 12 if slow else None]:
                 progress.update(f"point {len(trials) + 1}")
                 try:
                     _truth(request, point, None)

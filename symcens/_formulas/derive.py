@@ -108,6 +108,10 @@ def _confirm(request: Request, forms: dict[str, Expr], conditions: list[Expr]) -
         return
 
 
+def _at_values(form: Expr, values: dict[Expr, Expr]) -> Expr:
+    return form.applyfunc(lambda entry: substitute(entry, values)) if form.is_Matrix else substitute(form, values)
+
+
 def _at_failed_condition(request: Request) -> Expr:
     """The quantity where a condition of its closed form is known to fail."""
     if request.dist is not None and not request.open:
@@ -133,10 +137,11 @@ def derivation_of(request: Request, arguments: tuple[Any, ...], time_limit: floa
     else:
         if forms["product"] == forms["sum"]:
             del forms["product"]
-        forms = {
-            k: e.applyfunc(lambda entry: substitute(entry, fixed)) if e.is_Matrix else substitute(e, fixed)
-            for k, e in forms.items()
-        }
+        try:
+            forms = {name: _at_values(form, fixed) for name, form in forms.items()}
+        except SymcensError:
+            # A power with a long decimal exponent cannot be held exactly, so the values stand beside the formula.
+            conditions += [sp.Eq(symbol, value) for symbol, value in fixed.items()]
         is_checkable = not request.model.is_abstract and request.quantity not in SCORES
         if is_checkable and not forms["sum"].has(sp.Integral) and sp.count_ops(forms["sum"]) < _CHECKED_SIZE:
             _confirm(request, forms, conditions)

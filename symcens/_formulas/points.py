@@ -38,8 +38,25 @@ _SCHEMES = (
     [0, 0, 4],
     [3, 0, 2, 0, 1],
     [0, 5, 0, 0, 1, 2],
+    [1] * 9,
+    [0, 7, *[0] * 11, 2, 30],
 )
-_SIZES = ((1, 1), (3, 1), (2, 2), (3, 2), (4, 4), (5, 3), (7, 2), (6, 5), (9, 4), (5, 5), (8, 3), (4, 2))
+_SIZES = (
+    (1, 1),
+    (3, 1),
+    (2, 2),
+    (3, 2),
+    (4, 4),
+    (5, 3),
+    (7, 2),
+    (6, 5),
+    (9, 4),
+    (5, 5),
+    (8, 3),
+    (4, 2),
+    (15, 11),
+    (24, 8),
+)
 _PARAMETERS = tuple(map(Fraction, ("2", "3", "1.5", "0.7", "2.3", "0.4", "4.1", "1.2", "0.9", "5.3", "0.23", "7.7")))
 _CHANCES = tuple(map(Fraction, ("0.5", "0.3", "0.8", "0.05", "0.61", "0.97")))
 
@@ -143,6 +160,8 @@ def distributions(request: Request, pinned: Mapping[str, Fraction], rng: random.
     base = _PARAMETERS[: len(model.names)]
     edges = [base[:k] + (value,) + base[k + 1 :] for value in (Fraction(3, 10), Fraction(1)) for k in range(len(base))]
 
+    edges[:0] = [tuple(v if p.is_positive else -v for p, v in zip(model.parameters, base, strict=True))]
+
     def drawn() -> Iterator[Sequence[Fraction]]:
         for _ in range(400):
             yield [
@@ -150,17 +169,22 @@ def distributions(request: Request, pinned: Mapping[str, Fraction], rng: random.
             ]
 
     valid: dict[tuple[Fraction, ...], Distribution | None] = {}
+    seen = set()
     short = ([_short(float(value)) for value in probe] for probe in probes(model))
     for values in itertools.chain([base, base[::-1], *edges], itertools.islice(drawn(), 8), short, drawn()):
         key = tuple(pinned.get(name, value) for name, value in zip(model.names, values, strict=True))
         if key not in valid:
+            # Without a closed quantile a new member is dear, and a new plan for an old one is cheap.
+            if model.quantile is None and sum(dist is not None for dist in valid.values()) >= 3 + len(base):
+                break
             if sum(dist is None for dist in valid.values()) > 40:
                 break
             try:
                 valid[key] = request.family(*key)
             except SymcensError:
                 valid[key] = None
-        if (dist := valid[key]) is not None:
+        if (dist := valid[key]) is not None and key not in seen:
+            seen.add(key)
             yield dist
     yield from itertools.cycle([dist for dist in valid.values() if dist is not None])
 

@@ -64,6 +64,8 @@ def _written_out(expr: Expr, removals: tuple[Any, ...] | None, values: dict[Expr
 
 def _follows(condition: Expr, assumptions: list[Expr]) -> bool:
     """Whether an inequality is a positive multiple of an assumed one, or weaker than it."""
+    if isinstance(condition, sp.Eq):
+        return False
     gap, strict = condition.gts - condition.lts, (sp.Lt, sp.Gt)
     for assumed in assumptions:
         if isinstance(assumed, sp.Lt | sp.Le | sp.Gt | sp.Ge) and (

@@ -44,6 +44,7 @@ def climb(objective: Objective, u: Array, is_log: Array) -> Climb | None:
         step, scale, curvature = _direction(jet)
         if not np.isfinite(step).all():
             break
+        step[abs(step) <= np.spacing(abs(u))] = 0
         # The steps must shrink, not just the gains: on the way to infinity the gains vanish too.
         size = abs(step / np.where(is_log, np.minimum(scale, 1), scale)).max()
         reach, noise = abs(step[is_log]).max(initial=0), 1e-13 * (1 + abs(jet.value))
@@ -57,7 +58,8 @@ def climb(objective: Objective, u: Array, is_log: Array) -> Climb | None:
                 break
             share /= 3
         else:
-            break
+            # Rounding in the likelihood can hide a last gain that the derivatives still see.
+            return Climb(u, jet, bool(curvature > 1e-11 and size < 1e-3 and reach < 1e-3), u - start)
         is_stalled = trial.value - jet.value < noise and (share < 1e-3 or curvature < 1e-11)
         u, jet, radius = u + share * step, trial, max(2.0, 3 * share * reach)
         if is_stalled or abs(u[is_log]).max(initial=0) > 690:

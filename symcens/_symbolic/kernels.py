@@ -90,7 +90,7 @@ class Kernel:
         """Whether the closed form serves this distribution, for every s from `slowest` up."""
         if self.constant is not None:
             return True
-        if self.terms is None or not axis.is_closed:
+        if self.terms is None or not axis.has_closed(self.wrt and tuple(dict.fromkeys(self.wrt))):
             return False
         return bool(np.all(self._margins(DOUBLES, slowest, *axis.values) > 0))
 

@@ -95,5 +95,5 @@ def plain_sympy(family, wrt):
 
     model, s = family._model, sp.Symbol("s", positive=True)
     psi = sp.log(model.hazard).diff(model.symbol(wrt))
-    found = sp.integrate(psi**2 * model.sf ** (s - 1) * model.pdf, (model.x, model.low, model.high))
+    found = sp.integrate(psi**2 * model.sf ** (s - 1) * model.pdf, (model.x, model.low, model.high), conds="none")
     return not found.has(sp.Integral, sp.meijerg, sp.exp_polar)

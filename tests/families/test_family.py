@@ -5,6 +5,7 @@ import pytest
 import sympy as sp
 
 import symcens as sc
+from symcens._base import limits
 from tests.helpers import LINE, matrix_error, relative
 
 ONE = sc.Progressive([0])
@@ -130,3 +131,14 @@ def test_a_root_that_is_not_the_principal_one():
 def test_a_shape_inside_an_incomplete_gamma_function():
     found = sc.information(sc.Family(cdf="gammainc(a, x/b)^c")(a=2.5, b=2, c=1), sc.TypeII(6, 3), ["a", "b"])
     assert matrix_error(found, sc.information(sc.family("gamma")(2.5, 2), sc.TypeII(6, 3))) < 1e-10
+
+
+def test_a_cdf_of_two_normal_tails():
+    dist = sc.Family(cdf="Phi(sqrt(l/x)*(x/m - 1)) + exp(2*l/m)*Phi(-sqrt(l/x)*(x/m + 1))")(l=3, m=1.5)
+    assert (sc.duration(dist, ONE), sc.duration_variance(dist, ONE)) == pytest.approx((1.5, 1.5**3 / 3), rel=1e-10)
+
+
+def test_the_check_of_a_wild_formula_ends(monkeypatch):
+    monkeypatch.setattr(limits, "DENSITY_CHECK_SECONDS", 1)
+    with pytest.raises(sc.SymcensError, match="limit|mass"):
+        sc.Family(pdf="sin(1/x)^2*exp(-x)")

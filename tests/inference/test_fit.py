@@ -178,3 +178,8 @@ def test_simulated_p_values_are_uniform_under_the_model_and_small_off_it(plan):
     assert 0.35 < np.mean(pvalues) < 0.68
     wrong = sc.simulate(sc.family("weibull")(12, 6), plan, 1, 1).sample()
     assert max(sc.goodness_of_fit(sc.fit("exponential", wrong), size=99, seed=1).pvalue.values()) <= 0.02
+
+
+def test_data_whose_spread_is_tiny_beside_their_size():
+    times = 1e9 + np.arange(4) * 1e-3
+    assert sc.fit("normal", times).params["sigma"] == pytest.approx((times - 1e9).std(), rel=1e-7)

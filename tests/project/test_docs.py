@@ -1,0 +1,46 @@
+"""Every example in the README and the manual runs, and prints what the page shows."""
+
+import doctest
+import re
+import shlex
+
+import pytest
+
+import symcens as sc
+from symcens._cli.main import main
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(pycon|console)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name
+)
+def test_the_examples(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for kind, text in BLOCK.findall(page.read_text("utf-8")):
+        if kind == "pycon":
+            test, report = doctest.DocTestParser().get_doctest(text, names, page.name, None, 0), []
+            assert not doctest.DocTestRunner().run(test, out=report.append, clear_globs=False).failed, "".join(report)
+            names = test.globs
+            continue
+        for command, shown in re.findall(r"^\$ symcens (.*)\n((?:[^$].*\n)*)", text, re.MULTILINE):
+            assert main(shlex.split(command)) < 2
+            assert capsys.readouterr().out == shown
+
+
+def test_links_lead_somewhere():
+    for page in [*PAGES, *(ROOT / "derivations").glob("*.md")]:
+        for target in re.findall(
+            r"\]\(([\w./-]+)(?:#[\w-]+)?\)", re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
+        ):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_the_reference_names_all_that_is_public():
+    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    for name in [*set(sc.__all__) - {"__version__"}, *sc.family_names()]:
+        assert re.search(rf"\b{name}\b", text), name
+    assert all(getattr(sc, name).__doc__ for name in sc.__all__)
