@@ -22,7 +22,7 @@ def simulated_error(plan: Any, s: int, size: int, seed: int) -> tuple[float, flo
     dist, m, spare = RAYLEIGH(1), plan.m, plan.n - plan.m
     first, second = (sc.simulate(dist, plan, size, seed + k) for k in (0, 1))
     mean_at = np.polynomial.Chebyshev.interpolate(
-        lambda chances: [sc.moment(dist, sc.BinomialRemovals(plan.n, m, p), s) for p in chances],
+        lambda chances: np.array([sc.moment(dist, sc.BinomialRemovals(plan.n, m, p), s) for p in chances]),
         spare * (s - 1),
         (0, 1),
     )

@@ -1,5 +1,8 @@
 import os
 
+# The tests run in several processes, among which a threaded BLAS only contends.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import mpmath
 import pytest
 from hypothesis import HealthCheck, settings
