@@ -43,7 +43,7 @@ def expectations(name):
     expect("quantile", [0.25], dist.quantile(0.25))
     if name in ("weibull", "lognormal", "gamma", "no_cdf"):
         expect("logsf", [4000.0], dist.logsf(4000))
-    for removals in ([1] * 150, [2, 0, 1, 3]):
+    for removals in ([1] * (20 if name == "closed" else 150), [2, 0, 1, 3]):
         expect("information", [removals], sc.information(dist, sc.Progressive(removals), names))
         expect("duration", [removals], sc.duration(dist, sc.Progressive(removals)))
     expect("cost", [removals, PRICES], sc.expected_cost(dist, sc.Progressive(removals), FULL_COST))

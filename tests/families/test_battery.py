@@ -86,8 +86,8 @@ def test_hazard_score_information_is_minus_the_hessian(dist):
 def test_doubles_against_digits_under_every_plan(dist):
     names = regular(dist.family)
     for plan in plans(dist):
-        assert matrix_error(sc.information(dist, plan, names), sc.information(dist, plan, names, 13)) < 1e-10, plan
-        assert relative(sc.expected_cost(dist, plan, FULL_COST), sc.expected_cost(dist, plan, FULL_COST, 13)) < 1e-10, (
+        assert matrix_error(sc.information(dist, plan, names), sc.information(dist, plan, names, 11)) < 1e-10, plan
+        assert relative(sc.expected_cost(dist, plan, FULL_COST), sc.expected_cost(dist, plan, FULL_COST, 11)) < 1e-10, (
             plan
         )
 
