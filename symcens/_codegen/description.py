@@ -92,7 +92,16 @@ class _Family:
     def likelihood_holes(self, loop: Callable[[int, list[str]], list[str]]) -> dict[str, Hole]:
         size = len(self.wrt)
         targets = (["total"], [f"result[{k}]" for k in range(size)], [f"result[{a * size + b}]" for a, b in self.pairs])
-        return {name: loop(order, targets[order]) for order, name in enumerate(("loglik", "score", "hessian"))}
+        terms = "events * log f(x) + removals * log S(x)"
+        comments = {
+            "loglik": terms,
+            "score": f"the first derivatives of {terms}",
+            "hessian": f"the second derivatives of {terms}",
+        }
+        return {
+            name: [repr(f"Each time adds {what}."), *loop(order, targets[order])]
+            for order, (name, what) in enumerate(comments.items())
+        }
 
     def jet(self, expr: Expr, order: int) -> list[Expr]:
         return [[expr], self.gradient(expr), self.hessian(expr)][order]
