@@ -30,16 +30,6 @@ def constant_value(axis: Axis, ar: Arithmetic, expr: Expr) -> Estimate:
     return Estimate.near(value, abs(value) * wide.tol)
 
 
-def _running_sum(terms: Array) -> Array:
-    """Cumulative sums in two levels, whose rounding grows as the square root of the length."""
-    side = math.isqrt(len(terms)) + 1
-    blocks = np.cumsum(
-        np.concatenate([terms, np.zeros(side * side - len(terms), terms.dtype)]).reshape(side, -1), axis=1
-    )
-    blocks[1:] += np.cumsum(blocks[:-1, -1])[:, None]
-    return blocks.ravel()[: len(terms)]
-
-
 def _tilted_moment(axis: Axis, ar: Arithmetic, gammas: Array, summed: bool, power: int, b: Expr) -> Estimate:
     """E Z^power exp(-b Z): the product of gamma / (gamma + b), times a moment of a sum of exponentials."""
     if power == 0 and b == 0:
@@ -50,20 +40,20 @@ def _tilted_moment(axis: Axis, ar: Arithmetic, gammas: Array, summed: bool, powe
         # gamma + b cancels near a divergence, so the smallest one is found at a higher precision.
         lowest = shift + int(gammas[-1])
         doubt, lowest, shift = lowest.radius / lowest.value, ar.number(lowest.value), ar.number(shift.value)
-    rates = ar.array(gammas - gammas[-1]) + lowest
-    if ar.is_double:
-        logs = -np.log1p(shift / gammas) if shift > 0 else np.log1p(-shift / rates)
-        logs = _running_sum(logs)
-        values, spread = np.exp(logs), 1 + abs(logs)
-    else:
-        values, spread = np.cumprod(ar.array(gammas) / rates), 2 * math.isqrt(len(gammas)) + 2
-    cumulants = [math.factorial(k) * _running_sum(rates ** -(k + 1)) for k in range(power)]
-    moments = [1]
-    for k in range(power):
-        moments.append(sum(math.comb(k, i) * cumulants[i] * moments[k - i] for i in range(k + 1)))
-    values = values * moments[-1]
-    errors = values * (spread + power) * (ar.eps * (2 * math.isqrt(len(gammas)) + 16) + abs(doubt))
-    value, error = (values.sum(), errors.sum()) if summed else (values[-1], errors[-1])
+    # Blocks keep the arrays in the cache, and the rounding of the running sums near the square root of m.
+    step = max(math.isqrt(len(gammas)) + 1, min(len(gammas), 1024))
+    sums, value, error = ar.full((power + 1, 1), 0), 0, 0
+    for block in (gammas[start : start + step] for start in range(0, len(gammas), step)):
+        rates = ar.array(block - gammas[-1]) + lowest
+        logs = -ar.log1p(shift / ar.array(block)) if shift > 0 else ar.log1p(-shift / rates)
+        terms = np.stack([logs, *(math.factorial(k) * rates ** -(k + 1) for k in range(power))])
+        sums = sums[:, -1:] + np.cumsum(terms, axis=1)
+        moments = [1]
+        for k in range(power):
+            moments.append(sum(math.comb(k, i) * sums[i + 1] * moments[k - i] for i in range(k + 1)))
+        values = ar.exp(sums[0]) * moments[-1]
+        errors = values * (1 + abs(sums[0]) + power) * (ar.eps * (2 * step + 16) + abs(doubt))
+        value, error = (value + values.sum(), error + errors.sum()) if summed else (values[-1], errors[-1])
     if not 0 < value < ar.inf or (ar.is_double and value < 1e-280):
         raise Doubt("the product leaves the range of the arithmetic")
     return Estimate.near(value, error)

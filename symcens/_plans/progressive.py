@@ -73,7 +73,7 @@ class Progressive(Plan):
 
     def __init__(self, removals: Any) -> None:
         self._removals = read_removals(removals)
-        self._names = [item for item in self._removals if isinstance(item, str)]
+        self._names = [item for item in dict.fromkeys(self._removals) if isinstance(item, str)]
         known = sum(r for r in self._removals if not isinstance(r, str)) if self._names else sum(self._removals)
         self._units = known + len(self._removals)
         limits.at_most(self._units, limits.UNITS, "The number of units n")
@@ -92,7 +92,11 @@ class Progressive(Plan):
     @property
     def n(self) -> Any:
         """The number of units."""
-        return " + ".join([*self._names, str(self._units)]) if self._names else self._units
+        return (
+            " + ".join([*(item for item in self._removals if isinstance(item, str)), str(self._units)])
+            if self._names
+            else self._units
+        )
 
     @staticmethod
     def one_step(n: Any, m: Any, k: Any) -> Progressive:
