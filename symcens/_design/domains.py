@@ -57,6 +57,15 @@ def _affordable(dist: Distribution, plan: Any, constraints: list[Constraint], to
     return most
 
 
+def _needs_removals(constraint: Constraint) -> bool:
+    """Whether a prediction has an improper prior on p, so that it is undefined without observed removals."""
+    if not isinstance(constraint, PredictionErrorAtMost):
+        return False
+    return (
+        isinstance(constraint.future_plan, BinomialRemovals) and constraint.s > 1 and constraint.prior.removal == (0, 0)
+    )
+
+
 def _whole_domain(dist: Distribution, plan: Any, constraints: list[Constraint], tolerance: Fraction) -> Domain:
     symbol, roles = symbol_of(plan)
     low, high = int(roles != ["removal"]), math.inf
@@ -67,6 +76,11 @@ def _whole_domain(dist: Distribution, plan: Any, constraints: list[Constraint], 
             low = max([low, *(value for value in chain[:place] if isinstance(value, int))])
             high = min([high, *(value for value in chain[place:] if isinstance(value, int))])
     low = max([low, *(c.s for c in constraints if isinstance(c, PredictionErrorAtMost) and c.future_plan.m == symbol)])
+    if isinstance(plan, BinomialRemovals) and len(roles) == 1 and any(map(_needs_removals, constraints)):
+        # Only a test with a spare unit, and a failure before the last, says anything of p.
+        low, high = (max(low, plan.m + 1), high) if roles == ["n"] else (max(low, 2), min(high, plan.n - 1))
+    if low > high:
+        raise SymcensError(f"No value of {symbol} suits both the plan and the constraints' own plans.")
     if {"n", "M", "removal"} & set(roles):
         high = min(high, max(low, _affordable(dist, plan, constraints, tolerance)))
     grows_list = isinstance(plan, Progressive | BinomialRemovals | RandomSize) and "m" in roles

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from fractions import Fraction
 
 import gmpy2
@@ -16,11 +15,11 @@ from symcens._numeric.chains import removal_weights
 _MOST_OUTCOMES = 20_000_000
 
 
-@functools.lru_cache(maxsize=16)
-def weight_series(ar: Arithmetic, n: int, m: int, s: int) -> tuple[Array, Array]:
+def weight_series(ar: Arithmetic, n: int, m: int, s: int, means: Array = None) -> tuple[Array, Array]:
     """The rank weights of failure s as Chebyshev series in 2p - 1, of shape (degree, rank), and their error.
 
-    They are polynomials in p of degree (n - m)(s - 1), but a far lower degree resolves them.
+    They are polynomials in p of degree (n - m)(s - 1), but a far lower degree resolves them. With `means`,
+    one value for each rank, the series is that of their weighted sum, which needs a lower degree still.
     """
     exact_degree, values, degree = (n - m) * (s - 1), {}, 8
     while degree <= 4096:
@@ -29,14 +28,15 @@ def weight_series(ar: Arithmetic, n: int, m: int, s: int) -> tuple[Array, Array]
         for k in range(degree + 1):
             if Fraction(k, degree) not in values:
                 p = (1 + Fraction(*map(int, cosines[k].as_integer_ratio()))) / 2
-                values[Fraction(k, degree)] = removal_weights(ar, n, m, p, s)[0]
+                weights = removal_weights(ar, n, m, p, s)[0]
+                values[Fraction(k, degree)] = weights if means is None else (weights * means).sum(keepdims=True)
         rows = np.stack([values[Fraction(k, degree)] for k in range(degree + 1)])
         rows[[0, -1]] = rows[[0, -1]] / 2
         index = np.arange(degree + 1)
         series = ar.array(cosines)[np.outer(index, index) % (2 * degree)] @ rows * 2 / degree
         series[[0, -1]] = series[[0, -1]] / 2
         error = abs(series[-3:]).sum(axis=0) * (degree < exact_degree) + ar.eps * degree * abs(series[0])
-        if degree >= exact_degree or error.sum() < ar.goal:
+        if degree >= exact_degree or error.sum() < ar.goal * abs(series[0]).sum():
             return series, error
         degree *= 2
     raise Doubt("the future test's weights change too fast with p")

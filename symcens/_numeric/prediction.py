@@ -139,9 +139,9 @@ def _shifted_moment(ar: Arithmetic, m: int, shift: Any, power: Fraction) -> Esti
 @functools.lru_cache(maxsize=16)
 def _mean_series(axis: Axis, ar: Arithmetic, n: int, m: int, s: int) -> tuple[Array, Any]:
     """E Y as a Chebyshev series in 2p - 1, and its absolute error."""
-    series, error = weight_series(ar, n, m, s)
     means, errors = (column[:, 0] for column in pair(axis, ar, RankLaw(n, None), Powers((1,))))
-    return series @ means, error @ means + errors[s - 1 : s + n - m].max()
+    series, error = weight_series(ar, n, m, s, means)
+    return series[:, 0], error[0] + errors[s - 1 : s + n - m].max()
 
 
 def _posterior_moments(axis: Axis, ar: Arithmetic, observed: Any, future: Any, s: int, prior: Prior) -> list[Estimate]:

@@ -84,7 +84,13 @@ class Kernel:
     @cached_property
     def program(self) -> Program:
         """K as a program of (s, *parameters)."""
-        return Program((S, *self.model.parameters), [self.raw()])
+        # Gamma(s) overflows at a large s, and its ratios do not.
+        logs = self.raw().replace(
+            lambda e: isinstance(e, sp.gamma) and e.has(S), lambda e: sp.exp(sp.loggamma(*e.args))
+        )
+        return Program(
+            (S, *self.model.parameters), [sp.powsimp(logs, combine="exp") if logs.has(sp.loggamma) else logs]
+        )
 
     def holds(self, axis: Axis, slowest: int) -> bool:
         """Whether the closed form serves this distribution, for every s from `slowest` up."""

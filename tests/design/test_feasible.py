@@ -107,3 +107,8 @@ def test_p_under_a_limit_on_the_prediction_error():
         0.3220,
         0.2346,
     ]
+
+
+def test_n_under_a_limit_on_the_prediction_error_starts_where_p_can_be_learnt():
+    limits = sc.PredictionErrorAtMost(9, sc.BinomialRemovals(6, 3, 0.3), 3), sc.CostAtMost(sc.Cost(unit=1), 8)
+    assert sc.feasible(sc.family("rayleigh")(1), sc.BinomialRemovals("n", 5, 0.3), limits).intervals == [(6, 8)]

@@ -162,3 +162,12 @@ def test_results_near_zero_and_beyond_doubles():
     with pytest.raises(sc.SymcensError, match="range of doubles"):
         sc.information(tiny, sc.TypeII(3, 2))
     assert relative(sc.information(tiny, sc.TypeII(3, 2), "scale", 15)[0, 0], "8e400") < 1e-15
+
+
+@pytest.mark.parametrize("name", ["logistic", "loglogistic", "burr12", "kumaraswamy"])
+def test_beta_function_kernels_at_a_billion_units(name):
+    dist, plan = member(name), sc.TypeII(10**9, 20)
+    for quantity in (sc.duration, sc.information):
+        assert quantity(dist, plan, route="alternating") == pytest.approx(
+            quantity(dist, plan, route="weights"), rel=1e-9
+        )
