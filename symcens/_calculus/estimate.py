@@ -164,3 +164,13 @@ def deliver(estimate: Estimate, digits: int | None, may_underflow: bool = False)
 def certified_number(compute: Callable[[Arithmetic], Estimate], digits: int | None) -> Any:
     """One number, good to `digits` or to 1e-10."""
     return deliver(certify(compute, lambda result, wanted: shortfall([result], wanted), digits), digits)
+
+
+def in_doubles(compute: Callable[[Arithmetic], Any]) -> Any:
+    """An array of doubles, computed again in 96 bits if doubles leave a doubt. A second doubt is the caller's."""
+    try:
+        with DOUBLES.active():
+            return compute(DOUBLES)
+    except Doubt:
+        with (ar := multiple(96)).active():
+            return DOUBLES.array(compute(ar))

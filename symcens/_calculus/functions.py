@@ -34,14 +34,18 @@ class Phi(_Positive):
         return sp.exp(-(self.args[0] ** 2) / 2) / sp.sqrt(2 * sp.pi)
 
 
-class LogPhi(Real):
-    """log Phi(u)."""
+class LogProbability(Real):
+    """A function with finite negative values."""
 
     def _eval_is_extended_negative(self) -> bool:
         return True
 
     def _eval_is_finite(self) -> bool:
         return True
+
+
+class LogPhi(LogProbability):
+    """log Phi(u)."""
 
     def fdiff(self, argindex: int = 1) -> Expr:
         return Mills(self.args[0])

@@ -9,7 +9,7 @@ import gmpy2
 import sympy as sp
 
 from symcens._calculus.arithmetic import MP, from_mpmath, to_mpmath
-from symcens._calculus.functions import Expr, Real
+from symcens._calculus.functions import Expr, LogProbability, Real
 
 
 class Partial(Real):
@@ -99,14 +99,8 @@ class lowergamma_derivative(Partial):
         return -uppergamma_derivative(*self.args).slope()
 
 
-class LogGammaP(Real):
+class LogGammaP(LogProbability):
     """The logarithm of the regularised lower incomplete gamma function: arguments (a, x)."""
-
-    def _eval_is_extended_negative(self) -> bool:
-        return True
-
-    def _eval_is_finite(self) -> bool:
-        return True
 
     def fdiff(self, argindex: int = 1) -> Expr:
         a, x = self.args

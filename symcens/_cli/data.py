@@ -74,10 +74,8 @@ def run_fit(options: Any) -> Answer:
             "\n".join([*sample.notes, str(ranking)]),
             {"ranking": list(map(_summary, ranking)), "refused": dict(ranking.refused)},
         )
-    family, ordered, named = inputs.family_and_values(options)
-    fitted = sc.fit(
-        family, sample, dict(zip(family.parameters, ordered, strict=False)) | named | inputs.assignments(options.fixed)
-    )
+    family, fixed = inputs.family_and_named(options)
+    fitted = sc.fit(family, sample, fixed | inputs.assignments(options.fixed))
     parts = [*sample.notes, str(fitted)]
     data: dict[str, Any] = _summary(fitted) | {"notes": [*sample.notes, *fitted.notes]}
     method = options.intervals or "profile"

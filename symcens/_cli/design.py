@@ -74,7 +74,7 @@ def run_design(options: Any) -> Answer:
     solve = _feasible if options.plan is not None else _best
     if options.data is None:
         return solve(options, inputs.distribution(options))
-    family, ordered, named = inputs.family_and_values(options)
-    fitted = sc.fit(family, inputs.sample(options), dict(zip(family.parameters, ordered, strict=False)) | named)
+    family, fixed = inputs.family_and_named(options)
+    fitted = sc.fit(family, inputs.sample(options), fixed)
     text, data, status = solve(options, fitted.distribution)
     return Answer("\n".join([*fitted.sample.notes, str(fitted), "", text]), data | {"params": fitted.params}, status)

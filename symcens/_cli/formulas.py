@@ -39,8 +39,7 @@ def run_check(options: Any) -> Answer:
     if options.claim.lower().endswith((".csv", ".tsv", ".txt", ".xlsx")) or (
         len(options.claim) < 250 and "." in options.claim and os.path.isfile(options.claim)
     ):
-        family, ordered, named = inputs.family_and_values(options)
-        params = dict(zip(family.parameters, ordered, strict=False)) | named
+        family, params = inputs.family_and_named(options)
         marked = sc.check_table(
             options.claim, family, options.quantity, **inputs.question(options), params=params, column=options.column
         )

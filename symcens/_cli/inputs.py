@@ -47,6 +47,12 @@ def family_and_values(options: Any) -> tuple[sc.Family, list[str], dict[str, str
     return sc.family(name), ordered, own | named
 
 
+def family_and_named(options: Any) -> tuple[sc.Family, dict[str, str]]:
+    """The family of --dist, and the values of some of its parameters, by name."""
+    family, ordered, named = family_and_values(options)
+    return family, dict(zip(family.parameters, ordered, strict=False)) | named
+
+
 def distribution(options: Any) -> sc.Distribution:
     """The distribution of --dist."""
     family, ordered, named = family_and_values(options)

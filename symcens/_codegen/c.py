@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from symcens._codegen.printer import ATOM, ELEMENTARY, Function, Printer, same_calls
+from symcens._codegen.printer import ATOM, DOUBLE_PRECISION, ELEMENTARY, Function, Printer, same_calls
 
 _TYPES = {"real": "double ", "int": "int ", "Vector": "const double *", "Counts": "const int *"}
 
@@ -36,8 +36,7 @@ class C(Printer):
         "where": "({0} ? {1} : {2})",
         "not": "!({0})",
         "uniform": "(rand() + 0.5) / (RAND_MAX + 1.0)",
-        "digits": "15",
-        "tolerance": "1e-15",
+        **DOUBLE_PRECISION,
         "inf": "INFINITY",
         "nan": "NAN",
         "pi": "3.14159265358979323846",

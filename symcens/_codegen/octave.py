@@ -6,7 +6,7 @@ import ast
 from collections.abc import Sequence
 from typing import Any
 
-from symcens._codegen.printer import ELEMENTARY, ArrayPrinter, same_calls, shifted
+from symcens._codegen.printer import DOUBLE_PRECISION, ELEMENTARY, ArrayPrinter, same_calls, shifted
 
 
 class Octave(ArrayPrinter):
@@ -34,8 +34,7 @@ class Octave(ArrayPrinter):
         "not": "~({0})",
         "zeros": "zeros({0}, 1)",
         "uniform": "rand()",
-        "digits": "15",
-        "tolerance": "1e-15",
+        **DOUBLE_PRECISION,
         "inf": "Inf",
         "nan": "NaN",
         "pi": "pi",
@@ -78,10 +77,8 @@ class Octave(ArrayPrinter):
         names = [self.name(argument.name) for argument in function.arguments]
         lines = [f"{self.name(length)} = numel({self.name(array)});" for length, array in function.lengths.items()]
         for name, argument in zip(names, function.arguments, strict=True) if function.is_public else ():
-            is_point = name == names[0] and bool({"mapped", "elementwise"} & function.marks)
-            length = self.name(argument.length) if isinstance(argument.length, str) else argument.length or 1
             lines += [f"{name} = double({name}(:));"] * (argument.length is not None)
-            if not is_point and function.lengths.get(argument.length) != argument.name:
+            if length := self.required_length(argument):
                 lines += [f"if numel({name}) ~= {length}", f"  error('{name} has the wrong length');", "end"]
         if "mapped" in function.marks:
             call = f"{own}({', '.join(['point', *names[1:]])})"

@@ -255,6 +255,14 @@ class ArrayPrinter(Printer):
         """The vector of whole numbers from low up to, but not including, high."""
         raise NotImplementedError
 
+    def required_length(self, argument: Argument) -> str | int | None:
+        """The length that the current function must check an argument for, or None if any will do."""
+        function = self.function
+        is_point = argument == function.arguments[0] and bool({"mapped", "elementwise"} & function.marks)
+        if not function.is_public or is_point or function.lengths.get(argument.length) == argument.name:
+            return None
+        return self.name(argument.length) if isinstance(argument.length, str) else argument.length or 1
+
     def each(self, index: str, low: Any, high: Any, body: Sequence[Any]) -> list[str]:
         self.index = (index, low, high)
         lines = self.statements(body)
@@ -281,3 +289,4 @@ def same_calls(names: str, pattern: str = "{name}({{0}})") -> dict[str, str]:
 
 
 ELEMENTARY = "exp log log1p expm1 sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh floor"
+DOUBLE_PRECISION = {"digits": "15", "tolerance": "1e-15"}

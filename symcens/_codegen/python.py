@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from symcens._codegen.printer import ATOM, ELEMENTARY, ArrayPrinter, Printer, same_calls
+from symcens._codegen.printer import ATOM, DOUBLE_PRECISION, ELEMENTARY, ArrayPrinter, Printer, same_calls
 
 
 class _Python(Printer):
@@ -104,8 +104,7 @@ class NumPy(_Python, ArrayPrinter):
         "zeros": "np.zeros({0})",
         "matrix": "{0}.reshape({1}, {1})",
         "uniform": "(np.random.randint(2**52, dtype=np.int64) + 0.5) / 2**52",
-        "digits": "15",
-        "tolerance": "1e-15",
+        **DOUBLE_PRECISION,
         "inf": "np.inf",
         "nan": "np.nan",
         "pi": "np.pi",

@@ -6,7 +6,7 @@ import ast
 from collections.abc import Sequence
 from typing import Any
 
-from symcens._codegen.printer import ELEMENTARY, ArrayPrinter, same_calls, shifted
+from symcens._codegen.printer import DOUBLE_PRECISION, ELEMENTARY, ArrayPrinter, same_calls, shifted
 
 
 class R(ArrayPrinter):
@@ -35,8 +35,7 @@ class R(ArrayPrinter):
         "not": "!(({0}) %in% TRUE)",
         "zeros": "numeric({0})",
         "uniform": "runif(1)",
-        "digits": "15",
-        "tolerance": "1e-15",
+        **DOUBLE_PRECISION,
         "inf": "Inf",
         "nan": "NaN",
         "pi": "pi",
@@ -81,9 +80,7 @@ class R(ArrayPrinter):
         names = [self.name(argument.name) for argument in function.arguments]
         lines = [f"{self.name(length)} <- length({self.name(array)})" for length, array in function.lengths.items()]
         for name, argument in zip(names, function.arguments, strict=True):
-            is_point = name == names[0] and bool({"mapped", "elementwise"} & function.marks)
-            length = self.name(argument.length) if isinstance(argument.length, str) else argument.length or 1
-            if function.is_public and not is_point and function.lengths.get(argument.length) != argument.name:
+            if length := self.required_length(argument):
                 lines.append(f'if (length({name}) != {length}) stop("{name} has the wrong length")')
         if "mapped" in function.marks:
             lines.append(

@@ -172,7 +172,7 @@ def best_scheme(
         is_tied = best.is_crowded and not all_tie
         rivals = sorted(best.rivals, key=lambda plan: (plan.n, best.rivals[plan][0]))[: 1 if best.is_crowded else None]
         values = {plan: goal.confirmed(plan) for plan in rivals}
-        top = (max if goal.criterion in ("D", "information") else min)(values.values())
+        top = (max if goal.is_maximised else min)(values.values())
         plan = next(plan for plan in rivals if abs(values[plan] - top) <= 1e-18 * abs(top))
         value, ends = (float(values[plan]), [float(goal.value(best.loss + side * 4 * best.error)) for side in (-1, 1)])
     if not 1e-307 < abs(value) < math.inf and values[plan] != 0:

@@ -57,7 +57,7 @@ def compare(goal: Goal, named: list[tuple[str, Progressive]], best: float) -> li
             cost = None if goal.price is None else certified_number(functools.partial(goal.exact_cost, plan=plan), None)
         share = float(goal.share)
         value = float(goal.value((share * (cost or 0) if share else 0) + (1 - share) * precision[k]))
-        ratio = value / best if goal.criterion in ("D", "information") else best / value if value else 1.0
+        ratio = value / best if goal.is_maximised else best / value if value else 1.0
         allowed = goal.budget is None or (cost or 0) <= goal.budget
         allowed = allowed and (
             goal.target is None or goal.precision is None or precision[k] <= goal.precision.loss(float(goal.target))

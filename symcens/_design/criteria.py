@@ -9,7 +9,8 @@ import numpy as np
 
 from symcens._base.errors import Doubt, SymcensError, unknown
 from symcens._base.values import probability
-from symcens._calculus.arithmetic import DOUBLES, Array, multiple
+from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, multiple
+from symcens._calculus.estimate import in_doubles
 from symcens._calculus.functions import Expr
 from symcens._calculus.quadrature import integrate
 from symcens._families.axis import Axis
@@ -60,22 +61,18 @@ def _integrated_form(axis: Axis, wrt: tuple[Expr, ...]) -> Array:
     """The integral over p of the outer square of the gradient of log Q."""
     if axis.support[0] < 0:
         raise SymcensError("The variance of the log-quantile needs lifetimes that are positive.")
-    for ar in (DOUBLES, multiple(96)):
 
-        def integrand(t: Array, ar: Any = ar) -> tuple[Array, Array]:
-            z = ar.exp(t).ravel()
-            gradient = axis.quantile_gradient(ar, z, wrt) / axis(ar, z)
-            values = (gradient[:, None] * gradient * z * ar.exp(-z)).reshape(-1, *t.shape)
-            return values, abs(values) * 8 * ar.goal
+    def integrand(ar: Arithmetic, t: Array) -> tuple[Array, Array]:
+        z = ar.exp(t).ravel()
+        gradient = axis.quantile_gradient(ar, z, wrt) / axis(ar, z)
+        values = (gradient[:, None] * gradient * z * ar.exp(-z)).reshape(-1, *t.shape)
+        return values, abs(values) * 8 * ar.goal
 
-        try:
-            with ar.active():
-                return DOUBLES.array(integrate(ar, integrand, [-2, 0, 1], stride_down, stride_up)[0]).reshape(
-                    len(wrt), -1
-                )
-        except Doubt as doubt:
-            cause = doubt
-    raise SymcensError(f"The integrated variance cannot be computed: {cause}.")
+    try:
+        form = in_doubles(lambda ar: integrate(ar, lambda t: integrand(ar, t), [-2, 0, 1], stride_down, stride_up)[0])
+    except Doubt as doubt:
+        raise SymcensError(f"The integrated variance cannot be computed: {doubt}.") from None
+    return form.reshape(len(wrt), -1)
 
 
 class Precision:

@@ -85,6 +85,11 @@ class Goal:
         """Whether every hazard score is constant, so that all schemes with one m carry the same information."""
         return all(k.constant is not None for k in upper_triangle(self.wrt).kernels(self.dists[0]._axis))
 
+    @property
+    def is_maximised(self) -> bool:
+        """Whether a larger value of the criterion is better."""
+        return self.precision is not None and self.criterion in PRECISIONS and self.precision.is_maximised
+
     def value(self, loss: Any) -> Any:
         """The criterion as users state it."""
         return self.precision.value(loss) if self.precision and self.criterion in PRECISIONS else loss

@@ -50,7 +50,7 @@ def _is_count(value: Any) -> bool:
 
 
 @functools.lru_cache(maxsize=256)
-def _gammas(removals: tuple[int, ...]) -> tuple[int, ...]:
+def gammas_of(removals: tuple[int, ...]) -> tuple[int, ...]:
     """The numbers at risk, and a last zero for after the test."""
     counts = [0]
     for removed in reversed(removals):
@@ -62,8 +62,6 @@ class _Evaluator:
     def __init__(self, ar: Arithmetic, values: Mapping[Any, Any], removals: Removals | None) -> None:
         self.ar, self.removals, self.work = ar, removals, 0
         self.values = {key: mpq(value.numerator, value.denominator) for key, value in values.items()}
-        self.loops: dict[Any, Any] = {}
-        self.free = functools.cache(lambda expr: tuple(expr.free_symbols))
 
     def ball(self, value: Any) -> balls.Ball:
         return (
@@ -141,7 +139,7 @@ class _Evaluator:
             indices[own] if len(indices) > own else next((int(self.values[k]) for k in "Nn" if k in self.values), None)
         )
         removals = self.removals(size)
-        gammas, k = _gammas(removals), indices[0]
+        gammas, k = gammas_of(removals), indices[0]
         low, high = {
             "R": (1, len(removals)),
             "gamma": (1, len(gammas)),

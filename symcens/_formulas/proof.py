@@ -11,6 +11,7 @@ from symcens._calculus.algebra import factored, is_small
 from symcens._calculus.functions import Expr, standard
 from symcens._formulas.claims import Claim
 from symcens._formulas.derive import derivation_of
+from symcens._formulas.evaluator import gammas_of
 from symcens._formulas.request import Request
 from symcens._plans.progressive import Progressive, TypeII
 from symcens._symbolic.isolated import attempt
@@ -52,7 +53,7 @@ def _written_out(expr: Expr, removals: tuple[Any, ...] | None, values: dict[Expr
     indices = [_written_out(index, removals, values) for index in expr.indices]
     if removals is None or not all(index.is_Integer for index in indices):
         return expr.base[tuple(indices)]
-    gammas, k = [sp.S(sum(removals[j:]) + len(removals) - j) for j in range(len(removals) + 1)], indices[0]
+    gammas, k = list(map(sp.S, gammas_of(removals))), indices[0]
     if expr.base.name == "a":
         return 1 / sp.Mul(*(other - gammas[k - 1] for other in gammas[: indices[1]] if other != gammas[k - 1]))
     return (

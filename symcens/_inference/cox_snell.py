@@ -8,7 +8,8 @@ from fractions import Fraction
 import numpy as np
 
 from symcens._base.errors import Doubt, SymcensError
-from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, multiple
+from symcens._calculus.arithmetic import Arithmetic, Array
+from symcens._calculus.estimate import in_doubles
 from symcens._calculus.functions import Expr
 from symcens._families.axis import Axis
 from symcens._families.distribution import Distribution
@@ -43,21 +44,13 @@ class _ThirdDerivatives:
 def cox_snell_bias(dist: Distribution, plan: Progressive, wrt: tuple[Expr, ...]) -> Array:
     """The bias of order 1/m of each estimate: K^-1 A vec(K^-1), with A_abc = -dK_ab/dc - kappa_abc / 2."""
     axis, names = dist._axis, [parameter.name for parameter in wrt]
-    for ar in (DOUBLES, multiple(96)):
-        try:
-            with ar.active():
-                law = laws_of(
-                    ar,
-                    [Stages(plan.n, plan.m, plan.removals)],
-                    True,
-                    "weights" if plan.n < 1e6 or not any(plan.removals[:-1]) else "alternating",
-                )[0]
-                third = DOUBLES.array(pair(axis, ar, law, _ThirdDerivatives(wrt))[0]).reshape((len(wrt),) * 3)
-            break
-        except Doubt as doubt:
-            cause = doubt
-    else:
-        raise SymcensError(f"The Cox-Snell bias cannot be computed: {cause}.")
+    stages = [Stages(plan.n, plan.m, plan.removals)]
+    route = "weights" if plan.n < 1e6 or not any(plan.removals[:-1]) else "alternating"
+    try:
+        rows = in_doubles(lambda ar: pair(axis, ar, laws_of(ar, stages, True, route)[0], _ThirdDerivatives(wrt))[0])
+    except Doubt as doubt:
+        raise SymcensError(f"The Cox-Snell bias cannot be computed: {doubt}.") from None
+    third = rows.reshape((len(wrt),) * 3)
     matrix, slopes = information(dist, plan, names), []
     for place, name in enumerate(names):
         # A thousandth of the distance in which one observation's likelihood changes.

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from symcens._base.errors import Doubt, SymcensError
+from symcens._base.errors import SymcensError
 from symcens._base.values import whole
-from symcens._calculus.arithmetic import DOUBLES, Array, multiple
+from symcens._calculus.arithmetic import Array
+from symcens._calculus.estimate import in_doubles
 from symcens._calculus.functions import Expr
 from symcens._families.axis import Axis, stable_in_z
 from symcens._families.frame import program_in_v, program_of
@@ -26,23 +27,18 @@ def generator(seed: Any) -> np.random.Generator:
     return np.random.default_rng(whole(seed, "seed", 0, 2**128))
 
 
-def _in_doubles(compute: Callable[[Any, Array], Array], z: Array) -> Array:
-    try:
-        with DOUBLES.active():
-            return compute(DOUBLES, z)
-    except Doubt:
-        with (ar := multiple(96)).active():
-            return DOUBLES.array(compute(ar, ar.array(z)))
+def _values_at(compute: Callable[[Any, Array], Array], z: Array) -> Array:
+    return in_doubles(lambda ar: compute(ar, ar.array(z)))
 
 
 def _interpolated(compute: Callable[[Any, Array], Array], z: Array) -> Array:
     """A spline in log z, refined until it predicts each new midpoint to 1e-10."""
     t = np.log(z)
     knots = np.linspace(t.min() - 1e-3, t.max(), 257)
-    values, rough = _in_doubles(compute, np.exp(knots)), np.ones(256, dtype=bool)
+    values, rough = _values_at(compute, np.exp(knots)), np.ones(256, dtype=bool)
     for _ in range(40):
         middles = ((knots[:-1] + knots[1:]) / 2)[rough]
-        found = _in_doubles(compute, np.exp(middles))
+        found = _values_at(compute, np.exp(middles))
         scale = abs(found) + np.median(abs(values), axis=1, keepdims=True)
         missed = (abs(CubicSpline(knots, values, axis=1)(middles) - found) > 1e-10 * scale).any(axis=0)
         order = np.argsort(np.concatenate([knots, middles]))
@@ -59,13 +55,13 @@ def quantiles(axis: Axis, z: Array) -> Array:
     """Q at an array of any shape."""
     model, flat, values = axis.model, z.ravel(), list(map(np.float64, axis.values))
     if len(flat) <= _DIRECT:
-        result = _in_doubles(axis, flat)[0] if len(flat) else flat
+        result = _values_at(axis, flat)[0] if len(flat) else flat
     else:
         result = None
         if axis.is_closed:
             program = program_of(model, None, model.z, lambda: [stable_in_z(model, model.quantile)])
             probe = np.geomspace(flat.min(), flat.max(), 64)
-            if np.allclose(program.rough(probe, *values)[0], _in_doubles(axis, probe)[0], rtol=1e-11, atol=0):
+            if np.allclose(program.rough(probe, *values)[0], _values_at(axis, probe)[0], rtol=1e-11, atol=0):
                 result = program.rough(flat, *values)[0]
         if result is None:
             v = _interpolated(lambda ar, points: axis.at_roots(ar, points, lambda root, _: root[None]), flat)[0]
@@ -79,4 +75,4 @@ def quantiles(axis: Axis, z: Array) -> Array:
 
 def hazard_scores(axis: Axis, z: Array, wrt: tuple[Expr, ...]) -> Array:
     """psi at a flat array, one parameter to a row."""
-    return (_in_doubles if len(z) <= _DIRECT else _interpolated)(lambda ar, points: axis(ar, points, wrt), z)
+    return (_values_at if len(z) <= _DIRECT else _interpolated)(lambda ar, points: axis(ar, points, wrt), z)
