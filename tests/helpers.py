@@ -24,7 +24,7 @@ def reference(name):
 
 
 def regular(family):
-    return [name for name in family.parameters if name not in family._model.irregular]
+    return [name for name in family.parameters if name not in family.model.irregular]
 
 
 def member(family):

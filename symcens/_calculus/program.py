@@ -84,7 +84,7 @@ class Program:
         operation = ">" if isinstance(condition, sp.Lt | sp.Gt) else ">="
         return self._emit(operation, self._slot(condition.gts - condition.lts), then, otherwise)
 
-    def rough(self, *inputs: Any) -> list[Array]:
+    def unchecked(self, *inputs: Any) -> list[Array]:
         """Values in plain doubles, with no bounds. Inputs broadcast, and a constant stays a scalar."""
         values = list(inputs)
         with np.errstate(all="ignore"):

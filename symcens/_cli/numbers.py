@@ -64,7 +64,7 @@ def run_eval(options: Any) -> Answer:
             cell(with_digits(value, digits)),
             {"quantity": quantity, "value": with_digits(value, digits), "digits": digits},
         )
-    names = [symbol.name for symbol in dist._axis.model.regular(wrt)]
+    names = [symbol.name for symbol in dist.axis.model.regular(wrt)]
     rows = [[with_digits(entry, digits) for entry in row] for row in value.tolist()]
     entries = [(f"{a}, {b}", rows[j][k]) for j, a in enumerate(names) for k, b in enumerate(names) if k >= j]
     text = (

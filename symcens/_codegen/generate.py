@@ -51,7 +51,7 @@ def generate(family: Any, language: str) -> str:
     family, key = family_of(family), str(language).lower().replace("matlab", "octave")
     if key not in PRINTERS:
         raise unknown("language", language, PRINTERS)
-    model, prefix = family._model, identifier(family.name, "family")
+    model, prefix = family.model, identifier(family.name, "family")
     names = _parameter_names(model.names, PRINTERS[key], prefix)
     printer = PRINTERS[key](prefix, names, describe(model, names))
     shown = {parameter: sp.Symbol(name) for parameter, name in zip(model.parameters, names, strict=True)}

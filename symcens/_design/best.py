@@ -85,7 +85,7 @@ def _sizes(goal: Goal, n: Any, m: Any) -> list[tuple[int, int]]:
     sizes = [(each, count) for each in units for count in failures if count <= each]
     if not sizes:
         raise SymcensError(f"m = {failures[0]} must not exceed n = {units[-1]}.")
-    price, is_positive = goal.price, all(dist._axis.support[0] >= 0 for dist in goal.dists)
+    price, is_positive = goal.price, all(dist.axis.support[0] >= 0 for dist in goal.dists)
     if price is None or goal.budget is None or not (is_positive or not price.exact["time"]):
         return sizes
     affordable = [size for size in sizes if price.fixed(*size) <= goal.budget]

@@ -30,7 +30,7 @@ class Compared(NamedTuple):
 
 def compare(goal: Goal, named: list[tuple[str, Progressive]], best: float) -> list[Compared]:
     """Each named scheme beside the first, whose criterion has the value `best`."""
-    n, m, axes = named[0][1].n, named[0][1].m, [dist._axis for dist in goal.dists]
+    n, m, axes = named[0][1].n, named[0][1].m, [dist.axis for dist in goal.dists]
     gammas = np.stack([at_risk(plan.removals) for _, plan in named])
     orders = (goal.price.orders if goal.price else ()) or (1,)
     with DOUBLES.active():

@@ -43,7 +43,7 @@ class Layout(NamedTuple):
         return y.reshape(*y.shape[:-1], len(self.weights), self.entries + self.moments)
 
     @property
-    def summed(self) -> Array:
+    def all_failures(self) -> Array:
         """Which columns add up over all failures."""
         return np.tile(np.arange(self.entries + self.moments) < self.entries, len(self.weights))
 
@@ -83,7 +83,7 @@ class Precision:
             raise unknown("precision", name, PRECISIONS)
         if p is not None and name != "quantile":
             raise SymcensError('p belongs to the criterion "quantile" only.')
-        model, self.name = dists[0]._axis.model, name
+        model, self.name = dists[0].axis.model, name
         self.wrt = model.regular(wrt)
         if name in ("information", "variance") and len(self.wrt) > 1:
             raise SymcensError(f'The criterion "{name}" is about one parameter: name it with wrt=.')
@@ -92,9 +92,9 @@ class Precision:
             target, self.wrt = (self.wrt[0], model.regular([k for k in model.names if k not in model.irregular]))
             forms = [np.diag([float(symbol == target) for symbol in self.wrt])] * len(dists)
         elif name == "quantile":
-            forms = [_quantile_form(dist._axis, self.wrt, p) for dist in dists]
+            forms = [_quantile_form(dist.axis, self.wrt, p) for dist in dists]
         elif name == "integrated_quantile":
-            forms = [_integrated_form(dist._axis, self.wrt) for dist in dists]
+            forms = [_integrated_form(dist.axis, self.wrt) for dist in dists]
         self.forms, self.rows = np.array(forms), np.triu_indices(len(self.wrt))
         self.is_maximised = name in ("D", "information")
 

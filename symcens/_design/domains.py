@@ -52,7 +52,7 @@ def _affordable(dist: Distribution, plan: Any, constraints: list[Constraint], to
         if isinstance(constraint, CostAtMost):
             price = constraint._prices
             rate = (price["unit"] - price["salvage"]) * plan._fields.get("p", 1) ** isinstance(plan, RandomSize)
-            if rate > 0 and (dist._axis.support[0] >= 0 or not price["time"]):
+            if rate > 0 and (dist.axis.support[0] >= 0 or not price["time"]):
                 most = min(most, math.floor((constraint._limit + tolerance - price["setup"]) / rate) + 1)
     return most
 

@@ -36,10 +36,10 @@ class Features(NamedTuple):
             last, total = rank_weights(DOUBLES, gammas)
         return total @ self.each + last @ self.last
 
-    def uncertainty(self, m: int, summed: Array) -> Array:
+    def uncertainty(self, m: int, all_failures: Array) -> Array:
         """A bound on the error of any scheme's features, from the J_k and from rounding."""
         ranked = np.sort(self.error + 8 * len(self.each) ** 0.5 * 2.0**-52 * (abs(self.each) + abs(self.last)), axis=0)
-        return np.where(summed, ranked[-m:].sum(axis=0), ranked[-1])
+        return np.where(all_failures, ranked[-m:].sum(axis=0), ranked[-1])
 
 
 def _by_rank(axis: Axis, n: int, integrand: Integrand, reserve: int = 0) -> tuple[Array, Array]:
@@ -73,10 +73,10 @@ def features_of(axes: Sequence[Axis], n: int, wrt: tuple[Expr, ...], orders: tup
             raise SymcensError(
                 "The schemes cannot be compared by cost: the lower tail gives the first failure no mean."
             )
-        for integrand, is_summed in ((upper_triangle(wrt), True), (Powers(orders), False)):
-            if wrt if is_summed else orders:
-                value, bound = _by_rank(axis, n, integrand, 0 if is_summed else reserve)
-                each.append(value * is_summed)
-                last.append(value * (not is_summed))
+        for integrand, all_failures in ((upper_triangle(wrt), True), (Powers(orders), False)):
+            if wrt if all_failures else orders:
+                value, bound = _by_rank(axis, n, integrand, 0 if all_failures else reserve)
+                each.append(value * all_failures)
+                last.append(value * (not all_failures))
                 error.append(bound)
     return Features(np.hstack(each), np.hstack(last), np.hstack(error), reserve)

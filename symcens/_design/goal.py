@@ -83,7 +83,7 @@ class Goal:
     @property
     def precision_is_fixed(self) -> bool:
         """Whether every hazard score is constant, so that all schemes with one m carry the same information."""
-        return all(k.constant is not None for k in upper_triangle(self.wrt).kernels(self.dists[0]._axis))
+        return all(k.constant is not None for k in upper_triangle(self.wrt).kernels(self.dists[0].axis))
 
     @property
     def is_maximised(self) -> bool:
@@ -98,7 +98,7 @@ class Goal:
         """The expected cost, from the numeric engine."""
         assert self.price is not None
         parts = zip(self.dists, self.weights, strict=True)
-        return sum((cost_estimate(calculator(d._axis, ar, plan), self.price.exact) * w for d, w in parts), Estimate())
+        return sum((cost_estimate(calculator(d.axis, ar, plan), self.price.exact) * w for d, w in parts), Estimate())
 
     def exact_precision(self, ar: Arithmetic, plan: Progressive) -> Estimate:
         """The precision as users state it, from the numeric engine and mpmath's linear algebra."""
@@ -107,7 +107,7 @@ class Goal:
         total, doubt = MP.zero, gmpy2.mpfr(0)
         with MP.workprec(ar.bits + 20):
             for dist, weight, form in zip(self.dists, self.weights, self.precision.forms, strict=True):
-                entries, matrix = calculator(dist._axis, ar, plan).information(scores), MP.matrix(size)
+                entries, matrix = calculator(dist.axis, ar, plan).information(scores), MP.matrix(size)
                 for row, column, entry in zip(*map(np.ndarray.tolist, self.precision.rows), entries, strict=True):
                     matrix[row, column] = matrix[column, row] = to_mpmath(entry.value)
                 scale = MP.diag([1 / MP.sqrt(matrix[k, k]) for k in range(size)])

@@ -40,7 +40,7 @@ class Problem:
         self.goal, self.features, self.n, self.m, self.layout = goal, features, n, m, goal.layout
         self.share, self.fixed = float(goal.share), float(goal.price.fixed(n, m)) if goal.price else 0.0
         self.plain = features.each[:m].sum(axis=0) + features.last[m - 1]
-        self.uncertainty = features.uncertainty(m, self.layout.summed)
+        self.uncertainty = features.uncertainty(m, self.layout.all_failures)
         # With a fixed part alone, the budget was settled exactly before this size was taken up.
         self.has_budget = goal.budget is not None and bool(goal.orders)
 

@@ -51,14 +51,12 @@ class Search:
     def problem(self, n: int, m: int) -> Problem:
         """The problem of one size."""
         if n not in self._features:
-            self._features[n] = features_of(
-                [dist._axis for dist in self.goal.dists], n, self.goal.wrt, self.goal.orders
-            )
+            self._features[n] = features_of([dist.axis for dist in self.goal.dists], n, self.goal.wrt, self.goal.orders)
         return Problem(self.goal, self._features[n], n, m)
 
     def run(self) -> None:
         """Settle every size, unless the time runs out or the user interrupts."""
-        axes = [dist._axis for dist in self.goal.dists]
+        axes = [dist.axis for dist in self.goal.dists]
         for n, m in list(self.open):
             self.tick()
             if reserve_for(axes, self.goal.orders, n) > n - m:

@@ -18,13 +18,13 @@ from symcens._calculus.program import Program
 from symcens._calculus.stable import Stabiliser
 from symcens._families.frame import program_of
 from symcens._families.logforms import on_line
-from symcens._families.model import Memory, Model
+from symcens._families.model import Cached, Model
 from symcens._families.tails import STRETCH, TabulatedTails, Tails, level_of, mass_error
 
 _CACHED_VALUES = 150_000
 
 
-class Axis(Memory):
+class Axis(Cached):
     """A family at exact parameter values. Q is a closed form where there is one, and a root elsewhere."""
 
     def __init__(self, model: Model, values: Sequence[Fraction]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import mpmath
 import numpy as np
@@ -14,13 +14,12 @@ from symcens._base.errors import Doubt, SymcensError, quoted, require
 from symcens._base.lock import serialised
 from symcens._base.values import digit_count, natural, probability, rational, show
 from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, for_digits, multiple, to_mpmath
+from symcens._calculus.functions import Expr
 from symcens._families.axis import Axis
 from symcens._families.frame import program_of
 from symcens._families.logforms import in_x
+from symcens._families.model import Model
 from symcens._families.validation import valid_axis
-
-if TYPE_CHECKING:
-    from symcens._families.family import Family
 
 _INF = float("inf")
 # The value of each function below the support and above it.
@@ -48,6 +47,24 @@ def _points(values: Any, what: str) -> Any:
     return array
 
 
+class AnyFamily(Protocol):
+    """What a distribution knows of the family that made it."""
+
+    name: str
+    model: Model
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The parameters' names, in order."""
+
+    @property
+    def support(self) -> tuple[Expr, Expr]:
+        """The ends of the support."""
+
+    def __call__(self, /, *ordered: object, **named: object) -> Distribution:
+        """The member with these parameter values."""
+
+
 class Distribution:
     """A family at given parameter values, made by calling the family.
 
@@ -55,20 +72,20 @@ class Distribution:
     with `digits` an mpmath number. Outside the support it has its limiting value.
     """
 
-    def __init__(self, family: Family, values: Sequence[Fraction]) -> None:
+    def __init__(self, family: AnyFamily, values: Sequence[Fraction]) -> None:
         self.family = family
-        self._axis = valid_axis(family._model, tuple(values))
+        self.axis = valid_axis(family.model, tuple(values))
 
     @property
     def params(self) -> dict[str, Any]:
         """The parameter values, by name."""
-        return dict(zip(self.family.parameters, map(natural, self._axis.values), strict=True))
+        return dict(zip(self.family.parameters, map(natural, self.axis.values), strict=True))
 
     @property
     @serialised
     def support(self) -> tuple[float, float]:
         """The two ends of the support."""
-        return float(self._axis.support[0]), float(self._axis.support[1])
+        return float(self.axis.support[0]), float(self.axis.support[1])
 
     def pdf(self, x: Any, digits: int | None = None) -> Any:
         """The density f(x)."""
@@ -104,14 +121,14 @@ class Distribution:
 
         def inside(ar: Arithmetic, points: Any) -> Array:
             if np.ndim(points) == 0 and points > 0.5:
-                return self._axis(ar, -ar.log(ar.array(1 - points)))[0]
-            return self._axis(ar, -ar.log1p(-ar.array(points)))[0]
+                return self.axis(ar, -ar.log(ar.array(1 - points)))[0]
+            return self.axis(ar, -ar.log1p(-ar.array(points)))[0]
 
-        return _evaluate(inside, shares, (0, 1), self._axis.support, digit_count(digits), "quantile")
+        return _evaluate(inside, shares, (0, 1), self.axis.support, digit_count(digits), "quantile")
 
     @serialised
     def _function(self, name: str, x: Any, digits: int | None) -> Any:
-        axis, points = self._axis, _points(x, "x")
+        axis, points = self.axis, _points(x, "x")
 
         def inside(ar: Arithmetic, points: Any) -> Array:
             axis.require_mass(ar)
@@ -126,7 +143,7 @@ class Distribution:
         )
 
     def _inside(self, ar: Arithmetic, name: str, x: Any) -> Array:
-        model, tails = self._axis.model, self._axis.tails
+        model, tails = self.axis.model, self.axis.tails
         logs, is_log = in_x(model), name.startswith("log")
         closed = getattr(logs, name.removeprefix("log"))
         if closed is not None and (not model.is_tabulated or name.endswith("pdf") or model.pdf is None):
@@ -147,7 +164,7 @@ class Distribution:
 
     def _at_end(self, ar: Arithmetic, name: str, side: int) -> Any:
         """The limit of the density or the hazard at a finite end of the support."""
-        axis = self._axis
+        axis = self.axis
         if name == "hazard" and side == 1:
             return ar.inf
         end, model, wide = axis.support[side], axis.model, multiple(ar.bits + 64)
@@ -169,14 +186,14 @@ class Distribution:
         return isinstance(other, Distribution) and (self.family, self.params) == (other.family, other.params)
 
     def __hash__(self) -> int:
-        return hash((self.family, self._axis.values))
+        return hash((self.family, self.axis.values))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return serialised_distribution, (self.family, self._axis.values)
+        return serialised_distribution, (self.family, self.axis.values)
 
 
 @serialised
-def serialised_distribution(family: Family, values: Sequence[Fraction]) -> Distribution:
+def serialised_distribution(family: AnyFamily, values: Sequence[Fraction]) -> Distribution:
     """The distribution, built under the package's lock."""
     return Distribution(family, values)
 
@@ -184,7 +201,7 @@ def serialised_distribution(family: Family, values: Sequence[Fraction]) -> Distr
 def axis_of(dist: Any) -> Axis:
     """The axis of an argument that must be a distribution."""
     require(dist, Distribution, "The distribution", 'sc.family("weibull")(shape=2, scale=6), with its values')
-    return dist._axis
+    return dist.axis
 
 
 def _evaluate(

@@ -42,35 +42,35 @@ class Family:
         name: str | None = None,
     ) -> None:
         require(name or "", str, "The name", '"mine"')
-        self._model = model_of(declare({"pdf": pdf, "cdf": cdf, "sf": sf, "hazard": hazard}, support, real))
+        self.model = model_of(declare({"pdf": pdf, "cdf": cdf, "sf": sf, "hazard": hazard}, support, real))
         self.name = name or "custom"
-        if not self._model.is_abstract:
-            sample_axis(self._model)
+        if not self.model.is_abstract:
+            sample_axis(self.model)
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The parameters' names, in order."""
-        return self._model.names
+        return self.model.names
 
     @property
     def support(self) -> tuple[Any, Any]:
         """The ends of the support, as SymPy expressions."""
-        return self._model.low, self._model.high
+        return self.model.low, self.model.high
 
     @serialised
     def __call__(self, /, *ordered: Any, **named: Any) -> Distribution:
         """The distribution with these parameter values, given by name or in order."""
-        if self._model.is_abstract:
+        if self.model.is_abstract:
             raise SymcensError("A family with undefined functions has no numbers. Use derive.")
         if len(ordered) > len(self.parameters):
             raise SymcensError(f"{self.name} has the parameters {', '.join(self.parameters)}: too many values.")
-        values = parameter_values(self._model, [*zip(self.parameters, ordered, strict=False), *named.items()])
+        values = parameter_values(self.model, [*zip(self.parameters, ordered, strict=False), *named.items()])
         if missing := [name for name in self.parameters if name not in values]:
             raise SymcensError(f"{self.name} needs a value for {', '.join(missing)}.")
         return Distribution(self, [values[name] for name in self.parameters])
 
     def __repr__(self) -> str:
-        declaration = self._model.declaration
+        declaration = self.model.declaration
         return (
             f"{self.name}({', '.join(self.parameters)}): {declaration.kind} = {declaration.formula} "
             f"on ({declaration.low}, {declaration.high})"
@@ -78,7 +78,7 @@ class Family:
 
     @serialised
     def _repr_latex_(self) -> str:
-        declaration = self._model.declaration
+        declaration = self.model.declaration
         letter = {"pdf": "f", "cdf": "F", "sf": "S", "hazard": "h"}[declaration.kind]
         bounds = rf"{sp.latex(declaration.low)} < x < {sp.latex(declaration.high)}"
         return rf"${letter}(x) = {sp.latex(standard(declaration.formula))}, \quad {bounds}$"
@@ -87,17 +87,17 @@ class Family:
         return isinstance(other, Family) and self.__reduce__() == other.__reduce__()
 
     def __hash__(self) -> int:
-        return hash(self._model.declaration)
+        return hash(self.model.declaration)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return declared, (self._model.declaration, self.name)
+        return declared, (self.model.declaration, self.name)
 
 
 @serialised
 def declared(declaration: Declaration, name: str) -> Family:
     """The family of a declaration that needs no further check."""
     family = Family.__new__(Family)
-    family._model, family.name = model_of(declaration), name
+    family.model, family.name = model_of(declaration), name
     return family
 
 

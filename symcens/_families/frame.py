@@ -48,7 +48,7 @@ def search_grid(model: Model, values: Sequence[Fraction]) -> Array:
     with DOUBLES.active():
         named = np.concatenate([named, -named, 1 / named, np.exp(named)])
         inverse = program_of(model, "y", model.x, lambda: [line_map(model)[2]])
-        hints = inverse.rough(named, *map(np.float64, values))[0]
+        hints = inverse.unchecked(named, *map(np.float64, values))[0]
     return np.unique(np.concatenate([grid, hints[np.isfinite(hints)]]))
 
 

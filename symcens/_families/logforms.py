@@ -28,14 +28,14 @@ class LogForms:
     """The logarithms in one variable. Each is None where the model has no closed form of it."""
 
     def __init__(self, model: Model, on_line: bool) -> None:
-        self._model = model
+        self.model = model
         self.variable = Y if on_line else model.x
         self.x, self.log_jacobian = line_map(model)[:2] if on_line else (model.x, sp.S.Zero)
         self._stabiliser = Stabiliser(self.variable)
 
     def moved(self, expr: Expr) -> Expr:
         """A function of x, in this variable."""
-        return expr.xreplace({self._model.x: self.x})
+        return expr.xreplace({self.model.x: self.x})
 
     def _log(self, expr: Expr | None) -> Expr:
         return None if expr is None else self._stabiliser.log(self.moved(expr))
@@ -43,22 +43,22 @@ class LogForms:
     @cached_property
     def pdf(self) -> Expr:
         """log f."""
-        return self._log(self._model.pdf)
+        return self._log(self.model.pdf)
 
     @cached_property
     def sf(self) -> Expr:
         """log S."""
-        return self._log(self._model.sf)
+        return self._log(self.model.sf)
 
     @cached_property
     def cdf(self) -> Expr:
         """log F."""
-        return None if self._model.sf is None else self._log(1 - self._model.sf)
+        return None if self.model.sf is None else self._log(1 - self.model.sf)
 
     @cached_property
     def hazard(self) -> Expr:
         """log h."""
-        return self._log(self._model.hazard)
+        return self._log(self.model.hazard)
 
     @property
     def integrand(self) -> Expr:

@@ -22,7 +22,7 @@ from symcens._syntax.names import fresh, resolve
 T = TypeVar("T")
 
 
-class Memory:
+class Cached:
     """An object that keeps what was derived from it, for as long as it lives."""
 
     def remember(self, key: Hashable, make: Callable[[], T]) -> T:
@@ -33,7 +33,7 @@ class Memory:
         return memory[key]
 
 
-class Model(Memory):
+class Model(Cached):
     """A family's formulas. `pdf`, `sf` and `hazard` are None where they hold an integral that no rule does."""
 
     def __init__(self, declaration: Declaration) -> None:

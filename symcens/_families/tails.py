@@ -21,7 +21,7 @@ from symcens._calculus.program import Program
 from symcens._calculus.quadrature import integrate
 from symcens._families.frame import CENTRE, OFFSET, WIDTH, Frame, V, locate, program_in_v, program_of
 from symcens._families.logforms import Y, in_x, line_map, on_line
-from symcens._families.model import Memory, Model
+from symcens._families.model import Cached, Model
 
 STRETCH = WIDTH * sp.cosh(V)
 DEEPEST_LEVEL = 3
@@ -52,7 +52,7 @@ def mass_error(model: Model, values: Sequence[Fraction], mass: Number) -> Symcen
     )
 
 
-class Tails(Memory):
+class Tails(Cached):
     """S from its closed form. A `level` says how far into the tails the points may lie."""
 
     def __init__(self, model: Model, values: Sequence[Fraction]) -> None:

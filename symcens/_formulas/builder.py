@@ -67,9 +67,9 @@ class Builder(Scheming):
             self._duration(request.order) if request.quantity == "duration" else getattr(self, "_" + request.quantity)()
         )
 
-    def _transform(self, kernel: Kernel, part: str, slowest: Expr) -> Transform:
+    def _transform(self, kernel: Kernel, part: str, fewest_at_risk: Expr) -> Transform:
         transform = Transform(kernel, part, None if part == WHOLE else self.fields["T"])
-        fails = any(test.xreplace(self.request.fixed) is sp.false for test in transform.conditions(slowest))
+        fails = any(test.xreplace(self.request.fixed) is sp.false for test in transform.conditions(fewest_at_risk))
         if fails and (kernel.wrt is not None or part == BELOW):
             # Single terms diverge here, although their sum does not.
             transform.leave_open()
@@ -97,7 +97,7 @@ class Builder(Scheming):
             f"K^{{{sign}}}_{{{label}}}({latex(s)})" if sign else f"K_{{{label}}}({latex(s)})",
         )
         self.note(f"Kernel {name}{side}, {how}", left, transform(s))
-        self.conditions += transform.conditions(slowest)
+        self.conditions += transform.conditions(fewest_at_risk)
         return transform
 
     def _definition(self, s: Expr) -> Expr:
@@ -107,7 +107,7 @@ class Builder(Scheming):
 
     def _expect(self, scheme: sums.Scheme, kernel: Kernel, i: Expr | None) -> Expr:
         """E g(X_i), or without i its sum over the failures."""
-        transform = self._transform(kernel, WHOLE, scheme.slowest(scheme.m if i is None else i))
+        transform = self._transform(kernel, WHOLE, scheme.fewest_at_risk(scheme.m if i is None else i))
         product = scheme.product(kernel, i) if self.collapse else None
         return scheme.alternating(transform, i) if product is None else product
 
@@ -131,12 +131,12 @@ class Builder(Scheming):
         self._inside_support()
         if self.request.kind not in (TypeI, HybridII):
             scheme = self._plain()
-            return scheme.alternating(self._transform(kernel, BELOW, scheme.slowest(scheme.m)), None)
+            return scheme.alternating(self._transform(kernel, BELOW, scheme.fewest_at_risk(scheme.m)), None)
         before = self.fields["n"] * self._transform(kernel, BELOW, sp.S.One)(sp.S.One)
         if self.request.kind is TypeI:
             return before
         scheme = self._plain()
-        return before + scheme.alternating(self._transform(kernel, ABOVE, scheme.slowest(scheme.m)), None)
+        return before + scheme.alternating(self._transform(kernel, ABOVE, scheme.fewest_at_risk(scheme.m)), None)
 
     def _failures(self) -> Expr:
         return self._information(power_kernel(self.model, 0)) if self.is_timed else self.request.last
@@ -183,7 +183,7 @@ class Builder(Scheming):
         left = ("E D", r"\operatorname{E} D") if order == 1 else (f"E D^{order}", rf"\operatorname{{E}} D^{{{order}}}")
         general = any_density(sp.Function("f")(x), sp.Function("S")(x))
         self.note("For any density", left, T**order + scheme.alternating(general, scheme.m))
-        transform = self._transform(kernel, part, scheme.slowest(scheme.m))
+        transform = self._transform(kernel, part, scheme.fewest_at_risk(scheme.m))
         if transform.how is None:
             return T**order + scheme.alternating(any_density(self.functions.pdf, self.functions.sf), scheme.m)
         excess = transform.expr - T**order * Transform(power_kernel(self.model, 0), part, T).expr

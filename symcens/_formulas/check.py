@@ -124,7 +124,7 @@ def _tried(request: Request, claim: Claim, point: Point, digits: int, is_precise
     """The trial at a point or, if the claim has a removable singularity there, at one nearby."""
     trial = _trial(request, claim, point, digits, is_precise)
     if trial.claimed is None and not trial.agrees and request.dist is None and not claim.pinned:
-        values = [value * (1 + Fraction(k + 1, 97)) for k, value in enumerate(point.dist._axis.values)]
+        values = [value * (1 + Fraction(k + 1, 97)) for k, value in enumerate(point.dist.axis.values)]
         try:
             nearby = point_at(request, request.family(*values), point.plan, point.given)
         except SymcensError:

@@ -30,7 +30,7 @@ def _properties(trial: Trial) -> dict[str, bool]:
     facts: list[tuple[str, str, bool]] = [
         ("the true value is finite", "the true value is infinite", gmpy2.is_finite(trial.true))
     ]
-    low, high = point.dist._axis.support
+    low, high = point.dist.axis.support
     if "T" in values and "T" not in point.dist.params:
         facts.append(("T is not below the support", "T is below the support", values["T"] >= low))
         facts.append(("T is not above the support", "T is above the support", values["T"] <= high))

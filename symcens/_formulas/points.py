@@ -100,7 +100,7 @@ class Point:
 def point_at(request: Request, dist: Distribution, plan: Any, given: Mapping[str, Any]) -> Point:
     """The point with these values for the request's open names. `plan` stands in for a general one."""
     plan = plan.subs(given) if plan is not None else None
-    values = dict(zip(request.model.names, dist._axis.values, strict=True))
+    values = dict(zip(request.model.names, dist.axis.values, strict=True))
     if plan is not None:
         own = {"n": plan.n, "m": plan.m} if isinstance(plan, Progressive) else dict(plan._fields)
         own |= {"m": own["r"]} if "r" in own else {}
@@ -129,13 +129,13 @@ def true_value(request: Request, point: Point, digits: int | None) -> Any:
 
 def score_values(request: Request, dist: Distribution, x: Any, digits: int | None) -> Any:
     """The scores at x, one parameter to a row."""
-    low, high = dist._axis.support
+    low, high = dist.axis.support
     if not np.all((x > low) & (x < high)):
         raise SymcensError(f"A score is defined only inside the support ({float(low):g}, {float(high):g}).")
 
     def rows(ar: Arithmetic) -> Any:
         with ar.active():
-            values = dist._axis.tails.log_gradient(ar, x, request.wrt, request.quantity == "hazard_score")
+            values = dist.axis.tails.log_gradient(ar, x, request.wrt, request.quantity == "hazard_score")
             if not ar.finite(values).all():
                 raise Doubt("The score has no value at this point.")
             return values
@@ -191,7 +191,7 @@ def distributions(request: Request, pinned: Mapping[str, Fraction], rng: random.
 
 def _time(dist: Distribution, turn: int, rng: random.Random, may_leave: bool) -> Fraction:
     """A time in the bulk, in a tail, or now and then outside the support."""
-    low, high = dist._axis.support
+    low, high = dist.axis.support
     if may_leave and turn % 4 == 1 and low > 0:
         return _short(float(low) * rng.choice((0.5, 0.8)))
     if may_leave and turn % 8 == 3 and high < np.inf:

@@ -19,7 +19,7 @@ def report(family: Any, format: str = "markdown", plan: Any = Progressive, time_
     if format not in ("markdown", "latex"):
         raise unknown("format", format, ("markdown", "latex"))
     family = family_of(family)
-    wrt = [name for name in family.parameters if name not in family._model.irregular]
+    wrt = [name for name in family.parameters if name not in family.model.irregular]
     wrt_one = wrt[0] if len(wrt) == 1 else wrt
     parts: list[Derivation] = [
         derive(family, q, plan, wrt_one, time_limit=time_limit) for q in ("score", "information") if wrt

@@ -65,7 +65,7 @@ class Request:
     def __init__(self, family: Any, quantity: Any, plan: Any, wrt: Any, i: Any, order: Any, cost: Any) -> None:
         self.dist = family if isinstance(family, Distribution) else None
         self.family = family.family if self.dist else family_of(family)
-        self.model, self.quantity = self.family._model, quantity_name(quantity)
+        self.model, self.quantity = self.family.model, quantity_name(quantity)
         self.order = whole(order, "order", 1, limits.ORDER)
         check_applicable(self.quantity, wrt=wrt, i=i, cost=cost, order=self.order)
         self.wrt = self.model.regular(wrt) if self.quantity in (*SCORES, "information") else ()
@@ -129,7 +129,7 @@ class Request:
     @property
     def fixed(self) -> dict[Expr, Expr]:
         """The parameter values, where a distribution was given."""
-        return dict(zip(self.model.parameters, map(rational, self.dist._axis.values), strict=True)) if self.dist else {}
+        return dict(zip(self.model.parameters, map(rational, self.dist.axis.values), strict=True)) if self.dist else {}
 
     def index(self, name: str, **assumptions: bool) -> Expr:
         """A symbol for a bound variable, whose name nothing else bears."""

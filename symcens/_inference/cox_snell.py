@@ -43,7 +43,7 @@ class _ThirdDerivatives:
 
 def cox_snell_bias(dist: Distribution, plan: Progressive, wrt: tuple[Expr, ...]) -> Array:
     """The bias of order 1/m of each estimate: K^-1 A vec(K^-1), with A_abc = -dK_ab/dc - kappa_abc / 2."""
-    axis, names = dist._axis, [parameter.name for parameter in wrt]
+    axis, names = dist.axis, [parameter.name for parameter in wrt]
     stages = [Stages(plan.n, plan.m, plan.removals)]
     route = "weights" if plan.n < 1e6 or not any(plan.removals[:-1]) else "alternating"
     try:

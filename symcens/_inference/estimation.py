@@ -35,7 +35,7 @@ def _require_inside(family: Family, sample: Sample, likelihood: Likelihood) -> N
     if not sample.m:
         raise SymcensError("No finite maximum-likelihood estimate exists: the sample has no failure.")
     low, high = likelihood.support(likelihood.values(np.full(len(likelihood.free), math.nan)))
-    low = 0 if math.isnan(low) and family._model.x.is_positive else low
+    low = 0 if math.isnan(low) and family.model.x.is_positive else low
     times = [
         sample.times[0],
         sample.times[-1],
@@ -45,7 +45,7 @@ def _require_inside(family: Family, sample: Sample, likelihood: Likelihood) -> N
     for time in times:
         if time < low or time > high:
             raise SymcensError(f"The time {time:g} lies outside the support {family.support} of {family.name}.")
-    if jumps := [k for k, why in family._model.irregular.items() if "jump" in why and k not in likelihood.fixed]:
+    if jumps := [k for k, why in family.model.irregular.items() if "jump" in why and k not in likelihood.fixed]:
         raise SymcensError(
             f"{', '.join(jumps)} moves a jump in the density, so the likelihood is not continuous in it. Hold it fixed."
         )
@@ -56,12 +56,12 @@ def estimate(family: Family, sample: Sample, fixed: dict[str, float], start: Arr
 
     def is_member(values: Array) -> bool:
         try:
-            return family._model.declaration.trusted or start is not None or bool(family(*values))
+            return family.model.declaration.trusted or start is not None or bool(family(*values))
         except SymcensError:
             return False
 
     with DOUBLES.active():
-        likelihood = Likelihood.of(family._model, sample, fixed)
+        likelihood = Likelihood.of(family.model, sample, fixed)
         _require_inside(family, sample, likelihood)
         try:
             best = maximum(likelihood, is_member, start)
@@ -71,7 +71,7 @@ def estimate(family: Family, sample: Sample, fixed: dict[str, float], start: Arr
                     f"No finite estimate exists: at time 0 the density of {family.name} is zero or infinite."
                 ) from None
             raise
-        if family._model.declaration.trusted or start is not None or not family._model.is_smooth or sample.m > 20_000:
+        if family.model.declaration.trusted or start is not None or not family.model.is_smooth or sample.m > 20_000:
             return best
         # A user's formula may lose digits in plain doubles, so the last steps are taken with error bounds.
         best.likelihood.is_careful = True

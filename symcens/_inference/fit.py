@@ -27,7 +27,8 @@ from symcens._inference.estimation import covariance_at, estimate
 from symcens._inference.likelihood import Likelihood
 from symcens._inference.maximum import Maximum
 from symcens._inference.replicates import replicates
-from symcens._samples.sample import Sample, sample_of
+from symcens._samples.sample import Sample
+from symcens._samples.sources import sample_of
 from symcens._simulation.sampling import generator
 
 _METHODS = ("profile", "wald", "log-wald")
@@ -68,7 +69,7 @@ class Fit(Report):
             f"{name} is estimated on the boundary, by an extreme failure, and has no standard error."
             for name in self.boundary
         ]
-        if thresholds := [name for name in self.free if name in family._model.irregular]:
+        if thresholds := [name for name in self.free if name in family.model.irregular]:
             self.notes.append(
                 f"{', '.join(thresholds)} moves the support: this is the highest local maximum, "
                 "and the errors may mislead."
@@ -86,12 +87,12 @@ class Fit(Report):
 
     def _maximum(self) -> Maximum:
         held = self.fixed | {name: self.params[name] for name in self.boundary}
-        return Maximum(Likelihood.of(self.family._model, self.sample, held), self._climb, self.boundary)
+        return Maximum(Likelihood.of(self.family.model, self.sample, held), self._climb, self.boundary)
 
     @serialised
     def interval(self, name: str, level: Any = 0.95, method: str = "profile") -> tuple[float, float]:
         """A confidence interval for a parameter: "profile", "wald", or "log-wald" on the logarithm."""
-        symbol, normal = self.family._model.symbol(name), _normal_point(level, method)
+        symbol, normal = self.family.model.symbol(name), _normal_point(level, method)
         value, error, is_log = self.params[symbol.name], self.stderr[symbol.name], bool(symbol.is_positive)
         if symbol.name in self.fixed or (symbol.name in self.boundary and method != "profile"):
             raise SymcensError(
@@ -130,7 +131,7 @@ class Fit(Report):
         with (ar := multiple(96)).active():
             z = -ar.log1p(-ar.array(share))
             gradient = (
-                DOUBLES.array(dist._axis.quantile_gradient(ar, z, dist._axis.model.regular(self.free))[:, 0])
+                DOUBLES.array(dist.axis.quantile_gradient(ar, z, dist.axis.model.regular(self.free))[:, 0])
                 * self._units
             )
         half = (
@@ -175,16 +176,16 @@ class Fit(Report):
             notes += [f"{size - len(values)} of {size} simulated samples had no estimate."] * (len(values) < size)
         elif method != "cox-snell":
             raise unknown("method", method, ("cox-snell", "bootstrap"))
-        elif self.sample.plan is None or self.boundary or not self.family._model.is_smooth:
+        elif self.sample.plan is None or self.boundary or not self.family.model.is_smooth:
             raise SymcensError(
                 'Cox-Snell needs a complete or progressive sample and a smooth, regular family. Use "bootstrap".'
             )
         else:
-            found = cox_snell_bias(self.distribution, self.sample.plan, self.family._model.regular(self.free))
+            found = cox_snell_bias(self.distribution, self.sample.plan, self.family.model.regular(self.free))
             bias = dict.fromkeys(self.params, 0.0) | dict(zip(self.free, map(float, found), strict=True))
         params = {name: value - bias[name] for name, value in self.params.items()}
         if outside := [
-            name for name, value in params.items() if value <= 0 and self.family._model.symbol(name).is_positive
+            name for name, value in params.items() if value <= 0 and self.family.model.symbol(name).is_positive
         ]:
             notes.append(
                 f"The corrected {', '.join(outside)} is not positive: the sample is too small for this correction."
@@ -222,8 +223,8 @@ def fit(family: Any, sample: Any, fixed: Mapping[str, Any] | None = None) -> Fit
     estimate exists, the error says which way the likelihood keeps rising.
     """
     family, sample = family_of(family), sample_of(sample)
-    if family._model.is_abstract:
+    if family.model.is_abstract:
         raise SymcensError("A family with undefined functions cannot be fitted.")
     require({} if fixed is None else fixed, Mapping, "fixed", '{"shape": 2}')
-    held = {name: float(value) for name, value in parameter_values(family._model, fixed or {}).items()}
+    held = {name: float(value) for name, value in parameter_values(family.model, fixed or {}).items()}
     return Fit(family, sample, held, estimate(family, sample, held))

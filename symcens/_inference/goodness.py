@@ -19,7 +19,8 @@ from symcens._families.model import Model
 from symcens._inference.fit import Fit
 from symcens._inference.likelihood import Likelihood, Weighted
 from symcens._inference.replicates import product_limit, replicates
-from symcens._samples.sample import Sample, sample_of
+from symcens._samples.sample import Sample
+from symcens._samples.sources import sample_of
 from symcens._simulation.sampling import generator
 
 _NAMES = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "cvm": "Cramer-von Mises"}
@@ -84,7 +85,7 @@ def goodness_of_fit(
     exception is Kolmogorov-Smirnov on complete data with given parameters, whose p-value is the asymptotic one.
     """
     (dist, data), size = distribution_and_sample(source, sample), whole(size, "size", 1, limits.OBSERVATIONS)
-    model, values = dist._axis.model, np.array(dist._axis.values, dtype=float)
+    model, values = dist.axis.model, np.array(dist.axis.values, dtype=float)
     is_fitted = isinstance(source, Fit)
     # A failure that sets the lower end says nothing of the fit, and would make Anderson-Darling infinite.
     drop_first = is_fitted and str(model.low) in source.boundary

@@ -114,7 +114,7 @@ class Likelihood:
 
     def support(self, values: Array) -> list[Array]:
         """The two ends."""
-        return self._ends.rough(*values)
+        return self._ends.unchecked(*values)
 
     def rows(self, form: str, x: Array, values: Array) -> list[Array]:
         """The rows of `log_program` at each time, also where S is an integral."""
@@ -125,7 +125,7 @@ class Likelihood:
                 else list(map(np.add, self.rows("hazard", x, values), self._tabulated(x, values)))
             )
         program = log_program(self.model, form, self.free)
-        return list(program(DOUBLES, x, *map(Fraction, values))) if self.is_careful else program.rough(x, *values)
+        return list(program(DOUBLES, x, *map(Fraction, values))) if self.is_careful else program.unchecked(x, *values)
 
     def _tabulated(self, x: Array, values: Array) -> list[Array]:
         tails = TabulatedTails(self.model, [Fraction(value) for value in values])

@@ -10,7 +10,7 @@ from symcens._base.display import Report, table
 from symcens._base.errors import SymcensError
 from symcens._families.catalogue import family_names, family_of
 from symcens._inference.fit import Fit, fit
-from symcens._samples.sample import sample_of
+from symcens._samples.sources import sample_of
 
 
 @dataclass(frozen=True, repr=False)

@@ -42,6 +42,6 @@ def replicates(dist: Distribution, sample: Sample, plan: Any, size: int, rng: np
         if plan is not None:
             yield from map(simulate(dist, plan, count, rng).sample, range(count))
             continue
-        lifetimes = quantiles(dist._axis, rng.standard_exponential((count, sample.n)))
+        lifetimes = quantiles(dist.axis, rng.standard_exponential((count, sample.n)))
         for times, limits in zip(lifetimes, _censoring_times(sample, count, rng), strict=True):
             yield Sample.censored(times[times <= limits], limits[times > limits])

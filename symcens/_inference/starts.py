@@ -49,7 +49,7 @@ def _heights(likelihood: Likelihood, u: Array) -> Array:
     low, high = likelihood.support(values)
 
     def total(form: str, x: Array, weights: Array) -> Array:
-        terms = log_program(model, form, ()).rough(x, *values)[0] + np.zeros((len(u), len(x)))
+        terms = log_program(model, form, ()).unchecked(x, *values)[0] + np.zeros((len(u), len(x)))
         return np.where(x < low, 0 if form == "sf" else -np.inf, np.where(x > high, -np.inf, terms)) @ weights
 
     if model.pdf is not None:
@@ -61,7 +61,7 @@ def _heights(likelihood: Likelihood, u: Array) -> Array:
     middles = (edges[:-1] + edges[1:]) / 2
     exposure = np.diff(edges) * ((x > middles[:, None]) @ weights)
     return total("hazard", *failures) - (
-        np.exp(log_program(model, "hazard", ()).rough(middles, *values)[0]) * exposure
+        np.exp(log_program(model, "hazard", ()).unchecked(middles, *values)[0]) * exposure
     ).sum(axis=-1)
 
 

@@ -30,10 +30,10 @@ def constant_value(axis: Axis, ar: Arithmetic, expr: Expr) -> Estimate:
     return Estimate.near(value, abs(value) * wide.tol)
 
 
-def _tilted_moment(axis: Axis, ar: Arithmetic, gammas: Array, summed: bool, power: int, b: Expr) -> Estimate:
+def _tilted_moment(axis: Axis, ar: Arithmetic, gammas: Array, all_failures: bool, power: int, b: Expr) -> Estimate:
     """E Z^power exp(-b Z): the product of gamma / (gamma + b), times a moment of a sum of exponentials."""
     if power == 0 and b == 0:
-        return Estimate(Fraction(len(gammas) if summed else 1))
+        return Estimate(Fraction(len(gammas) if all_failures else 1))
     wide = multiple(ar.bits + 128)
     with wide.active():
         shift = constant_value(axis, wide, b)
@@ -53,29 +53,29 @@ def _tilted_moment(axis: Axis, ar: Arithmetic, gammas: Array, summed: bool, powe
             moments.append(sum(math.comb(k, i) * sums[i + 1] * moments[k - i] for i in range(k + 1)))
         values = ar.exp(sums[0]) * moments[-1]
         errors = values * (1 + abs(sums[0]) + power) * (ar.eps * (2 * step + 16) + abs(doubt))
-        value, error = (value + values.sum(), error + errors.sum()) if summed else (values[-1], errors[-1])
+        value, error = (value + values.sum(), error + errors.sum()) if all_failures else (values[-1], errors[-1])
     if not 0 < value < ar.inf or (ar.is_double and value < 1e-280):
         raise Doubt("the product leaves the range of the arithmetic")
     return Estimate.near(value, error)
 
 
-def by_product(axis: Axis, ar: Arithmetic, gammas: Array, summed: bool, kernel: Kernel) -> Estimate:
-    """E g(Z_m), or with `summed` the sum over i of E g(Z_i), for a g that is a sum of exponentials. O(m)."""
+def by_product(axis: Axis, ar: Arithmetic, gammas: Array, all_failures: bool, kernel: Kernel) -> Estimate:
+    """E g(Z_m), or with `all_failures` the sum over i of E g(Z_i), for a g that is a sum of exponentials. O(m)."""
     total = Estimate()
     for shape, coefficient in (kernel.terms or {}).items():
-        moment = _tilted_moment(axis, ar, gammas, summed, int(shape.a), shape.b)
+        moment = _tilted_moment(axis, ar, gammas, all_failures, int(shape.a), shape.b)
         total += moment * constant_value(axis, ar, coefficient)
     return total
 
 
-def by_alternating_sum(axis: Axis, ar: Arithmetic, gammas: Array, summed: bool, kernel: Kernel) -> Estimate:
+def by_alternating_sum(axis: Axis, ar: Arithmetic, gammas: Array, all_failures: bool, kernel: Kernel) -> Estimate:
     """The same as the sum of W_j K(gamma_j), for any closed kernel.
 
     The weights are exact. The precision comes from the size of the largest against their known total, and
     the error from the terms that were in fact added.
     """
     rates = tuple(gammas.tolist())
-    weights = exact_weights(rates, summed)
+    weights = exact_weights(rates, all_failures)
     wide = multiple(ar.bits + cancellation(rates, weights) + 32)
     with wide.active(), MP.workprec(wide.bits):
         values, errors = (row[0] for row in kernel.program.bounded(wide, gammas, *axis.values))

@@ -60,13 +60,13 @@ def _diverges(axis: Axis, side: int, multiplicity: int, order: int) -> bool:
         return bool(margins[-1] < noise and limit < max(noise, abs(steps[-1]) * 1e-3))
 
 
-def divergent(axis: Axis, order: int, slowest: int | None, rank: int | None) -> Estimate | None:
+def divergent(axis: Axis, order: int, fewest_at_risk: int | None, rank: int | None) -> Estimate | None:
     """Infinity, if that is the moment of a failure, and otherwise None.
 
-    `slowest` is the fewest units that can be at risk before it, and `rank` its number. Either is None where
+    `fewest_at_risk` is the fewest units that can be at risk before it, and `rank` its number. Either is None where
     a time limit cuts that tail off.
     """
-    above = slowest is not None and _diverges(axis, 1, slowest, order)
+    above = fewest_at_risk is not None and _diverges(axis, 1, fewest_at_risk, order)
     below = rank is not None and _diverges(axis, -1, rank, order)
     if above and below and order % 2:
         raise SymcensError(f"The moment of order {order} is undefined: it diverges in both tails.")

@@ -163,12 +163,12 @@ class RankLaw(Law):
 class SumLaw(Law):
     """The alternating sum of W_j exp(-gamma_j z), at whatever precision its cancellation needs."""
 
-    def __init__(self, gammas: Array, summed: bool) -> None:
-        self.gammas, self.masses = tuple(gammas.tolist()), [len(gammas) if summed else 1]
-        self.weights = exact_weights(self.gammas, summed)
+    def __init__(self, gammas: Array, all_failures: bool) -> None:
+        self.gammas, self.masses = tuple(gammas.tolist()), [len(gammas) if all_failures else 1]
+        self.weights = exact_weights(self.gammas, all_failures)
         spacings = 1 / gammas
         self.edges = edges_around(float(spacings.sum()), math.sqrt((spacings**2).sum()))
-        if summed:
+        if all_failures:
             self.edges = sorted({*self.edges, *np.arange(math.floor(math.log(spacings[0])), self.edges[0], 2.0)})
 
     def density(self, ar: Arithmetic, z: Array) -> Array:

@@ -28,7 +28,8 @@ from symcens._numeric.prediction import Prior, checked_future, gamma_ratio, know
 from symcens._plans.mixed import BinomialRemovals
 from symcens._plans.plan import concrete
 from symcens._plans.progressive import at_risk
-from symcens._samples.sample import Sample, sample_of
+from symcens._samples.sample import Sample
+from symcens._samples.sources import sample_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -138,8 +139,8 @@ def predict(
     The highest-density interval is the shortest one with the probability `level`.
     """
     if isinstance(family, Distribution):
-        power = known_power(family._axis)
-    elif (exponent := power_of(family_of(family)._model)).is_Rational:
+        power = known_power(family.axis)
+    elif (exponent := power_of(family_of(family).model)).is_Rational:
         power = Fraction(exponent.p, exponent.q)
     else:
         raise SymcensError(f"The exponent k = {exponent} must be known. Give a distribution with its value.")

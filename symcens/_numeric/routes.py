@@ -31,7 +31,7 @@ class Stages:
     def __init__(self, n: int, m: int, removals: Sequence[int] | None = None) -> None:
         self.n, self.m, self._removals = n, m, removals
         self.is_plain = removals is None or not any(removals[: m - 1])
-        self.slowest = n - m + 1 if self.is_plain else int(self.gammas[-1])
+        self.fewest_at_risk = n - m + 1 if self.is_plain else int(self.gammas[-1])
 
     @cached_property
     def gammas(self) -> Array:
@@ -42,7 +42,7 @@ class Stages:
         return at_risk(self._removals)[: self.m]
 
 
-def _seconds(route: str, ar: Arithmetic, stages: Stages, summed: bool, kernel: Kernel | None) -> float:
+def _seconds(route: str, ar: Arithmetic, stages: Stages, all_failures: bool, kernel: Kernel | None) -> float:
     """A rough running time. Only its order of magnitude decides anything."""
     n, m = stages.n, stages.m
     step = 0.4e-6 * (1 + (ar.bits / 700) ** 1.6)
@@ -52,7 +52,9 @@ def _seconds(route: str, ar: Arithmetic, stages: Stages, summed: bool, kernel: K
         return m * (1e-7 if ar.is_double else 8 * step) if m <= limits.SCHEME_LENGTH else math.inf
     if route == "weights":
         if stages.is_plain:
-            return quadrature + (0 if ar.is_double or not summed else nodes * step * min(m, math.sqrt(m * ar.bits)))
+            return quadrature + (
+                0 if ar.is_double or not all_failures else nodes * step * min(m, math.sqrt(m * ar.bits))
+            )
         if ar.is_double:
             return quadrature + n * (1.2e-5 + 5e-9 * min(m, 50 * math.sqrt(m))) + 1e-4 * math.sqrt(n)
         return quadrature + n * step * (3 * m + 2 * nodes + 30) if n < 2e6 else math.inf
@@ -69,12 +71,14 @@ def _special(kernel: Kernel) -> set[sp.Expr]:
     return kernel.model.remember(("special", kernel), lambda: kernel.raw().atoms(sp.gamma, sp.polygamma))
 
 
-def _choose(ar: Arithmetic, stages: Stages, summed: bool, kernel: Kernel | None, route: str | None, count: int) -> str:
+def _choose(
+    ar: Arithmetic, stages: Stages, all_failures: bool, kernel: Kernel | None, route: str | None, count: int
+) -> str:
     """The route for one row, given its kernel if that is closed. `count` schemes share one pass of weights."""
-    options = {"weights": _seconds("weights", ar, stages, summed, None) / (count if ar.is_double else 1)}
-    options["alternating"] = _seconds("alternating", ar, stages, summed, kernel)
+    options = {"weights": _seconds("weights", ar, stages, all_failures, None) / (count if ar.is_double else 1)}
+    options["alternating"] = _seconds("alternating", ar, stages, all_failures, kernel)
     if kernel is not None and kernel.is_exponential:
-        options["product"] = _seconds("product", ar, stages, summed, kernel)
+        options["product"] = _seconds("product", ar, stages, all_failures, kernel)
     if route is not None and route not in options:
         raise SymcensError("The product route needs a kernel that is a sum of exponentials, and this one is not.")
     chosen = route or min(options, key=options.__getitem__)
@@ -86,46 +90,46 @@ def _choose(ar: Arithmetic, stages: Stages, summed: bool, kernel: Kernel | None,
     return chosen
 
 
-def laws_of(ar: Arithmetic, schemes: Sequence[Stages], summed: bool, route: str) -> list[Law]:
-    """The laws of the last failure of these schemes, or with `summed` their intensities, for quadrature."""
+def laws_of(ar: Arithmetic, schemes: Sequence[Stages], all_failures: bool, route: str) -> list[Law]:
+    """The laws of the last failure of these schemes, or with `all_failures` their intensities, for quadrature."""
     if route == "alternating":
-        return [SumLaw(stages.gammas, summed) for stages in schemes]
+        return [SumLaw(stages.gammas, all_failures) for stages in schemes]
     if len(schemes) > 1 and ar.is_double and schemes[0].n < 1e5:
         groups = [schemes]
     elif all(stages.is_plain for stages in schemes):
-        return [(TypeIILaw if summed else OrderLaw)(stages.n, stages.m) for stages in schemes]
+        return [(TypeIILaw if all_failures else OrderLaw)(stages.n, stages.m) for stages in schemes]
     else:
         groups = [[stages] for stages in schemes]
-    weights = (rank_weights(ar, np.stack([stages.gammas for stages in group]))[summed] for group in groups)
-    return [RankLaw(rows.shape[1], rows, schemes[0].m if summed else 1) for rows in weights]
+    weights = (rank_weights(ar, np.stack([stages.gammas for stages in group]))[all_failures] for group in groups)
+    return [RankLaw(rows.shape[1], rows, schemes[0].m if all_failures else 1) for rows in weights]
 
 
 def expectations(
-    axis: Axis, ar: Arithmetic, schemes: Sequence[Stages], summed: bool, integrand: Integrand, route: str | None
+    axis: Axis, ar: Arithmetic, schemes: Sequence[Stages], all_failures: bool, integrand: Integrand, route: str | None
 ) -> list[list[Estimate]]:
-    """For each scheme and each row g: E g(Z_m), or with `summed` the sum over i of E g(Z_i)."""
+    """For each scheme and each row g: E g(Z_m), or with `all_failures` the sum over i of E g(Z_i)."""
     axis.require_mass(ar)
     hardest = max(schemes, key=lambda stages: stages.n)
-    slowest = min(stages.slowest for stages in schemes)
+    fewest_at_risk = min(stages.fewest_at_risk for stages in schemes)
     results: list[dict[int, Estimate]] = [{} for _ in schemes]
     by_quadrature: dict[str, list[int]] = {}
     kernels = integrand.kernels(axis)
     for row, kernel in enumerate(kernels):
         if kernel.constant is not None and route is None:
             for stages, result in zip(schemes, results, strict=True):
-                result[row] = closed.constant_value(axis, ar, kernel.constant) * (stages.m if summed else 1)
+                result[row] = closed.constant_value(axis, ar, kernel.constant) * (stages.m if all_failures else 1)
             continue
         # Closed kernels are moments about zero.
-        usable = kernel if not getattr(integrand, "centre", 0) and kernel.holds(axis, slowest) else None
-        chosen = _choose(ar, hardest, summed, usable, route, min(len(schemes), 20))
+        usable = kernel if not getattr(integrand, "centre", 0) and kernel.holds(axis, fewest_at_risk) else None
+        chosen = _choose(ar, hardest, all_failures, usable, route, min(len(schemes), 20))
         if usable is None or chosen == "weights":
             by_quadrature.setdefault(chosen, []).append(row)
             continue
         method = closed.by_product if chosen == "product" else closed.by_alternating_sum
         for stages, result in zip(schemes, results, strict=True):
-            result[row] = method(axis, ar, stages.gammas, summed, kernel)
+            result[row] = method(axis, ar, stages.gammas, all_failures, kernel)
     for chosen, rows in by_quadrature.items():
-        integrals = (pair(axis, ar, law, integrand.only(rows)) for law in laws_of(ar, schemes, summed, chosen))
+        integrals = (pair(axis, ar, law, integrand.only(rows)) for law in laws_of(ar, schemes, all_failures, chosen))
         found = [estimates(*each) for values, errors in integrals for each in zip(values, errors, strict=True)]
         for result, each in zip(results, found, strict=True):
             result.update(zip(rows, each, strict=True))

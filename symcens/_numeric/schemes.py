@@ -55,13 +55,13 @@ class Schemes:
     def _stages(self, i: int) -> Stages:
         return Stages(self.plan.n, i, None if isinstance(self.plan, TypeII) else self.plan.removals)
 
-    def _slowest(self, i: int) -> int:
+    def _fewest_at_risk(self, i: int) -> int:
         """The fewest units that can be at risk before the i-th failure."""
-        return self._stages(i).slowest
+        return self._stages(i).fewest_at_risk
 
-    def _mean(self, i: int, summed: bool, integrand: Integrand, combine: Callable[..., Any] | None = None) -> Any:
+    def _mean(self, i: int, all_failures: bool, integrand: Integrand, combine: Callable[..., Any] | None = None) -> Any:
         """The rows' expectations. With `combine`, the mean over N of that function of them."""
-        rows = expectations(self.axis, self.ar, [self._stages(i)], summed, integrand, self.route)[0]
+        rows = expectations(self.axis, self.ar, [self._stages(i)], all_failures, integrand, self.route)[0]
         return rows if combine is None else [combine(*rows)]
 
     def units(self) -> Estimate:
@@ -80,14 +80,14 @@ class Schemes:
         """A moment of the i-th observed failure time."""
         if i > self.plan.m:
             raise SymcensError(f"There is no failure i = {i}: the plan observes m = {self.plan.m}.")
-        infinite = divergent(self.axis, order, self._slowest(i), i)
+        infinite = divergent(self.axis, order, self._fewest_at_risk(i), i)
         if infinite is not None:
             return infinite
         return Estimate() if order % 2 and self._is_symmetric(i) else self._mean(i, False, Powers((order,)))[0]
 
     def divergent(self, order: int) -> Estimate | None:
         """Infinity, if that is this moment of the duration."""
-        return divergent(self.axis, order, self._slowest(self.plan.m), self.plan.m)
+        return divergent(self.axis, order, self._fewest_at_risk(self.plan.m), self.plan.m)
 
     def duration(self, order: int) -> Estimate:
         """A moment of the duration."""
@@ -95,12 +95,12 @@ class Schemes:
 
     def variance(self) -> Estimate:
         """E Var(D | N)."""
-        m, slowest = self.plan.m, self._slowest(self.plan.m)
+        m, fewest_at_risk = self.plan.m, self._fewest_at_risk(self.plan.m)
         if self.divergent(2) is not None:
             return Estimate.infinity()
         powers = Powers((1, 2))
         if isinstance(self.plan, BinomialRemovals) or not all(
-            k.holds(self.axis, slowest) for k in powers.kernels(self.axis)
+            k.holds(self.axis, fewest_at_risk) for k in powers.kernels(self.axis)
         ):
             powers = Powers((1, 2), centre_near(self.axis, self._typical()))
         return self._mean(m, False, powers, variance_of)[0]
@@ -123,7 +123,7 @@ class Schemes:
 
 
 class _Binomial(Schemes):
-    def _slowest(self, i: int) -> int:
+    def _fewest_at_risk(self, i: int) -> int:
         return self.plan.m - i + 1
 
     def _typical(self) -> float:
@@ -135,7 +135,7 @@ class _Binomial(Schemes):
             return Schemes(self.axis, self.ar, TypeII(self.plan.n, 1), self.route).moment(1, order)
         return super().moment(i, order)
 
-    def _mean(self, i: int, summed: bool, integrand: Integrand, combine: Callable[..., Any] | None = None) -> Any:
+    def _mean(self, i: int, all_failures: bool, integrand: Integrand, combine: Callable[..., Any] | None = None) -> Any:
         if self.route not in (None, "weights"):
             raise SymcensError("Binomial removals have the weights route only.")
         axis, ar, plan = self.axis, self.ar, self.plan
@@ -144,8 +144,10 @@ class _Binomial(Schemes):
             row: constant_value(axis, ar, c) * i for row, c in enumerate(constants) if c is not None and not self.route
         }
         if others := [row for row in range(len(constants)) if row not in rows]:
-            weights = removal_weights(ar, plan.n, plan.m, plan._fields["p"], i)[summed]
-            values, errors = pair(axis, ar, RankLaw(plan.n, weights[None], i if summed else 1), integrand.only(others))
+            weights = removal_weights(ar, plan.n, plan.m, plan._fields["p"], i)[all_failures]
+            values, errors = pair(
+                axis, ar, RankLaw(plan.n, weights[None], i if all_failures else 1), integrand.only(others)
+            )
             rows |= dict(zip(others, estimates(values[0], errors[0]), strict=True))
         ordered = [rows[row] for row in sorted(rows)]
         return ordered if combine is None else [combine(*ordered)]
@@ -166,9 +168,9 @@ def size_probabilities(ar: Arithmetic, M: int, m: int, p: Fraction) -> Array:
 def _block(
     axis: Axis, ar: Arithmetic, sizes: range, scheme: tuple[Any, ...], integrand: Integrand, combine: Any
 ) -> list[list[Estimate]]:
-    rule, m, i, summed, route = scheme
+    rule, m, i, all_failures, route = scheme
     stages = [Stages(n, i, None if rule == "last" else scheme_by_rule(rule, n, m)) for n in sizes]
-    rows = expectations(axis, ar, stages, summed, integrand, route)
+    rows = expectations(axis, ar, stages, all_failures, integrand, route)
     return rows if combine is None else [[combine(*row)] for row in rows]
 
 
@@ -177,7 +179,7 @@ class _RandomSize(Schemes):
     def _chances(self) -> Array:
         return size_probabilities(self.ar, self.plan.M, self.plan.m, self.plan._fields["p"])
 
-    def _slowest(self, i: int) -> int:
+    def _fewest_at_risk(self, i: int) -> int:
         return self.plan.m - i + 1
 
     def _typical(self) -> float:
@@ -197,11 +199,11 @@ class _RandomSize(Schemes):
         start, gap = (self.plan.m, above) if above < below else (self.plan.M, -below)
         return Estimate.near(gap, abs(gap) * self._drift() + self.ar.tiny) + start
 
-    def _mean(self, i: int, summed: bool, integrand: Integrand, combine: Callable[..., Any] | None = None) -> Any:
+    def _mean(self, i: int, all_failures: bool, integrand: Integrand, combine: Callable[..., Any] | None = None) -> Any:
         plan, ar, chances = self.plan, self.ar, self._chances
         if self.route is None and all(kernel.constant is not None for kernel in integrand.kernels(self.axis)):
-            return Schemes(self.axis, ar, TypeII(plan.m, plan.m), None)._mean(i, summed, integrand)
-        scheme = (plan.rule, plan.m, i, summed, self.route)
+            return Schemes(self.axis, ar, TypeII(plan.m, plan.m), None)._mean(i, all_failures, integrand)
+        scheme = (plan.rule, plan.m, i, all_failures, self.route)
         step = _BLOCK if ar.is_double else 16
         blocks = [range(n, min(n + step, plan.M + 1)) for n in range(plan.m, plan.M + 1, step)]
         shares = np.add.reduceat(chances, np.arange(0, len(chances), step))

@@ -206,5 +206,5 @@ def probability_plot(source: Any, sample: Any = None, ax: Any = None) -> Any:
         ax.set(xscale="log", yscale="log")
         ax.tick_params(which="minor", labelbottom=False, labelleft=False)
     ax.set(xlabel="fitted quantile", ylabel="failure time")
-    ax.set_title(_plain(f"{dist.family.name}({dist._axis.model.describe(dist._axis.values)})"), fontsize=9)
+    ax.set_title(_plain(f"{dist.family.name}({dist.axis.model.describe(dist.axis.values)})"), fontsize=9)
     return ax

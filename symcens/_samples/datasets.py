@@ -5,8 +5,8 @@ from __future__ import annotations
 from importlib import resources
 
 from symcens._base.errors import unknown
-from symcens._samples.reading import read_sample
 from symcens._samples.sample import Sample
+from symcens._samples.sources import read_sample
 
 CREDITS = {
     "ball_bearings": "Lieblein and Zelen: millions of revolutions to failure of 23 ball bearings.",

@@ -1,25 +1,46 @@
-"""A sample from a file or a data frame. Nothing is guessed silently, and no row of data is dropped."""
+"""The observations in a table. Nothing is guessed silently, and no row of data is dropped."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from symcens._base import limits
-from symcens._base.errors import SymcensError, quoted, unknown
+from symcens._base.errors import SymcensError, quoted
+from symcens._calculus.arithmetic import Array
 from symcens._samples import columns as layout
 from symcens._samples.cells import decimal_mark, decimal_text
-from symcens._samples.files import Grid, Row, cell_text, read_grid
-from symcens._samples.sample import Array, Sample, sample_of
+from symcens._samples.files import Grid, Row, cell_text
 
 KINDS = ("complete", "progressive", "censored", "list")
 
 
-def _frame_grid(frame: Any) -> Grid:
+class Choices(NamedTuple):
+    """The options that settle what a table leaves ambiguous. `columns` maps a role to a name or a number."""
+
+    kind: str | None = None
+    columns: Mapping[str, str | int] = {}
+    failed: object = None
+    decimal: str | None = None
+    delimiter: str | None = None
+
+
+class Observations(NamedTuple):
+    """Failure times, with either the removals at each of them or the censoring times and their counts."""
+
+    failures: Array
+    removals: Array | None = None
+    censored: Array = np.zeros(0)
+    counts: Array | None = None
+    notes: tuple[str, ...] = ()
+
+
+def frame_grid(frame: Any) -> Grid:
+    """The rows of a data frame, or of a dict of columns."""
     names = list(frame.columns if hasattr(frame, "columns") else frame)
     try:
         records = list(zip(*(frame[name] for name in names), strict=True))
@@ -81,7 +102,7 @@ class _Table:
         return np.array([meaning[cell] != (role == "censored" and cell in answers) for cell in cells])
 
 
-def _as_list(table: _Table) -> Sample:
+def _as_list(table: _Table) -> Observations:
     """Every cell is a time, and a trailing + marks it as censored."""
     cells = [(row, place, cell) for row, line in enumerate(table.rows) for place, cell in enumerate(line.cells)]
     cells = [(row, place, cell) for row, place, cell in cells if cell or any(table.rows[row].cells[place:])]
@@ -93,7 +114,7 @@ def _as_list(table: _Table) -> Sample:
             raise table.bad(row, place, "is not a number")
         times.append(float(text))
     is_censored = np.array([cell.endswith("+") for _, _, cell in cells])
-    return Sample.censored(np.array(times)[~is_censored], np.array(times)[is_censored])
+    return Observations(np.array(times)[~is_censored], censored=np.array(times)[is_censored])
 
 
 def _is_list(table: _Table) -> bool:
@@ -104,14 +125,14 @@ def _is_list(table: _Table) -> bool:
     return not any(layout.is_index(column) or "0" in column or set(column) == {"1"} for column in filled)
 
 
-def _joined_decimals(rows: list[Row], names: list[str], options: dict[str, Any]) -> list[Row] | None:
+def _joined_decimals(rows: list[Row], names: list[str], choices: Choices) -> list[Row] | None:
     """The rows as one column, if the comma that split them is a decimal mark."""
     if len(names) > 1 or not all(re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?", ",".join(row.cells)) for row in rows):
         return None
-    if all(len(row.cells) == 1 for row in rows) or options["decimal"] == "." or options["delimiter"]:
+    if all(len(row.cells) == 1 for row in rows) or choices.decimal == "." or choices.delimiter:
         return None
-    if not names and options["decimal"] is None:
-        if options["kind"] in ("progressive", "censored", "list"):
+    if not names and choices.decimal is None:
+        if choices.kind in ("progressive", "censored", "list"):
             return None
         if all(len(row.cells) == 2 and re.fullmatch(r"0|[1-9]\d*", row.cells[1]) for row in rows):
             if any(row.cells[1] == "0" for row in rows) and len({row.cells[0] for row in rows}) == len(rows):
@@ -123,7 +144,7 @@ def _joined_decimals(rows: list[Row], names: list[str], options: dict[str, Any])
     return [Row(row.line, [",".join(row.cells)]) for row in rows]
 
 
-def _table(grid: Grid, named: list[str], options: dict[str, Any]) -> tuple[_Table, bool, list[str]]:
+def _table(grid: Grid, named: list[str], choices: Choices) -> tuple[_Table, bool, list[str]]:
     """The table, whether it has a header, and notes on the rows above it."""
     is_frame = bool(grid.rows) and grid.rows[0].line == 0
     start, has_header = (1, True) if is_frame else layout.find_header(grid.rows, named)
@@ -135,8 +156,8 @@ def _table(grid: Grid, named: list[str], options: dict[str, Any]) -> tuple[_Tabl
         for row in grid.rows[: start - has_header]
     ]
     names = list(grid.rows[start - 1].cells) if has_header else []
-    if grid.delimiter == "," and (joined := _joined_decimals(rows, names, options)):
-        return _Table(names, joined, ",", options["decimal"]), has_header, notes
+    if grid.delimiter == "," and (joined := _joined_decimals(rows, names, choices)):
+        return _Table(names, joined, ",", choices.decimal), has_header, notes
     widths = {len(row.cells) for row in rows}
     if grid.delimiter == " " and len(names) > max(widths):
         # A name with spaces in it, such as "time (h)".
@@ -144,16 +165,16 @@ def _table(grid: Grid, named: list[str], options: dict[str, Any]) -> tuple[_Tabl
         names = names if len(names) == max(widths) else []
     if names and widths == {len(names) + 1} and layout.is_index([row.cells[0] for row in rows]):
         names = ["", *names]
-    table = _Table(names, rows, grid.delimiter, options["decimal"])
+    table = _Table(names, rows, grid.delimiter, choices.decimal)
     if len(names) == 1 and grid.delimiter is not None and max(widths) > 3:
-        return _Table([], rows, grid.delimiter, options["decimal"]), False, notes
+        return _Table([], rows, grid.delimiter, choices.decimal), False, notes
     for place in range(len(names), len(table.names)) if names else ():
         if (row := next((k for k, cell in enumerate(table.columns[place]) if cell), None)) is not None:
             raise table.bad(row, place, "stands beyond the last named column; check the delimiter and the decimal mark")
     return table, has_header and bool(names), notes
 
 
-def _sample(table: _Table, roles: dict[str, int], failed: Any, order: str | None) -> Sample:
+def _by_roles(table: _Table, roles: dict[str, int], failed: object) -> Observations:
     times = table.numbers(roles["time"], plus="removals" not in roles)
     states = [role for role in ("status", "censored", "either") if role in roles]
     if "removals" in roles:
@@ -161,63 +182,40 @@ def _sample(table: _Table, roles: dict[str, int], failed: Any, order: str | None
             raise SymcensError(
                 'The file has removals beside a status or a count. Choose with kind="progressive" or "censored".'
             )
-        return Sample(times, table.numbers(roles["removals"], whole=True), order=order)
+        return Observations(times, table.numbers(roles["removals"], whole=True))
     is_failure = np.array([not cell.endswith("+") for cell in table.columns[roles["time"]]])
     if states:
         is_failure &= table.states(roles[states[0]], states[0], failed)
     counts = table.numbers(roles["count"], whole=True) if "count" in roles else np.ones(len(times))
     limits.at_most(counts[is_failure].sum(), limits.OBSERVATIONS, "The number of observations")
     failures = np.repeat(times[is_failure], counts[is_failure].astype(int))
-    return Sample.censored(failures, times[~is_failure], counts[~is_failure])
+    return Observations(failures, censored=times[~is_failure], counts=counts[~is_failure])
 
 
-def read_sample(
-    source: Any,
-    *,
-    kind: str | None = None,
-    time: str | int | None = None,
-    status: str | int | None = None,
-    removals: str | int | None = None,
-    count: str | int | None = None,
-    failed: Any = None,
-    order: str | None = None,
-    decimal: str | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> Sample:
-    """Read complete, progressive or right-censored data from a CSV, TSV, text or xlsx file, or a data frame.
+def _roles(table: _Table, choices: Choices) -> dict[str, int]:
+    """The place of each column that the sample needs."""
+    kind = choices.kind or ("censored" if choices.failed is not None else None)
+    roles = layout.assign(table.names, table.columns, choices.columns, kind)
+    unwanted = {
+        "progressive": ("status", "censored", "either", "count"),
+        "censored": ("removals",),
+        "complete": ("status", "censored", "either", "removals"),
+    }
+    if kind == "progressive" and "removals" not in roles and len(roles) == 2:
+        roles = {"time": roles.pop("time"), "removals": roles.popitem()[1]}
+    if kind == "censored" and "removals" in roles and len(roles) == 2:
+        roles["status"] = roles["removals"]
+    return {role: place for role, place in roles.items() if role not in unwanted.get(kind or "", ())}
 
-    The options settle what a file leaves ambiguous, and the error message names the one that is needed.
-    `kind` is "complete", "progressive", "censored", or "list" for a page of times. `time`, `status`,
-    `removals` and `count` choose columns by name or by number from 1. `failed` is the status of a failure.
-    """
-    if kind is not None and kind not in KINDS:
-        raise unknown("kind", kind, KINDS)
-    if hasattr(source, "columns") or isinstance(source, Mapping):
-        grid = _frame_grid(source)
-    elif isinstance(source, str) or hasattr(source, "__fspath__") or hasattr(source, "read"):
-        grid = read_grid(source, encoding, delimiter, sheet)
-    else:
-        return sample_of(source)
-    chosen = {"time": time, "status": status, "removals": removals, "count": count}
-    chosen = {role: choice for role, choice in chosen.items() if choice is not None}
-    named = [choice for choice in chosen.values() if isinstance(choice, str)]
-    table, has_header, notes = _table(grid, named, {"kind": kind, "decimal": decimal, "delimiter": delimiter})
-    if kind == "list" or (not has_header and not chosen and kind in (None, "complete") and _is_list(table)):
-        sample = _as_list(table)
-    else:
-        kind = kind or ("censored" if failed is not None else None)
-        roles = layout.assign(table.names, table.columns, chosen, kind)
-        unwanted = {"progressive": ("status", "censored", "either", "count"), "censored": ("removals",)}
-        unwanted["complete"] = (*unwanted["progressive"][:3], "removals")
-        if kind == "progressive" and "removals" not in roles and len(roles) == 2:
-            roles = {"time": roles.pop("time"), "removals": roles.popitem()[1]}
-        if kind == "censored" and "removals" in roles and len(roles) == 2:
-            roles["status"] = roles["removals"]
-        roles = {role: place for role, place in roles.items() if role not in unwanted.get(kind or "", ())}
-        sample = _sample(table, roles, failed, order)
-        unused = [k for k, name in enumerate(table.names) if name and k not in roles.values() and any(table.columns[k])]
-        notes += [f"Column {place + 1} ({quoted(table.names[place])}) is not used." for place in unused]
-    sample.notes = tuple(notes)
-    return sample
+
+def observations_in(grid: Grid, choices: Choices) -> Observations:
+    """What the rows say, with notes on the rows and columns that were not used."""
+    named = [choice for choice in choices.columns.values() if isinstance(choice, str)]
+    table, has_header, notes = _table(grid, named, choices)
+    may_be_list = not has_header and not choices.columns and choices.kind in (None, "complete")
+    if choices.kind == "list" or (may_be_list and _is_list(table)):
+        return _as_list(table)._replace(notes=tuple(notes))
+    roles = _roles(table, choices)
+    unused = [k for k, name in enumerate(table.names) if name and k not in roles.values() and any(table.columns[k])]
+    notes += [f"Column {place + 1} ({quoted(table.names[place])}) is not used." for place in unused]
+    return _by_roles(table, roles, choices.failed)._replace(notes=tuple(notes))

@@ -9,9 +9,9 @@ import numpy as np
 from symcens._base import limits
 from symcens._base.errors import SymcensError, quoted
 from symcens._base.values import rational
+from symcens._calculus.arithmetic import Array
 from symcens._plans.progressive import Progressive, read_removals
-
-Array = Any
+from symcens._samples.reading import Choices, Observations, frame_grid, observations_in
 
 
 def _numbers(values: Any, what: str) -> Array:
@@ -62,7 +62,7 @@ class Sample:
 
     def __init__(self, times: Any, removals: Any = None, *, order: str | None = None) -> None:
         if removals is None and (type(times).__name__ == "CensoredData" or hasattr(times, "columns")):
-            self.__dict__.update(sample_of(times).__dict__)
+            self.__dict__.update(vars(sample_from(_observations_of(times))))
             return
         if order not in (None, "pairs", "times"):
             raise SymcensError(f'order must be "pairs" or "times", not {quoted(order)}.')
@@ -86,7 +86,7 @@ class Sample:
     def _set(self, failures: Array, censored: Array, counts: Array) -> None:
         if len(failures) + counts.sum() == 0:
             raise SymcensError("The sample is empty.")
-        self._recorded = failures
+        self.times_as_given = failures
         self.times = np.sort(failures)
         self.censored_times, place = np.unique(censored[counts > 0], return_inverse=True)
         self.censored_counts = np.bincount(place, counts[counts > 0], len(self.censored_times)).astype(np.int64)
@@ -135,17 +135,22 @@ class Sample:
         return f"Sample({kind}: n={self.n}, failures={self.m})"
 
 
-def sample_of(source: Any) -> Sample:
-    """A sample from a sample, a list, an array, a data frame or a `scipy.stats.CensoredData`."""
-    if isinstance(source, Sample):
-        return source
-    if type(source).__name__ == "CensoredData":
-        # SciPy gives no public access to the parts.
-        if len(source._left) or len(source._interval):
-            raise SymcensError("Only right censoring is supported, but the data are left- or interval-censored.")
-        return Sample.censored(source._uncensored, source._right)
-    if hasattr(source, "columns") or hasattr(source, "__fspath__") or isinstance(source, str | dict):
-        from symcens._samples.reading import read_sample
+def _observations_of(source: object) -> Observations:
+    """What a data frame or a `scipy.stats.CensoredData` holds."""
+    if hasattr(source, "columns"):
+        return observations_in(frame_grid(source), Choices())
+    # SciPy gives no public access to the parts.
+    parts = vars(source)
+    if len(parts["_left"]) or len(parts["_interval"]):
+        raise SymcensError("Only right censoring is supported, but the data are left- or interval-censored.")
+    return Observations(parts["_uncensored"], censored=parts["_right"])
 
-        return read_sample(source)
-    return Sample(source)
+
+def sample_from(found: Observations, order: str | None = None) -> Sample:
+    """The sample of what was read, with the reader's notes."""
+    if found.removals is None:
+        sample = Sample.censored(found.failures, found.censored, found.counts)
+    else:
+        sample = Sample(found.failures, found.removals, order=order)
+    sample.notes = found.notes
+    return sample

@@ -12,7 +12,8 @@ from symcens._base.errors import SymcensError
 from symcens._plans.cost import Cost, prices_of
 from symcens._plans.plan import Plan, concrete
 from symcens._plans.timed import HybridI, HybridII, Timed
-from symcens._samples.sample import Sample, sample_of
+from symcens._samples.sample import Sample
+from symcens._samples.sources import sample_of
 from symcens._simulation.draws import draw_removals
 from symcens._simulation.sampling import generator
 
@@ -68,7 +69,7 @@ def apply_plan(plan: Plan, data: Any, cost: Cost | None = None, seed: Any = None
     n = plan._fields["n"] if removals is None else int(removals.sum()) + len(removals)
     if n > complete.n:
         raise SymcensError(f"The plan needs {n} units, but the data have {complete.n}.")
-    times = np.sort(complete._recorded[:n])
+    times = np.sort(complete.times_as_given[:n])
     sample, end = _under_time_limit(plan, times) if removals is None else _under_scheme(removals, times, rng)
     if prices is None:
         return Outcome(sample, end, None)

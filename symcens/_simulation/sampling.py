@@ -61,13 +61,13 @@ def quantiles(axis: Axis, z: Array) -> Array:
         if axis.is_closed:
             program = program_of(model, None, model.z, lambda: [stable_in_z(model, model.quantile)])
             probe = np.geomspace(flat.min(), flat.max(), 64)
-            if np.allclose(program.rough(probe, *values)[0], _values_at(axis, probe)[0], rtol=1e-11, atol=0):
-                result = program.rough(flat, *values)[0]
+            if np.allclose(program.unchecked(probe, *values)[0], _values_at(axis, probe)[0], rtol=1e-11, atol=0):
+                result = program.unchecked(flat, *values)[0]
         if result is None:
             v = _interpolated(lambda ar, points: axis.at_roots(ar, points, lambda root, _: root[None]), flat)[0]
-            result = program_in_v(model, "x", lambda: [on_line(model).x]).rough(v, *axis.tails.frame[:2], 0.0, *values)[
-                0
-            ]
+            result = program_in_v(model, "x", lambda: [on_line(model).x]).unchecked(
+                v, *axis.tails.frame[:2], 0.0, *values
+            )[0]
     if not np.isfinite(result).all():
         raise SymcensError("A simulated lifetime is outside the range of doubles.")
     return result.reshape(z.shape)

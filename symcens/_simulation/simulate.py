@@ -51,9 +51,9 @@ class Simulation(Report):
         self.size, self.removals, self.units = len(draws.z), draws.removals, draws.units
         seen = ~np.isnan(draws.z)
         self.failures = seen.sum(axis=1)
-        self.times = np.full(seen.shape, np.nan) if isinstance(plan, Timed) else quantiles(dist._axis, draws.z)
+        self.times = np.full(seen.shape, np.nan) if isinstance(plan, Timed) else quantiles(dist.axis, draws.z)
         if isinstance(plan, Timed):
-            self.times[seen] = quantiles(dist._axis, draws.z[seen])
+            self.times[seen] = quantiles(dist.axis, draws.z[seen])
         last = self.times[np.arange(self.size), self.failures - 1]
         self.durations = np.where(draws.ends_at_limit, float(getattr(plan, "T", 0)), last)
 
@@ -69,7 +69,7 @@ class Simulation(Report):
     def _guarded(self, mean: Mean, order: int, plan: Any = None) -> Mean:
         """The mean of something that grows as this power of the duration, unless the true one diverges."""
         with DOUBLES.active():
-            exact = calculator(self.dist._axis, DOUBLES, plan or self.plan)
+            exact = calculator(self.dist.axis, DOUBLES, plan or self.plan)
             if order and (infinite := exact.divergent(order)) is not None:
                 return Mean(float(infinite.rest), math.inf)
             return Mean(mean.value, math.inf) if order and exact.divergent(2 * order) is not None else mean
@@ -129,9 +129,9 @@ class Simulation(Report):
     @serialised
     def information(self, wrt: Any = None) -> Mean:
         """The estimate of the information matrix: the mean sum of psi psi' over a test's failures."""
-        symbols, seen = self.dist._axis.model.regular(wrt), ~np.isnan(self._draws.z)
+        symbols, seen = self.dist.axis.model.regular(wrt), ~np.isnan(self._draws.z)
         scores = (
-            hazard_scores(self.dist._axis, self._draws.z[seen], symbols) if seen.any() else np.zeros((len(symbols), 0))
+            hazard_scores(self.dist.axis, self._draws.z[seen], symbols) if seen.any() else np.zeros((len(symbols), 0))
         )
         test = np.nonzero(seen)[0]
         means = np.array([[_mean(np.bincount(test, a * b, self.size)) for b in scores] for a in scores])

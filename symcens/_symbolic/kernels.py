@@ -92,13 +92,13 @@ class Kernel:
             (S, *self.model.parameters), [sp.powsimp(logs, combine="exp") if logs.has(sp.loggamma) else logs]
         )
 
-    def holds(self, axis: Axis, slowest: int) -> bool:
-        """Whether the closed form serves this distribution, for every s from `slowest` up."""
+    def holds(self, axis: Axis, fewest_at_risk: int) -> bool:
+        """Whether the closed form serves this distribution, for every s from `fewest_at_risk` up."""
         if self.constant is not None:
             return True
         if self.terms is None or not axis.has_closed(self.wrt and tuple(dict.fromkeys(self.wrt))):
             return False
-        return bool(np.all(self._margins(DOUBLES, slowest, *axis.values) > 0))
+        return bool(np.all(self._margins(DOUBLES, fewest_at_risk, *axis.values) > 0))
 
     @cached_property
     def _margins(self) -> Program:

@@ -27,7 +27,7 @@ class Scheme:
         self.gamma, self.m = gamma, m
         self.i, self.j, self.l = indices
 
-    def slowest(self, i: Expr) -> Expr:
+    def fewest_at_risk(self, i: Expr) -> Expr:
         """The smallest s at which a kernel is needed for the i-th failure."""
         return self.gamma(i)
 
@@ -159,4 +159,4 @@ class Binomial(Scheme):
 
     def one(self, K: Function, i: Expr) -> Expr:
         weight = removal_weight(self.j, i, self.n, self.m, self.p)
-        return sp.Sum(weight * K(self.j), (self.j, self.slowest(i), self.n))
+        return sp.Sum(weight * K(self.j), (self.j, self.fewest_at_risk(i), self.n))

@@ -14,8 +14,8 @@ from symcens._base.progress import Progress
 
 
 @functools.lru_cache(maxsize=8)
-def exact_weights(gammas: tuple[int, ...], summed: bool) -> tuple[Any, ...]:
-    """c_(m-1) a_(j,m) for each j, or with `summed` the sum over i of c_(i-1) a_(j,i).
+def exact_weights(gammas: tuple[int, ...], all_failures: bool) -> tuple[Any, ...]:
+    """c_(m-1) a_(j,m) for each j, or with `all_failures` the sum over i of c_(i-1) a_(j,i).
 
     The sum over i is nested in Horner's way, so the whole costs O(m^2) integer operations, whatever n is.
     """
@@ -25,7 +25,7 @@ def exact_weights(gammas: tuple[int, ...], summed: bool) -> tuple[Any, ...]:
         for j, own in enumerate(gammas):
             product *= own
             before = math.prod([gamma - own for gamma in gammas[:j]], start=mpz(1))
-            if summed:
+            if all_failures:
                 top = bottom = mpz(1)
                 for gamma in gammas[:j:-1]:
                     bottom *= gamma - own

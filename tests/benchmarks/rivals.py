@@ -33,7 +33,7 @@ def determinants(dist, n):
     """A function from schemes to log det I. It has the package's own fast rank weights."""
     from symcens._design.features import features_of
 
-    features = features_of([dist._axis], n, dist._axis.model.parameters, ())
+    features = features_of([dist.axis], n, dist.axis.model.parameters, ())
 
     def of(schemes):
         y = features.of(np.cumsum(np.array(schemes)[:, ::-1] + 1, axis=1)[:, ::-1])
@@ -93,7 +93,7 @@ def plain_sympy(family, wrt):
     """Whether sympy.integrate closes the first information kernel, taken over x."""
     import sympy as sp
 
-    model, s = family._model, sp.Symbol("s", positive=True)
+    model, s = family.model, sp.Symbol("s", positive=True)
     psi = sp.log(model.hazard).diff(model.symbol(wrt))
     found = sp.integrate(psi**2 * model.sf ** (s - 1) * model.pdf, (model.x, model.low, model.high), conds="none")
     return not found.has(sp.Integral, sp.meijerg, sp.exp_polar)

@@ -27,7 +27,7 @@ def test_the_reference_schemes_are_proved(row):
 def enumerated(dist, n, m):
     """The information, mean duration and its variance of every scheme."""
     gammas = np.array([at_risk(removals) for removals in all_schemes(n, m)])
-    y = features_of([dist._axis], n, dist._axis.model.parameters, (1, 2)).of(gammas)
+    y = features_of([dist.axis], n, dist.axis.model.parameters, (1, 2)).of(gammas)
     return y[:, [0, 1, 1, 2]].reshape(-1, 2, 2), y[:, 3], y[:, 4] - y[:, 3] ** 2
 
 

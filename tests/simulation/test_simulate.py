@@ -45,7 +45,7 @@ def test_an_infinite_mean_is_not_estimated():
 
 
 def test_a_plan_on_the_steel_data():
-    data, cost = sc.dataset("steel")._recorded / 51, sc.Cost(10, 15, time=20)
+    data, cost = sc.dataset("steel").times_as_given / 51, sc.Cost(10, 15, time=20)
     for plan, printed in (
         (sc.HybridII(10, 7, 1.5), 201.568),
         (sc.HybridII(9, 7, 2), 187.744),

@@ -36,7 +36,7 @@ def test_the_rules_close_these_shapes_tidily(source):
 
 
 def test_a_wrong_closed_form_is_not_confirmed():
-    kernel = kernels.power_kernel(sc.family("weibull")._model, 1)
+    kernel = kernels.power_kernel(sc.family("weibull").model, 1)
     assert kernel.is_confirmed(kernel.raw(), [])
     assert not kernel.is_confirmed(kernel.raw() * (1 + sp.Rational(1, 10**7)), [])
 

@@ -1,0 +1,57 @@
+"""A sample from whatever a user has: a file, a data frame, a list, or SciPy's censored data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from symcens._base.errors import unknown
+from symcens._samples.files import read_grid
+from symcens._samples.reading import KINDS, Choices, frame_grid, observations_in
+from symcens._samples.sample import Sample, sample_from
+
+
+def _is_file(source: object) -> bool:
+    return isinstance(source, str) or hasattr(source, "__fspath__") or hasattr(source, "read")
+
+
+def _is_table(source: object) -> bool:
+    return hasattr(source, "columns") or isinstance(source, Mapping)
+
+
+def read_sample(
+    source: Any,
+    *,
+    kind: str | None = None,
+    time: str | int | None = None,
+    status: str | int | None = None,
+    removals: str | int | None = None,
+    count: str | int | None = None,
+    failed: Any = None,
+    order: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Sample:
+    """Read complete, progressive or right-censored data from a CSV, TSV, text or xlsx file, or a data frame.
+
+    The options settle what a file leaves ambiguous, and the error message names the one that is needed.
+    `kind` is "complete", "progressive", "censored", or "list" for a page of times. `time`, `status`,
+    `removals` and `count` choose columns by name or by number from 1. `failed` is the status of a failure.
+    """
+    if kind is not None and kind not in KINDS:
+        raise unknown("kind", kind, KINDS)
+    if not _is_table(source) and not _is_file(source):
+        return sample_of(source)
+    grid = frame_grid(source) if _is_table(source) else read_grid(source, encoding, delimiter, sheet)
+    columns = {"time": time, "status": status, "removals": removals, "count": count}
+    chosen = {role: choice for role, choice in columns.items() if choice is not None}
+    return sample_from(observations_in(grid, Choices(kind, chosen, failed, decimal, delimiter)), order)
+
+
+def sample_of(source: object) -> Sample:
+    """An argument that must be a sample, or something that holds one."""
+    if isinstance(source, Sample):
+        return source
+    return read_sample(source) if _is_table(source) or _is_file(source) else Sample(source)
