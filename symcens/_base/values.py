@@ -7,10 +7,16 @@ import numbers
 import re
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import SupportsFloat, TypeAlias, TypeVar
 
 from symcens._base import limits
 from symcens._base.errors import SymcensError, quoted
+
+# A number as a user may give it: an int, a float, a Fraction, a Decimal, an mpmath number, or text such as "1/3".
+NumberLike: TypeAlias = SupportsFloat | str
+# An exact number as a user gets it back.
+Natural: TypeAlias = int | float | Fraction
+T = TypeVar("T")
 
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
@@ -30,7 +36,7 @@ def _from_text(text: str, what: str) -> Fraction:
     return values[0] / values[1]
 
 
-def rational(value: Any, what: str) -> Fraction:
+def rational(value: object, what: str) -> Fraction:
     """The exact value of a number of any size. A float means the decimal that it prints as."""
     if isinstance(value, bool):
         raise SymcensError(f"{what} must be a number, not {value}.")
@@ -45,7 +51,7 @@ def rational(value: Any, what: str) -> Fraction:
     raise SymcensError(f"{what} must be a number, not {quoted(value)}.")
 
 
-def exact(value: Any, what: str) -> Fraction:
+def exact(value: object, what: str) -> Fraction:
     """Like `rational`, for an input whose size must lie within the range of doubles."""
     number = rational(value, what)
     bound = 10**limits.MAGNITUDE
@@ -54,7 +60,7 @@ def exact(value: Any, what: str) -> Fraction:
     return number
 
 
-def non_negative(value: Any, what: str) -> Fraction:
+def non_negative(value: object, what: str) -> Fraction:
     """An exact number that is zero or more."""
     number = exact(value, what)
     if number < 0:
@@ -62,7 +68,7 @@ def non_negative(value: Any, what: str) -> Fraction:
     return number
 
 
-def probability(value: Any, what: str, ends: bool = True) -> Fraction:
+def probability(value: object, what: str, ends: bool = True) -> Fraction:
     """An exact number from 0 to 1; `ends` says whether those two are allowed."""
     number = exact(value, what)
     if not 0 <= number <= 1 or (not ends and number in (0, 1)):
@@ -70,7 +76,7 @@ def probability(value: Any, what: str, ends: bool = True) -> Fraction:
     return number
 
 
-def whole(value: Any, what: str, least: int = 1, most: int = limits.UNITS) -> int:
+def whole(value: object, what: str, least: int = 1, most: int = limits.UNITS) -> int:
     """A whole number within bounds."""
     number = rational(value, what)
     if number.denominator != 1:
@@ -82,18 +88,18 @@ def whole(value: Any, what: str, least: int = 1, most: int = limits.UNITS) -> in
     return int(number)
 
 
-def digit_count(digits: Any) -> int | None:
+def digit_count(digits: object) -> int | None:
     """The `digits` argument, where None asks for doubles."""
     return None if digits is None else whole(digits, "digits", 1, limits.DIGITS)
 
 
-def seconds(value: Any, what: str = "time_limit") -> float:
+def seconds(value: object, what: str = "time_limit") -> float:
     """A time limit, where None and infinity mean no limit."""
     unlimited = value is None or (isinstance(value, float) and value == math.inf)
     return math.inf if unlimited else float(non_negative(value, what))
 
 
-def natural(value: Any) -> Any:
+def natural(value: Fraction | T) -> Natural | T:
     """An exact number as the int or float that means it, where there is one."""
     if not isinstance(value, Fraction):
         return value
@@ -102,7 +108,7 @@ def natural(value: Any) -> Any:
     return float(value) if abs(value) < 10**308 and Fraction(repr(float(value))) == value else value
 
 
-def show(value: Any) -> str:
+def show(value: object) -> str:
     """A number as a user would type it: a short decimal where that is exact, and a fraction otherwise."""
     if not isinstance(value, Fraction):
         return str(value)

@@ -93,15 +93,19 @@ class Cumulative:
                 self._add(ends[:1], ends[1:])
         return bool(open_below or open_above)
 
-    def _split(self) -> bool:
-        sizes, error = self._sums[1], self._sums[2]
+    def _allowed_error(self) -> Array:
+        """For each row and panel, the error that an integral up to a point in it may have."""
+        sizes = self._sums[1]
         before, after = self._outside(sizes)
         reference = before if self._ceiling is not None else np.minimum(before, after)
         # A derivative's floor is the density's, in the derivative's own units.
         floor = self._floor * sizes.sum(axis=1, keepdims=True) / max(sizes[0].sum(), self._ar.tiny)
-        bad = (error > self._ar.goal * np.maximum(reference, floor)).any(axis=0)
+        return self._ar.goal * np.maximum(reference, floor)
+
+    def _split(self) -> bool:
+        bad = (self._sums[2] > self._allowed_error()).any(axis=0)
         if self._ceiling is not None:
-            bad &= before[0] < self._ceiling
+            bad &= self._outside(self._sums[1])[0][0] < self._ceiling
         if not bad.any():
             return False
         low, high = self._low[bad], self._high[bad]
@@ -112,10 +116,17 @@ class Cumulative:
         self._add(np.concatenate([low, middle]), np.concatenate([middle, high]))
         return True
 
+    def _panel(self, points: Array) -> Array:
+        return np.clip(np.searchsorted(self._low, points, side="right") - 1, 0, None)
+
+    def errors(self, points: Array) -> Array:
+        """For each row, the error of the integral over the nearer tail of each point."""
+        return 4 * self._allowed_error()[:, self._panel(points)]
+
     def __call__(self, points: Array, rows: int | None = None) -> tuple[Array, Array]:
         """The integrals of the first `rows` rows below each point, and above it."""
         points = np.minimum(np.maximum(points, self._low[0]), self._high[-1])
-        panel = np.clip(np.searchsorted(self._low, points, side="right") - 1, 0, None)
+        panel = self._panel(points)
         inside = clenshaw(self._series[:rows], panel, (points - self._low[panel]) / self._half[panel] - 1)
         return self._before[:rows, panel] + inside, self._after[:rows, panel] + (
             self._sums[0, :rows][:, panel] - inside

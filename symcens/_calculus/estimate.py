@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import gmpy2
 import mpmath
@@ -15,6 +15,8 @@ from symcens._base.errors import Doubt, SymcensError
 from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Number, for_digits, multiple, to_mpmath
 
 T = TypeVar("T")
+# A number as users receive it: a float, or with `digits` an mpmath number.
+Result: TypeAlias = float | mpmath.mpf
 
 # The error estimate of a double must be this far below the promised 1e-10.
 _DOUBLE_DIGITS = 10.3
@@ -26,6 +28,11 @@ def _mpfr(value: Any) -> Number:
     if isinstance(value, Fraction):
         return gmpy2.mpfr(gmpy2.mpq(value.numerator, value.denominator))
     return value if isinstance(value, gmpy2.mpfr) else gmpy2.mpfr(float(value))
+
+
+def as_fraction(value: Number) -> Fraction:
+    """A finite float or MPFR number, exactly."""
+    return Fraction(*map(int, value.as_integer_ratio()))
 
 
 def _rounding(value: Number) -> Number:

@@ -32,6 +32,7 @@ _EXAMPLES = {
     "eval": [
         'eval information --dist "weibull(shape=2, scale=6)" --plan "progressive(0*9, 10)" --digits 50',
         'eval duration --dist "weibull(shape=2, scale=6)" --plan "hybridi(20, 12, T)" --plot duration.png',
+        'eval failures --dist "weibull(2, 6)" --plan "stopped(adaptive([2, 0, 3, 1], 3.5), min(X[m], 5.5))"',
     ],
     "design": [
         'design --dist "lomax(shape=1, scale=1)" --plan "typeii(n, 5)" --information 3.3 --wrt scale',
@@ -78,11 +79,13 @@ def _model_flags(command: Any, what: str, needs_plan: bool = False) -> None:
         "--plan",
         required=needs_plan,
         help='such as "progressive(0*4, 10)", "typeii(n, 5)", "typei(20, 3)", "hybridi(20, 12, T)", '
-        '"hybridii(20, 12, 5)", "onestep(n, m, k)", "binomial(10, 5, 0.3)", "randomsize(20, 5, p, even)"',
+        '"hybridii(20, 12, 5)", "onestep(n, m, k)", "binomial(10, 5, 0.3)", "randomsize(20, 5, p, even)", '
+        '"stopped(progressive(2*5), min(X[m], T))", "adaptive([2, 0, 3], 1.5)", "firstfailure(2*5, 3)", '
+        '"progressivetypei(16, [2, 4, 7], removals=[3, 6])", "inspected(16, [2, 4, 7], shares=[0.2, 0.5])"',
     )
     command.add_argument("--wrt", help="the parameters, with commas between them")
     command.add_argument(
-        "--cost", help='prices, such as "setup=50, unit=30, salvage=10, time=35, variance=20, risk=10"'
+        "--cost", help='prices, such as "setup=50, unit=30, salvage=10, time=35, variance=20, risk=10, inspection=5"'
     )
     _formula_flags(command)
 
@@ -160,6 +163,7 @@ def _add_design(command: Any) -> None:
     group.add_argument(
         "--also", action="append", default=[], help='further planning values, such as "shape=1.5, scale=6"'
     )
+    group.add_argument("--stop", help='a time limit on the test, such as "min(X[m], 1.5)"')
     group.add_argument("--weights", help="the weights of --dist and of each --also")
     group.add_argument("--time-limit", default="60", help="seconds for the search")
     _prediction_flags(command)

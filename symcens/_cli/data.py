@@ -12,21 +12,22 @@ from symcens._cli import inputs
 from symcens._cli.output import Answer, save_figure
 
 
+def _rows_of(sample: sc.Sample) -> list[tuple[object, ...]]:
+    """A sample as the rows of a file, in the plainest layout that holds it."""
+    times = sample.times.tolist()
+    if sample.removals is not None:
+        return [("time", "removed"), *zip(times, sample.removals, strict=True)]
+    censored = list(zip(sample.censored_times.tolist(), sample.censored_counts.tolist(), strict=True))
+    if not len(sample.interval_counts):
+        return [("time", "status", "count"), *((time, 1, 1) for time in times), *((t, 0, k) for t, k in censored)]
+    counted = zip(*sample.interval_bounds.T.tolist(), sample.interval_counts.tolist(), strict=True)
+    return [("low", "high", "count"), *((t, t, 1) for t in times), *counted, *((t, "inf", k) for t, k in censored)]
+
+
 def _write_sample(sample: sc.Sample, path: str | None) -> None:
     if path:
         with open(path, "w", newline="", encoding="utf-8") as file:
-            if sample.removals is not None:
-                csv.writer(file).writerows(
-                    [("time", "removed"), *zip(sample.times.tolist(), sample.removals, strict=True)]
-                )
-                return
-            censored = [
-                (time, 0, count)
-                for time, count in zip(sample.censored_times.tolist(), sample.censored_counts.tolist(), strict=True)
-            ]
-            csv.writer(file).writerows(
-                [("time", "status", "count"), *((time, 1, 1) for time in sample.times.tolist()), *censored]
-            )
+            csv.writer(file).writerows(_rows_of(sample))
 
 
 def run_simulate(options: Any) -> Answer:
@@ -40,6 +41,7 @@ def run_simulate(options: Any) -> Answer:
             {
                 "times": outcome.sample.times,
                 "units": outcome.sample.n,
+                "failures": outcome.sample.m,
                 "duration": outcome.duration,
                 "cost": outcome.cost,
             },

@@ -12,6 +12,8 @@ from symcens._cli.output import Answer, save_figure
 
 def _feasible(options: Any, dist: Any) -> Answer:
     constraints: list[Any] = []
+    if options.stop is not None:
+        raise SymcensError('--stop belongs to --n and --m. In a --plan, write "stopped(plan, formula)".')
     if (options.budget is None) != (options.cost is None):
         raise SymcensError("--cost and --budget go together.")
     if options.budget is not None:
@@ -33,7 +35,7 @@ def _feasible(options: Any, dist: Any) -> Answer:
         name: getattr(found, name)
         for name in ("variable", "intervals", "smallest", "largest", "cheapest", "near_misses", "ties")
     }
-    return Answer(str(found), {"feasible": bool(found), **data}, int(not found))
+    return Answer(str(found), {"feasible": bool(found), **data}, 0 if found else 1)
 
 
 def _best(options: Any, dist: Any) -> Answer:
@@ -45,7 +47,7 @@ def _best(options: Any, dist: Any) -> Answer:
         raise SymcensError("--weights needs one number for --dist and one for each --also.")
     own = {
         name: getattr(options, name)
-        for name in ("p", "precision", "target", "weight", "budget", "time_limit", "criterion")
+        for name in ("p", "precision", "target", "weight", "budget", "time_limit", "criterion", "stop")
     }
     sizes = inputs.numbers(options.n, "--n"), inputs.numbers(options.m, "--m")
     best = sc.best_scheme(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from argparse import Namespace
 
 import symcens as sc
 from symcens._base.display import cell, table
@@ -10,9 +10,12 @@ from symcens._base.errors import SymcensError
 from symcens._base.values import digit_count, exact, natural
 from symcens._cli import inputs
 from symcens._cli.output import Answer, save_figure, with_digits
+from symcens._numeric.quantities import value_of
+from symcens._plans.plan import Plan, plan_of
+from symcens._plans.quantities import INFORMATION, Quantity, quantity_named, question_of
 
 
-def _predict(options: Any, quantity: str, digits: int | None) -> Answer:
+def _predict(options: Namespace, quantity: str, digits: int | None) -> Answer:
     if quantity == "prediction":
         if options.data is None:
             raise SymcensError("A prediction needs the observed sample: give --data.")
@@ -27,49 +30,45 @@ def _predict(options: Any, quantity: str, digits: int | None) -> Answer:
     return Answer(table(("predictor", "value"), shown.items()), {"quantity": quantity, "value": shown["mspe"], **shown})
 
 
-def run_eval(options: Any) -> Answer:
-    """Compute or plot a quantity."""
-    from symcens._formulas.request import SCORES, check_applicable, quantity_name
-
-    quantity, digits = options.quantity.replace("-", "_"), digit_count(options.digits)
-    if quantity in ("prediction", "prediction_error"):
-        return _predict(options, quantity, digits)
-    quantity, dist, question = quantity_name(quantity), inputs.distribution(options), inputs.question(options)
-    plan, wrt = question.pop("plan"), question["wrt"]
-    check_applicable(quantity, **question)
-    needs = {"moment": "i", "cost": "cost"}.get(quantity)
-    if quantity in SCORES or plan is None or (needs and question[needs] is None):
-        raise SymcensError(
-            f"The {quantity} is a formula in x: use derive."
-            if quantity in SCORES
-            else f"The {quantity} needs --{'plan' if plan is None else needs}."
-        )
-    if options.plot:
-        values = options.values and [
-            natural(exact(value, "--values")) for value in inputs.numbers(options.values, "--values")
-        ]
-        save_figure(lambda axes: sc.plot(dist, plan, quantity, values, **question, ax=axes[0]), options.plot)
-        return Answer(f"Wrote {options.plot}.", {"plot": options.plot})
-    route = {"route": options.route} if quantity not in ("failures", "units") else {}
-    own = {
-        "information": [wrt],
-        "moment": [options.i, options.order],
-        "duration": [options.order],
-        "cost": [question["cost"]],
-    }
-    function = getattr(sc, "expected_" + quantity if quantity in ("cost", "failures", "units") else quantity)
-    value = function(dist, plan, *own.get(quantity, []), digits, **route)
-    if quantity != "information":
-        return Answer(
-            cell(with_digits(value, digits)),
-            {"quantity": quantity, "value": with_digits(value, digits), "digits": digits},
-        )
+def _information(options: Namespace, dist: sc.Distribution, plan: Plan, digits: int | None) -> Answer:
+    wrt = inputs.names(options.wrt)
+    matrix = sc.information(dist, plan, wrt, digits, route=options.route)
     names = [symbol.name for symbol in dist.axis.model.regular(wrt)]
-    rows = [[with_digits(entry, digits) for entry in row] for row in value.tolist()]
-    entries = [(f"{a}, {b}", rows[j][k]) for j, a in enumerate(names) for k, b in enumerate(names) if k >= j]
-    text = (
-        table(("", *names), [(name, *row) for name, row in zip(names, rows, strict=True)])
-        if (digits or 0) <= 20
-        else table(("entry", "information"), entries)
-    )
-    return Answer(text, {"quantity": quantity, "parameters": names, "value": rows, "digits": digits})
+    rows = [[with_digits(entry, digits) for entry in row] for row in matrix.tolist()]
+    if (digits or 0) <= 20:
+        text = table(("", *names), [(name, *row) for name, row in zip(names, rows, strict=True)])
+    else:
+        entries = [(f"{a}, {b}", rows[j][k]) for j, a in enumerate(names) for k, b in enumerate(names) if k >= j]
+        text = table(("entry", "information"), entries)
+    return Answer(text, {"quantity": "information", "parameters": names, "value": rows, "digits": digits})
+
+
+def _plot(options: Namespace, dist: sc.Distribution, quantity: Quantity, asked: inputs.Asked) -> Answer:
+    values = options.values and [
+        natural(exact(value, "--values")) for value in inputs.numbers(options.values, "--values")
+    ]
+    save_figure(lambda axes: sc.plot(dist, quantity=quantity.name, values=values, **asked, ax=axes[0]), options.plot)
+    return Answer(f"Wrote {options.plot}.", {"plot": options.plot})
+
+
+def run_eval(options: Namespace) -> Answer:
+    """Compute or plot a quantity."""
+    name, digits = options.quantity.replace("-", "_"), digit_count(options.digits)
+    if name in ("prediction", "prediction_error"):
+        return _predict(options, name, digits)
+    quantity, dist, asked = quantity_named(name), inputs.distribution(options), inputs.question(options)
+    quantity.check_applicable(wrt=asked["wrt"], i=asked["i"], order=asked["order"], cost=asked["cost"])
+    if not quantity.needs_plan:
+        raise SymcensError(f"The {quantity.name} is a formula in x: use derive.")
+    for flag in ("plan", *(argument for argument in quantity.takes if argument in ("i", "cost"))):
+        if getattr(options, flag) is None:
+            raise SymcensError(f"The {quantity.name} needs --{flag}.")
+    if options.plot:
+        return _plot(options, dist, quantity, asked)
+    plan = plan_of(asked["plan"])
+    if quantity is INFORMATION:
+        return _information(options, dist, plan, digits)
+    question = question_of(quantity, asked["i"], asked["order"], asked["cost"])
+    route = options.route if quantity.name not in ("failures", "units") else None
+    value = with_digits(value_of(quantity, dist, plan, question, digits, route), digits)
+    return Answer(cell(value), {"quantity": quantity.name, "value": value, "digits": digits})

@@ -5,20 +5,24 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 from symcens._base import limits
 from symcens._base.display import Report, table
 from symcens._base.errors import Infeasible, SymcensError
 from symcens._base.lock import serialised
 from symcens._base.progress import Progress
-from symcens._base.values import seconds, show
+from symcens._base.values import NumberLike, seconds, show
 from symcens._calculus.arithmetic import DOUBLES
 from symcens._calculus.estimate import certified_number
 from symcens._design.comparison import Compared, compare
-from symcens._design.goal import Goal, sizes_of
+from symcens._design.goal import Goal, Planning, Sizes, Statement, sizes_of
+from symcens._design.problem import Incumbent
 from symcens._design.search import OutOfTime, Search
-from symcens._plans.progressive import Progressive, scheme_text
+from symcens._families.model import Names
+from symcens._plans.cost import Cost
+from symcens._plans.progressive import Progressive
+from symcens._plans.schemes import scheme_text
+from symcens._plans.stopped import Stopped
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,10 +30,11 @@ class BestScheme(Report):
     """The best scheme found. `proved` says that none is better; otherwise none is better by more than `gap`.
 
     `value` is the criterion, confirmed in multiple precision. `gap` is relative to it. `all_tie` says that
-    the criterion is the same for every scheme of this size. `examined` counts prefixes.
+    the criterion is the same for every scheme of this size. `examined` counts prefixes. Under a stopping formula
+    `plan` is a `Stopped`, and `scheme` the `Progressive` in it.
     """
 
-    plan: Progressive
+    plan: Progressive | Stopped
     criterion: str
     value: float
     proved: bool
@@ -37,17 +42,19 @@ class BestScheme(Report):
     all_tie: bool
     examined: int
     notes: list[str]
-    _arguments: tuple[Any, ...] = field(compare=False)
+    statement: Statement = field(compare=False)
 
-    def _goal(self) -> Goal:
-        return Goal(*self._arguments[0], **self._arguments[1])
+    @property
+    def scheme(self) -> Progressive:
+        """The removals as a plan of their own."""
+        return Progressive(self.plan.removals)
 
     @cached_property
     @serialised
     def comparison(self) -> list[Compared]:
         """The winner, plain Type-II censoring, and the other one-step schemes, all of the winner's n and m."""
-        goal, n, m = self._goal(), self.plan.n, self.plan.m
-        named = [("best", self.plan), ("Type-II", Progressive.one_step(n, m, m))]
+        goal, n, m = Goal(self.statement), self.plan.schedule.n, len(self.plan.removals)
+        named = [("best", self.scheme), ("Type-II", Progressive.one_step(n, m, m))]
         named += [(f"one-step at {k}", Progressive.one_step(n, m, k)) for k in range(1, m if n > m else 0)]
         return compare(goal, named, self.value)
 
@@ -57,7 +64,7 @@ class BestScheme(Report):
         rows = [
             (
                 r.name,
-                scheme_text(r.plan.removals),
+                scheme_text(r.plan.schedule.removals() or ()),
                 r.value,
                 f"{r.efficiency:.4f}",
                 r.duration,
@@ -78,7 +85,7 @@ class BestScheme(Report):
         )
 
 
-def _sizes(goal: Goal, n: Any, m: Any) -> list[tuple[int, int]]:
+def _sizes(goal: Goal, n: Sizes, m: Sizes) -> list[tuple[int, int]]:
     """The pairs (n, m) that the price of the units alone does not rule out."""
     units, failures = sizes_of(n, "n"), sizes_of(m, "m")
     limits.at_most(len(units) * len(failures), 1_000_000, "The number of pairs (n, m)")
@@ -100,8 +107,11 @@ def _sizes(goal: Goal, n: Any, m: Any) -> list[tuple[int, int]]:
 def _nothing_found(goal: Goal, size: tuple[int, int], is_complete: bool) -> SymcensError:
     if not is_complete:
         return SymcensError("The search stopped before it found a scheme within the limits. Raise time_limit.")
-    wanted = [f"is within the budget of {show(goal.budget)}"] * (goal.budget is not None)
-    wanted += [f"reaches the target of {show(goal.target)}"] * (goal.target is not None)
+    wanted = []
+    if goal.budget is not None:
+        wanted.append(f"is within the budget of {show(goal.budget)}")
+    if goal.target is not None:
+        wanted.append(f"reaches the target of {show(goal.target)}")
     message = f"No scheme {' and '.join(wanted) or 'has a finite expected cost'}."
     if goal.budget is not None:
         cost = certified_number(lambda ar: goal.exact_cost(ar, Progressive.one_step(*size, size[1])), None)
@@ -111,26 +121,61 @@ def _nothing_found(goal: Goal, size: tuple[int, int], is_complete: bool) -> Symc
 
 def _without_features(goal: Goal, sizes: list[tuple[int, int]]) -> Progressive:
     """The cheapest size, when no price depends on the scheme and no precision is asked for."""
-    assert goal.price is not None
-    n, m = min(sizes, key=lambda size: goal.price.fixed(*size))  # type: ignore[union-attr]
+    price = goal.price
+    assert price is not None
+    n, m = min(sizes, key=lambda size: price.fixed(*size))
     return Progressive.one_step(n, m, m)
+
+
+def _run(search: Search) -> list[str]:
+    """Search, and say why the search stopped early if it did."""
+    try:
+        search.run()
+    except OutOfTime:
+        return ["The time limit was reached."]
+    except KeyboardInterrupt:
+        return ["The search was interrupted."]
+    return ["The bounds would need more memory than the cap allows."] if search.open else []
+
+
+def _winner(goal: Goal, best: Incumbent) -> tuple[Progressive, float]:
+    """The best of the rivals that doubles cannot tell apart, and its value, confirmed in multiple precision."""
+    rivals = sorted(best.rivals, key=lambda plan: (plan.n, best.rivals[plan][0]))[: 1 if best.is_crowded else None]
+    values = {plan: goal.confirmed(plan) for plan in rivals}
+    top = (max if goal.is_maximised else min)(values.values())
+    plan = next(plan for plan in rivals if abs(values[plan] - top) <= 1e-18 * abs(top))
+    value, ends = float(values[plan]), [float(goal.value(best.loss + side * 4 * best.error)) for side in (-1, 1)]
+    if not 1e-307 < abs(value) < math.inf and values[plan] != 0:
+        raise SymcensError("The criterion's value is outside the range of doubles. Use another time unit.")
+    if not min(ends) - 1e-12 * abs(value) <= value <= max(ends) + 1e-12 * abs(value):
+        raise SymcensError(f"The two routes disagree on the value of {plan!r}, so no scheme is reported.")
+    return plan, value
+
+
+def _gap(goal: Goal, best: Incumbent, bound: float) -> float:
+    """By what share of the criterion a scheme with this lower bound on its loss can be better than the best."""
+    distance = best.cutoff - min(bound, best.loss - 2 * best.error)
+    if goal.criterion == "D":
+        return math.expm1(min(distance, 700))
+    return distance / abs(best.loss) if best.loss else math.inf
 
 
 @serialised
 def best_scheme(
-    dist: Any,
-    n: Any,
-    m: Any,
+    dist: Planning,
+    n: Sizes,
+    m: Sizes,
     criterion: str = "D",
-    wrt: Any = None,
-    cost: Any = None,
-    budget: Any = None,
-    time_limit: Any = 60,
+    wrt: Names | None = None,
+    cost: Cost | None = None,
+    budget: NumberLike | None = None,
+    time_limit: NumberLike | None = 60,
     *,
-    p: Any = None,
+    p: NumberLike | None = None,
     precision: str | None = None,
-    target: Any = None,
-    weight: Any = None,
+    target: NumberLike | None = None,
+    weight: NumberLike | None = None,
+    stop: str | None = None,
 ) -> BestScheme:
     """The best of all progressive schemes with n units and m failures, by branch and bound.
 
@@ -142,53 +187,35 @@ def best_scheme(
     n and m may be ranges, lists, or tuples (low, high). `dist` may be a list of distributions, or of pairs
     (distribution, weight), over which the criterion is averaged; for "D" the mean is geometric.
 
-    At the time limit, at the memory cap or on Ctrl-C, the best scheme so far is returned with its gap.
+    `stop="min(X[m], 1.5)"` ends the test at time 1.5 at the latest.
+
+    After `time_limit` seconds, at the memory cap or on Ctrl-C, the best scheme so far is returned with its gap.
+
+    >>> weibull = sc.family("weibull")(shape=1, scale=1)
+    >>> best = sc.best_scheme(weibull, n=20, m=8, stop="min(X[m], 1.5)")
+    >>> best.plan, best.proved
+    (Stopped(Progressive("0, 11, 0*5, 1"), "min(X[m], 1.5)"), True)
     """
-    arguments = (
-        (dist, criterion, wrt, cost, budget),
-        {"p": p, "precision": precision, "target": target, "weight": weight},
-    )
-    goal, limit = Goal(*arguments[0], **arguments[1]), seconds(time_limit)
+    statement = Statement(dist, criterion, wrt, cost, budget, p, precision, target, weight, stop)
+    goal, limit = Goal(statement), seconds(time_limit)
     sizes = _sizes(goal, n, m)
-    all_tie = (goal.precision_is_fixed or goal.share == 1) and not (goal.share and goal.orders)
-    notes = ["All schemes of this size tie, so the shortest within the limits is given."] * all_tie
-    if not goal.wrt and not goal.orders:
-        plan = _without_features(goal, sizes)
-        return BestScheme(plan, goal.criterion, float(goal.confirmed(plan)), True, 0.0, True, 0, notes, arguments)
+    same_precision = goal.share == 1 or (goal.has_constant_scores and goal.limit is None)
+    all_tie = same_precision and not (goal.share and goal.cost_varies)
+    notes = ["All schemes of this size tie, so the shortest within the limits is given."] if all_tie else []
+    if not goal.wrt and not goal.cost_varies:
+        scheme = _without_features(goal, sizes)
+        value = float(goal.confirmed(scheme))
+        return BestScheme(goal.plan(scheme), goal.criterion, value, True, 0.0, True, 0, notes, statement)
     with Progress("best scheme") as progress, DOUBLES.active():
         search = Search(goal, sizes, limit, progress)
-        try:
-            search.run()
-        except (OutOfTime, KeyboardInterrupt) as stop:
-            notes.append(
-                "The time limit was reached." if isinstance(stop, OutOfTime) else "The search was interrupted."
-            )
-        else:
-            notes += ["The bounds would need more memory than the cap allows."] * bool(search.open)
-        best = search.best
-        bound = min((bound for bound in search.open.values() if search.is_open(bound)), default=math.inf)
-        if not best.rivals:
+        notes += _run(search)
+        if not search.best.rivals:
             raise _nothing_found(goal, sizes[0], not search.open)
-        is_tied = best.is_crowded and not all_tie
-        rivals = sorted(best.rivals, key=lambda plan: (plan.n, best.rivals[plan][0]))[: 1 if best.is_crowded else None]
-        values = {plan: goal.confirmed(plan) for plan in rivals}
-        top = (max if goal.is_maximised else min)(values.values())
-        plan = next(plan for plan in rivals if abs(values[plan] - top) <= 1e-18 * abs(top))
-        value, ends = (float(values[plan]), [float(goal.value(best.loss + side * 4 * best.error)) for side in (-1, 1)])
-    if not 1e-307 < abs(value) < math.inf and values[plan] != 0:
-        raise SymcensError("The criterion's value is outside the range of doubles. Use another time unit.")
-    if not min(ends) - 1e-12 * abs(value) <= value <= max(ends) + 1e-12 * abs(value):
-        raise SymcensError(f"The two routes disagree on the value of {plan!r}, so no scheme is reported.")
+        scheme, value = _winner(goal, search.best)
+    bound = min((bound for bound in search.open.values() if search.is_open(bound)), default=math.inf)
+    is_tied = search.best.is_crowded and not all_tie
+    if is_tied:
+        notes.append("More schemes tie within rounding than can be settled one by one.")
     proved = bound == math.inf and not is_tied
-    notes += ["More schemes tie within rounding than can be settled one by one."] * is_tied
-    distance = best.cutoff - min(bound, best.loss - 2 * best.error)
-    gap = (
-        0.0
-        if proved
-        else math.expm1(min(distance, 700))
-        if goal.criterion == "D"
-        else distance / abs(best.loss)
-        if best.loss
-        else math.inf
-    )
-    return BestScheme(plan, goal.criterion, value, proved, gap, all_tie, search.examined, notes, arguments)
+    gap = 0.0 if proved else _gap(goal, search.best, bound)
+    return BestScheme(goal.plan(scheme), goal.criterion, value, proved, gap, all_tie, search.examined, notes, statement)

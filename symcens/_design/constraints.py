@@ -5,21 +5,23 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gmpy2
 from sympy.combinatorics import Permutation
 
 from symcens._base.errors import Doubt, SymcensError
-from symcens._base.values import exact, natural, show
-from symcens._calculus.arithmetic import DOUBLES, Arithmetic, for_digits
+from symcens._base.values import Natural, NumberLike, exact, natural, show
+from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Number, for_digits
 from symcens._calculus.estimate import Estimate
 from symcens._families.axis import Axis
+from symcens._families.model import Names
+from symcens._numeric.engine import calculator
 from symcens._numeric.integrands import upper_triangle
-from symcens._numeric.prediction import Prior, checked_future, power_of, predictor_estimates
-from symcens._numeric.quantities import calculator, cost_estimate
-from symcens._plans.cost import Cost, prices_of
-from symcens._plans.plan import Plan, concrete
+from symcens._numeric.prediction import Prior, checked_future, power_of, predictable, predictor_estimates
+from symcens._plans.cost import Cost, prices_of, total_cost
+from symcens._plans.plan import Plan, concrete, plan_of
+from symcens._plans.schemes import EachSpare
 
 # A quantity that equals its limit to this many digits more than the limit was given with is a tie.
 _TIE_DIGITS = 100
@@ -28,8 +30,8 @@ _TIE_DIGITS = 100
 class Margin(NamedTuple):
     """How far inside its limit a quantity lies, with a certain sign. Zero is a tie."""
 
-    size: Any
-    error: Any
+    size: Number
+    error: Number
     value: float
 
 
@@ -54,58 +56,60 @@ class Constraint:
     """A limit on one quantity of a plan. `_sign` is 1 for a least value and -1 for a greatest."""
 
     _sign: int
-    _name: str
+    label: str
 
-    def __init__(self, limit: Any) -> None:
-        self._limit = exact(limit, f"The limit on the {self._name}")
+    def __init__(self, limit: NumberLike) -> None:
+        self.exact_limit = exact(limit, f"The limit on the {self.label}")
 
     @property
-    def limit(self) -> Any:
+    def limit(self) -> Natural:
         """The limit."""
-        return natural(self._limit)
+        return natural(self.exact_limit)
 
-    def _estimate(self, axis: Axis, ar: Arithmetic, plan: Plan, values: Mapping[str, Any]) -> Estimate:
+    def estimate(self, axis: Axis, ar: Arithmetic, plan: Plan, values: Mapping[str, object]) -> Estimate:
+        """The quantity under a plan, whose symbol has been given these values."""
         raise NotImplementedError
 
-    def _margin(self, axis: Axis, plan: Plan, values: Mapping[str, Any], tolerance: Fraction) -> Margin:
+    def margin(self, axis: Axis, plan: Plan, values: Mapping[str, object], tolerance: Fraction) -> Margin:
+        """How far inside the limit the quantity lies, at these values of the plan's symbol."""
         plan = plan.subs(values)
         return margin_of(
-            lambda ar: self._estimate(axis, ar, plan, values), self._limit - self._sign * tolerance, self._sign
+            lambda ar: self.estimate(axis, ar, plan, values), self.exact_limit - self._sign * tolerance, self._sign
         )
 
     def __eq__(self, other: object) -> bool:
         return type(self) is type(other) and self.__dict__ == other.__dict__
 
     def __hash__(self) -> int:
-        return hash((type(self), self._limit))
+        return hash((type(self), self.exact_limit))
 
     def __repr__(self) -> str:
-        return f"{self._name} {'>=' if self._sign > 0 else '<='} {show(self._limit)}"
+        return f"{self.label} {'>=' if self._sign > 0 else '<='} {show(self.exact_limit)}"
 
 
 class CostAtMost(Constraint):
     """The expected cost is at most the budget."""
 
-    _sign, _name = -1, "expected cost"
+    _sign, label = -1, "expected cost"
 
-    def __init__(self, cost: Cost, budget: Any) -> None:
+    def __init__(self, cost: Cost, budget: NumberLike) -> None:
         super().__init__(budget)
-        self.cost, self._prices = cost, prices_of(cost)
+        self.cost, self.prices = cost, prices_of(cost)
 
-    def _estimate(self, axis: Axis, ar: Arithmetic, plan: Plan, values: Mapping[str, Any]) -> Estimate:
-        return cost_estimate(calculator(axis, ar, plan), self._prices)
+    def estimate(self, axis: Axis, ar: Arithmetic, plan: Plan, values: Mapping[str, object]) -> Estimate:
+        return total_cost(self.prices, calculator(axis, ar, concrete(plan).schedule))
 
 
 class InformationAtLeast(Constraint):
     """The information about the parameter `wrt` is at least the target. For a list, the determinant is."""
 
-    _sign, _name = 1, "information"
+    _sign, label = 1, "information"
 
-    def __init__(self, target: Any, wrt: Any = None) -> None:
+    def __init__(self, target: NumberLike, wrt: Names | None = None) -> None:
         super().__init__(target)
         self.wrt = wrt
 
-    def _estimate(self, axis: Axis, ar: Arithmetic, plan: Plan, values: Mapping[str, Any]) -> Estimate:
+    def estimate(self, axis: Axis, ar: Arithmetic, plan: Plan, values: Mapping[str, object]) -> Estimate:
         wrt = axis.model.regular(self.wrt)
         if self.wrt is None and len(wrt) > 1:
             raise SymcensError(
@@ -113,7 +117,13 @@ class InformationAtLeast(Constraint):
                 "or a list for the determinant."
             )
         scores = upper_triangle(wrt)
-        entries = dict(zip(map(frozenset, scores.pairs), calculator(axis, ar, plan).information(scores), strict=True))
+        entries = dict(
+            zip(
+                map(frozenset, scores.pairs),
+                calculator(axis, ar, concrete(plan).schedule).information(scores),
+                strict=True,
+            )
+        )
         total = Estimate()
         for order in itertools.permutations(range(len(wrt))):
             term = Estimate(Fraction(int(Permutation(order).signature())))
@@ -126,16 +136,20 @@ class InformationAtLeast(Constraint):
 class PredictionErrorAtMost(Constraint):
     """The MSPE of failure s of the future test is at most the limit. That plan may share the plan's symbol."""
 
-    _sign, _name = -1, "prediction error"
+    _sign, label = -1, "prediction error"
 
-    def __init__(self, limit: Any, future_plan: Any, s: int, prior: Prior | None = None) -> None:
+    def __init__(self, limit: NumberLike, future_plan: Plan, s: int, prior: Prior | None = None) -> None:
         super().__init__(limit)
-        self.future_plan = future_plan
+        self.future_plan = plan_of(future_plan)
         self.s, self.prior = checked_future(future_plan, s, prior)
 
-    def _estimate(self, axis: Axis, ar: Arithmetic, plan: Plan, values: Mapping[str, Any]) -> Estimate:
+    @property
+    def needs_removals(self) -> bool:
+        """Whether the prior on p is improper, so that the prediction is undefined without observed removals."""
+        return isinstance(self.future_plan.schedule.scheme, EachSpare) and self.s > 1 and self.prior.removal == (0, 0)
+
+    def estimate(self, axis: Axis, ar: Arithmetic, plan: Plan, values: Mapping[str, object]) -> Estimate:
         power_of(axis.model)
         future = concrete(self.future_plan.subs(values))
-        checked_future(plan, 1, self.prior)
         checked_future(future, self.s, self.prior)
-        return predictor_estimates(axis, ar, plan, future, self.s, self.prior)[2]
+        return predictor_estimates(axis, ar, predictable(plan), future.schedule, self.s, self.prior)[2]

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from symcens._base.errors import Doubt, SymcensError, unknown
-from symcens._base.values import probability
+from symcens._base.values import NumberLike, probability
 from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, multiple
 from symcens._calculus.estimate import in_doubles
 from symcens._calculus.functions import Expr
 from symcens._calculus.quadrature import integrate
 from symcens._families.axis import Axis
 from symcens._families.distribution import Distribution
+from symcens._families.model import Names
 from symcens._numeric.pairing import stride_down, stride_up
 
 PRECISIONS = ("D", "A", "information", "variance", "quantile", "integrated_quantile")
@@ -32,23 +33,39 @@ class Plane(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """The columns of the features: for each distribution, `entries` of information and then `moments`."""
+    """The columns of the features.
+
+    For each distribution there are `entries` of the information, then `moments` of the duration, and last, with
+    `counts_failures`, the number of failures.
+    """
 
     entries: int
     moments: int
     weights: Array
+    counts_failures: bool = False
+
+    @property
+    def mean(self) -> int:
+        """The column of the mean duration."""
+        return self.entries
+
+    @property
+    def width(self) -> int:
+        """The number of columns for one distribution."""
+        return self.entries + self.moments + (1 if self.counts_failures else 0)
 
     def blocks(self, y: Array) -> Array:
         """The features with one axis for the distributions."""
-        return y.reshape(*y.shape[:-1], len(self.weights), self.entries + self.moments)
+        return y.reshape(*y.shape[:-1], len(self.weights), self.width)
 
     @property
     def all_failures(self) -> Array:
         """Which columns add up over all failures."""
-        return np.tile(np.arange(self.entries + self.moments) < self.entries, len(self.weights))
+        columns = np.arange(self.width)
+        return np.tile((columns < self.entries) | (columns >= self.entries + self.moments), len(self.weights))
 
 
-def _quantile_form(axis: Axis, wrt: tuple[Expr, ...], p: Any) -> Array:
+def _quantile_form(axis: Axis, wrt: tuple[Expr, ...], p: NumberLike | None) -> Array:
     if p is None:
         raise SymcensError('The criterion "quantile" needs p, such as p=0.1 for the B10 life.')
     with (ar := multiple(96)).active():
@@ -78,7 +95,7 @@ def _integrated_form(axis: Axis, wrt: tuple[Expr, ...]) -> Array:
 class Precision:
     """A loss that is convex in the information: -log det I, -I, or the trace of C times its inverse."""
 
-    def __init__(self, name: str, dists: Sequence[Distribution], wrt: Any, p: Any) -> None:
+    def __init__(self, name: str, dists: Sequence[Distribution], wrt: Names | None, p: NumberLike | None) -> None:
         if name not in PRECISIONS:
             raise unknown("precision", name, PRECISIONS)
         if p is not None and name != "quantile":
@@ -90,7 +107,7 @@ class Precision:
         forms = [np.eye(len(self.wrt))] * len(dists)
         if name == "variance":
             target, self.wrt = (self.wrt[0], model.regular([k for k in model.names if k not in model.irregular]))
-            forms = [np.diag([float(symbol == target) for symbol in self.wrt])] * len(dists)
+            forms = [np.diag([1.0 if symbol == target else 0.0 for symbol in self.wrt])] * len(dists)
         elif name == "quantile":
             forms = [_quantile_form(dist.axis, self.wrt, p) for dist in dists]
         elif name == "integrated_quantile":
@@ -133,74 +150,16 @@ class Precision:
         inverse = np.linalg.inv(matrix) / scales
         gradient = {"information": np.ones_like(inverse), "D": inverse}.get(self.name, inverse @ self.forms @ inverse)
         slope = np.zeros_like(layout.blocks(y))
-        slope[:, : layout.entries] = -gradient[:, self.rows[0], self.rows[1]] * (2 - (self.rows[0] == self.rows[1]))
+        # An entry off the diagonal stands twice in the matrix.
+        repeats = np.where(self.rows[0] == self.rows[1], 1, 2)
+        slope[:, : layout.entries] = -gradient[:, self.rows[0], self.rows[1]] * repeats
         slope = (slope * layout.weights[:, None]).ravel()
         return Plane(slope, float(self(layout, y) - slope @ y))
 
-    def value(self, loss: Any) -> Any:
+    def value(self, loss: float) -> float:
         """The criterion as users state it."""
         return np.exp(-loss) if self.name == "D" else -loss if self.is_maximised else loss
 
     def loss(self, value: float) -> float:
         """The inverse of `value`."""
         return -float(np.log(value)) if self.name == "D" else -value if self.is_maximised else value
-
-
-class Price:
-    """The expected cost of schemes with given n and m. Its variance and risk terms are not convex."""
-
-    def __init__(self, prices: dict[str, Any], dists: Sequence[Distribution]) -> None:
-        self.exact, self.dists = prices, dists
-        self.is_linear = not prices["variance"] and not prices["risk"]
-        self.prices = {name: float(value) for name, value in prices.items()}
-        self.orders = (1, 2) if prices["variance"] else (1,) if prices["time"] or prices["risk"] else ()
-
-    def fixed(self, n: int, m: int) -> Any:
-        """The part that no scheme changes, exactly."""
-        return self.exact["setup"] + self.exact["unit"] * n - self.exact["salvage"] * (n - m)
-
-    def _risk(self, means: Array) -> Array:
-        if not self.prices["risk"]:
-            return 0 * means
-        return self.prices["risk"] * np.stack([dist.cdf(means[..., k]) for k, dist in enumerate(self.dists)], axis=-1)
-
-    def __call__(self, layout: Layout, y: Array) -> Array:
-        """The part that depends on the scheme, for each row of features."""
-        if not self.orders:
-            return np.zeros(y.shape[:-1])
-        moments = layout.blocks(y)[..., layout.entries :]
-        mean = moments[..., 0]
-        return (
-            self.prices["time"] * mean + self.prices["variance"] * (moments[..., -1] - mean**2) + self._risk(mean)
-        ) @ layout.weights
-
-    def planes(self, layout: Layout, shortest: Array, longest: Array) -> list[Plane]:
-        """Planes below that part, for schemes whose mean duration lies between those of two rows of features."""
-        slope = np.zeros_like(layout.blocks(shortest))
-        if not self.orders:
-            return [Plane(slope.ravel(), 0.0)]
-        low, high = (layout.blocks(y)[:, layout.entries] for y in (shortest, longest))
-        # F rises, so on each step of a grid it lies above its value at the start: lower its chord that far.
-        means = np.linspace(low, high, 502 if self.prices["risk"] else 2)
-        risks = self._risk(means)
-        chord = (risks[-1] - risks[0]) / np.where(high > low, high - low, 1)
-        start = (risks[:-1] - chord * means[1:]).min(axis=0)
-        slope[:, layout.entries] = (self.prices["time"] + chord) * layout.weights
-        planes = [Plane(slope.flatten(), float(start @ layout.weights))]
-        if self.prices["variance"]:
-            # Minus the square of the mean is concave, so it lies above its chord.
-            share = self.prices["variance"] * layout.weights
-            slope[:, layout.entries :] += np.stack([-(low + high) * share, share], axis=1)
-            planes.append(Plane(slope.ravel(), planes[0].height + float(share @ (low * high))))
-        return planes
-
-    def sensitivity(self, layout: Layout, longest: Array) -> Array:
-        """How much the cost can change with each feature."""
-        slope = np.zeros_like(layout.blocks(longest))
-        if self.orders:
-            mean = abs(layout.blocks(longest)[:, layout.entries])
-            slope[:, -1] = self.prices["variance"]
-            slope[:, layout.entries] = (
-                self.prices["time"] + 2 * self.prices["variance"] * mean + 100 * self.prices["risk"] / (mean + 1e-300)
-            )
-        return (slope * layout.weights[:, None]).ravel()

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mpmath
 
@@ -12,8 +13,9 @@ from symcens._base.display import Report, cell
 from symcens._base.errors import SymcensError, require
 from symcens._base.lock import serialised
 from symcens._base.progress import Progress
-from symcens._base.values import non_negative
+from symcens._base.values import NumberLike, non_negative
 from symcens._calculus.arithmetic import DOUBLES, to_mpmath
+from symcens._calculus.estimate import Result
 from symcens._design.constraints import Constraint, CostAtMost, Margin
 from symcens._design.domains import domain_of
 from symcens._design.scan import Scan
@@ -27,16 +29,16 @@ _HAIR = 1e-4
 class Cheapest(NamedTuple):
     """The value of the variable at which the expected cost is least, and that cost."""
 
-    point: Any
+    point: float
     cost: float
 
 
 class NearMiss(NamedTuple):
     """A value next to the feasible set, the constraint that it breaks, and by how much."""
 
-    point: Any
+    point: float
     constraint: Constraint
-    excess: Any
+    excess: Result
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,37 +53,30 @@ class Feasible(Report):
     plan: Plan
     constraints: tuple[Constraint, ...]
     variable: str
-    intervals: list[tuple[Any, Any]]
+    intervals: list[tuple[float, float]]
     cheapest: Cheapest | None
     near_misses: list[NearMiss]
-    ties: list[Any]
+    ties: list[float]
 
     @property
-    def smallest(self) -> Any:
+    def smallest(self) -> float | None:
         """The smallest feasible value, or None."""
         return self.intervals[0][0] if self.intervals else None
 
     @property
-    def largest(self) -> Any:
+    def largest(self) -> float | None:
         """The largest feasible value, or None."""
         return self.intervals[-1][1] if self.intervals else None
 
     def __bool__(self) -> bool:
         return bool(self.intervals)
 
-    def __contains__(self, value: Any) -> bool:
+    def __contains__(self, value: float) -> bool:
         return any(low <= value <= high for low, high in self.intervals)
 
     def __str__(self) -> str:
         name, wanted = self.variable, " and ".join(map(repr, self.constraints))
-        spans = (
-            f"{name} = {cell(low)}"
-            if low == high
-            else f"{name} >= {cell(low)}"
-            if high == math.inf
-            else f"{cell(low)} <= {name} <= {cell(high)}"
-            for low, high in self.intervals
-        )
+        spans = (_interval_text(name, low, high) for low, high in self.intervals)
         lines = [f"{wanted} for {' or '.join(spans)}" if self else f"No {name} gives {wanted}."]
         if self.cheapest:
             lines.append(f"cheapest: {name} = {cell(self.cheapest.point)}, at {cell(self.cheapest.cost)}")
@@ -92,7 +87,13 @@ class Feasible(Report):
         return "\n".join(lines + [f"{name} = {point} is exactly on a limit" for point in self.ties])
 
 
-def _near_misses(scan: Scan, constraints: list[Constraint], intervals: list[tuple[Any, Any]]) -> list[NearMiss]:
+def _interval_text(name: str, low: float, high: float) -> str:
+    if low == high:
+        return f"{name} = {cell(low)}"
+    return f"{name} >= {cell(low)}" if high == math.inf else f"{cell(low)} <= {name} <= {cell(high)}"
+
+
+def _near_misses(scan: Scan, constraints: list[Constraint], intervals: list[tuple[float, float]]) -> list[NearMiss]:
     neighbours = {end + side for ends in intervals for end, side in zip(ends, (-1, 1), strict=True)}
     if not intervals:
         neighbours = {max(scan.points, key=lambda point: min(margin.size for margin in scan.points[point]))}
@@ -109,14 +110,20 @@ def _near_misses(scan: Scan, constraints: list[Constraint], intervals: list[tupl
 
 
 @serialised
-def feasible(dist: Distribution, plan: Plan, *constraints: Any, tolerance: Any = 0) -> Feasible:
+def feasible(
+    dist: Distribution, plan: Plan, *constraints: Constraint | Sequence[Constraint], tolerance: NumberLike = 0
+) -> Feasible:
     """All values of the plan's one symbol that meet every constraint.
 
-    The symbol may be n, r, m, M, T, p, or a removal. A comparison that doubles cannot settle is repeated at a
-    higher precision, and an exact tie meets the constraint. `tolerance` loosens each limit by that amount.
+    The symbol may be any one size, time or probability of the plan. A comparison that doubles cannot settle is repeated
+    at a higher precision, and an exact tie meets the constraint. `tolerance` loosens each limit by that amount.
+
+    >>> plan, cost = sc.Stopped("n", "min(X[5], 1)"), sc.Cost(unit=1, time=20)
+    >>> sc.feasible(sc.family("exponential")(1), plan, sc.CostAtMost(cost, 23)).intervals
+    [(6, 15)]
     """
     axis, slack = axis_of(dist), non_negative(tolerance, "tolerance")
-    listed = [c for each in constraints for c in (each if isinstance(each, list | tuple) else [each])]
+    listed = [c for each in constraints for c in (each if isinstance(each, Sequence) else [each])]
     if not listed:
         raise SymcensError("feasible needs at least one constraint, such as sc.CostAtMost(cost, 200).")
     for constraint in listed:
@@ -124,9 +131,9 @@ def feasible(dist: Distribution, plan: Plan, *constraints: Any, tolerance: Any =
     domain, budgets = domain_of(dist, plan, listed, slack), [isinstance(c, CostAtMost) for c in listed]
     with Progress("feasible") as progress, DOUBLES.active():
 
-        def margins(point: Any) -> list[Margin]:
+        def margins(point: float) -> list[Margin]:
             progress.update(f"{domain.symbol} = {cell(point)}")
-            return [constraint._margin(axis, plan, {domain.symbol: point}, slack) for constraint in listed]
+            return [constraint.margin(axis, plan, {domain.symbol: point}, slack) for constraint in listed]
 
         scan = Scan(domain, margins, budgets)
         intervals, cheapest = scan.intervals(), None

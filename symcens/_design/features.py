@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from symcens._base.errors import Doubt, SymcensError
-from symcens._calculus.arithmetic import DOUBLES, Array, multiple
+from symcens._calculus.arithmetic import DOUBLES, Array, Number, multiple
 from symcens._calculus.functions import Expr
 from symcens._families.axis import Axis
+from symcens._numeric.binomial import chances_by
 from symcens._numeric.chains import rank_weights
+from symcens._numeric.clock import Clock
 from symcens._numeric.divergence import divergent
 from symcens._numeric.integrands import Integrand, Powers, upper_triangle
 from symcens._numeric.laws import RankLaw
 from symcens._numeric.pairing import pair
+from symcens._plans.schedule import Phase, Schedule
 
 
 class Features(NamedTuple):
@@ -42,12 +47,12 @@ class Features(NamedTuple):
         return np.where(all_failures, ranked[-m:].sum(axis=0), ranked[-1])
 
 
-def _by_rank(axis: Axis, n: int, integrand: Integrand, reserve: int = 0) -> tuple[Array, Array]:
+def _by_rank(axis: Axis, n: int, integrand: Integrand, reserve: int, end: Number) -> tuple[Array, Array]:
     law = RankLaw(n, None, count=n - reserve)
     for ar in (DOUBLES, multiple(96)):
         try:
             with ar.active():
-                value, error = map(DOUBLES.array, pair(axis, ar, law, integrand))
+                value, error = map(DOUBLES.array, pair(axis, ar, law, integrand, 0, ar.number(end)))
         except Doubt as doubt:
             cause = str(doubt)
             continue
@@ -57,26 +62,71 @@ def _by_rank(axis: Axis, n: int, integrand: Integrand, reserve: int = 0) -> tupl
     raise SymcensError(f"The schemes cannot be compared: {cause}.")
 
 
-def reserve_for(axes: Sequence[Axis], orders: tuple[int, ...], n: int) -> int:
+def reserve_for(axes: Sequence[Axis], orders: tuple[int, ...], n: int, limit: Fraction | None) -> int:
     """The fewest spare units at the last failure for which these moments of the duration are finite."""
-    for reserve in range(n if orders else 0):
-        if all(divergent(axis, orders[-1], reserve + 1, None) is None for axis in axes):
-            return reserve
-    return n if orders else 0
+    if not orders or limit is not None:
+        return 0
+    finite = (k for k in range(n) if all(divergent(axis, orders[-1], k + 1, None) is None for axis in axes))
+    return next(finite, n)
 
 
-def features_of(axes: Sequence[Axis], n: int, wrt: tuple[Expr, ...], orders: tuple[int, ...]) -> Features:
-    """For each distribution in turn: the upper triangle of the information, then the moments of the duration."""
-    reserve, each, last, error = reserve_for(axes, orders, n), [], [], []
+class _Limit(NamedTuple):
+    """A time limit under one distribution: H there, and the chance that each rank comes before it, or after."""
+
+    hazard: Number
+    before: Array
+    after: Array
+    error: Array
+
+
+def _limit(axis: Axis, n: int, time: Fraction | None) -> _Limit:
+    if time is None or time >= axis.support[1]:
+        return _Limit(math.inf, np.ones((n, 1)), np.zeros((n, 1)), np.zeros((n, 1)))
+    clock = Clock(axis, multiple(96), Schedule(n, (Phase(time),)))
+    if not clock.spans:
+        raise SymcensError("The schemes cannot be compared: no unit can fail before the time limit.")
+    try:
+        hazard = clock.hazard(time)
+    except Doubt as doubt:
+        raise SymcensError(f"The schemes cannot be compared: {doubt}.") from None
+    with clock.ar.active():
+        chances = chances_by(clock.ar, n, hazard)
+        before, after = (
+            DOUBLES.array(side)[:, None] for side in (np.cumsum(chances[::-1])[-2::-1], np.cumsum(chances)[:-1])
+        )
+    return _Limit(hazard, before, after, np.full((n, 1), 4 * DOUBLES.eps))
+
+
+def features_of(
+    axes: Sequence[Axis],
+    n: int,
+    wrt: tuple[Expr, ...],
+    orders: tuple[int, ...],
+    limit: Fraction | None = None,
+    counts_failures: bool = False,
+) -> Features:
+    """The columns of a `Layout`, for a test that ends at the time `limit` at the latest."""
+    reserve, each, last, errors = reserve_for(axes, orders, n, limit), [], [], []
+
+    def add(value: Array, error: Array, all_failures: bool) -> None:
+        each.append(value if all_failures else 0 * value)
+        last.append(0 * value if all_failures else value)
+        errors.append(error)
+
     for axis in axes:
         if orders and divergent(axis, orders[-1], None, 1) is not None:
             raise SymcensError(
                 "The schemes cannot be compared by cost: the lower tail gives the first failure no mean."
             )
-        for integrand, all_failures in ((upper_triangle(wrt), True), (Powers(orders), False)):
-            if wrt if all_failures else orders:
-                value, bound = _by_rank(axis, n, integrand, 0 if all_failures else reserve)
-                each.append(value * all_failures)
-                last.append(value * (not all_failures))
-                error.append(bound)
-    return Features(np.hstack(each), np.hstack(last), np.hstack(error), reserve)
+        end = _limit(axis, n, limit)
+        if wrt:
+            add(*_by_rank(axis, n, upper_triangle(wrt), 0, end.hazard), True)
+        if orders:
+            value, error = _by_rank(axis, n, Powers(orders), reserve, end.hazard)
+            at_limit = (
+                float(limit) ** np.array(orders) if limit is not None and end.after.any() else np.zeros(len(orders))
+            )
+            add(value + end.after * at_limit, error + end.error * end.after * abs(at_limit), False)
+        if counts_failures:
+            add(end.before, end.error * end.before, True)
+    return Features(np.hstack(each), np.hstack(last), np.hstack(errors), reserve)

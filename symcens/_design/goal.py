@@ -2,30 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import gmpy2
 import numpy as np
 
 from symcens._base import limits
 from symcens._base.errors import SymcensError, quoted, unknown
-from symcens._base.values import exact, non_negative, probability, whole
-from symcens._calculus.arithmetic import MP, Arithmetic, for_digits, from_mpmath, to_mpmath
+from symcens._base.values import NumberLike, exact, non_negative, probability, whole
+from symcens._calculus.arithmetic import MP, Arithmetic, Number, for_digits, from_mpmath, to_mpmath
 from symcens._calculus.estimate import Estimate
 from symcens._design.constraints import margin_of
-from symcens._design.criteria import PRECISIONS, Layout, Precision, Price
+from symcens._design.criteria import PRECISIONS, Layout, Precision
+from symcens._design.price import Price
+from symcens._families.axis import Axis
 from symcens._families.distribution import Distribution, axis_of
+from symcens._families.model import Names
+from symcens._numeric.engine import calculator
 from symcens._numeric.integrands import upper_triangle
-from symcens._numeric.quantities import calculator, cost_estimate
-from symcens._plans.cost import prices_of
+from symcens._plans.cost import Cost, prices_of, total_cost
+from symcens._plans.fields import as_real
 from symcens._plans.progressive import Progressive
+from symcens._plans.schedule import unknown_part
+from symcens._plans.stopped import Stopped
 
 CRITERIA = (*PRECISIONS, "cost", "weighted")
 
 
-def _planning_values(dist: Any) -> tuple[list[Distribution], list[Fraction]]:
+def _planning_values(dist: Planning) -> tuple[list[Distribution], list[Fraction]]:
     """The distributions and their weights, from one, a list, a list of pairs, or a dict."""
     items = list(dist.items()) if isinstance(dist, dict) else list(dist) if isinstance(dist, list | tuple) else [dist]
     pairs = [item if isinstance(item, list | tuple) and len(item) == 2 else (item, 1) for item in items]
@@ -36,69 +42,136 @@ def _planning_values(dist: Any) -> tuple[list[Distribution], list[Fraction]]:
     return [each for each, _ in kept], [weight for _, weight in kept]
 
 
-def _name(name: Any) -> str:
+def _name(name: object) -> str:
     text = str(name).strip().replace("-", "_")
     return text.upper() if len(text) == 1 else text.lower()
 
 
-class Goal:
-    """Minimise `share` times the cost plus (1 - share) times the precision's loss, within a budget and a target."""
+# One distribution, or several over which the criterion is averaged, each perhaps with a weight.
+Planning: TypeAlias = (
+    Distribution | Sequence[Distribution | tuple[Distribution, NumberLike]] | Mapping[Distribution, NumberLike]
+)
 
-    def __init__(self, dist: Any, criterion: str, wrt: Any, cost: Any, budget: Any, **options: Any) -> None:
-        self.dists, self.weights = _planning_values(dist)
-        self.criterion, (p, precision, target, weight) = _name(criterion), options.values()
-        if self.criterion not in CRITERIA:
-            raise unknown("criterion", criterion, CRITERIA)
-        if cost is None and (budget is not None or self.criterion in ("cost", "weighted")):
-            raise SymcensError("A budget, or a criterion that counts cost, needs cost=sc.Cost(...).")
-        if (weight is not None) != (self.criterion == "weighted"):
-            raise SymcensError(
-                'The criterion "weighted", and no other, takes weight: the share of the cost, from 0 to 1.'
-            )
-        if self.criterion in PRECISIONS and (precision is not None or target is not None):
-            raise SymcensError(
-                'For a least precision at the least cost, give criterion="cost", precision= and target=.'
-            )
-        self.share = probability(weight, "weight") if weight is not None else Fraction(self.criterion == "cost")
-        self.price = None if cost is None else Price(prices_of(cost), self.dists)
-        self.budget = None if budget is None else exact(budget, "The budget")
-        self.target = None if target is None else exact(target, "The target")
-        if self.target is not None and self.target <= 0:
-            raise SymcensError(f"The target must be positive, not {quoted(target)}.")
-        usual = "quantile" if p is not None else "variance" if isinstance(wrt, str) else "A"
-        name = self.criterion if self.criterion in PRECISIONS else _name(precision or usual)
-        if self.criterion == "cost" and (target is None) != (precision is None and wrt is None and p is None):
-            raise SymcensError('A least precision needs both precision= (such as "D" or "variance") and target=.')
-        self.precision = None if self.criterion == "cost" and target is None else Precision(name, self.dists, wrt, p)
-        if self.criterion == "weighted" and self.precision and self.precision.is_maximised:
-            raise SymcensError(
-                'The criterion "weighted" adds cost to a variance, so its precision cannot be "D" or "information".'
-            )
-        self.wrt = self.precision.wrt if self.precision else ()
-        self.orders = self.price.orders if self.price and (self.share or budget is not None) else ()
-        self.layout = Layout(
-            len(self.wrt) * (len(self.wrt) + 1) // 2, len(self.orders), np.array(self.weights, dtype=float)
+
+# One size, a range or a list of them, or a tuple (low, high) with both ends included.
+Sizes: TypeAlias = NumberLike | Sequence[NumberLike] | np.ndarray
+
+
+class Statement(NamedTuple):
+    """A design problem as the user stated it: the arguments of `best_scheme`, without the sizes."""
+
+    dist: Planning
+    criterion: str
+    wrt: Names | None
+    cost: Cost | None
+    budget: NumberLike | None
+    p: NumberLike | None = None
+    precision: str | None = None
+    target: NumberLike | None = None
+    weight: NumberLike | None = None
+    stop: str | None = None
+
+
+def _criterion_of(stated: Statement) -> str:
+    """The criterion's name, once the other arguments are known to suit it."""
+    criterion = _name(stated.criterion)
+    if criterion not in CRITERIA:
+        raise unknown("criterion", stated.criterion, CRITERIA)
+    if stated.cost is None and (stated.budget is not None or criterion in ("cost", "weighted")):
+        raise SymcensError("A budget, or a criterion that counts cost, needs cost=sc.Cost(...).")
+    if (stated.weight is not None) != (criterion == "weighted"):
+        raise SymcensError('The criterion "weighted", and no other, takes weight: the share of the cost, from 0 to 1.')
+    if criterion in PRECISIONS and (stated.precision is not None or stated.target is not None):
+        raise SymcensError('For a least precision at the least cost, give criterion="cost", precision= and target=.')
+    names_precision = stated.precision is not None or stated.wrt is not None or stated.p is not None
+    if criterion == "cost" and (stated.target is not None) != names_precision:
+        raise SymcensError('A least precision needs both precision= (such as "D" or "variance") and target=.')
+    return criterion
+
+
+def _precision_of(stated: Statement, criterion: str, dists: list[Distribution]) -> Precision | None:
+    if criterion == "cost" and stated.target is None:
+        return None
+    usual = "variance" if isinstance(stated.wrt, str) else "A"
+    name = _name(stated.precision or ("quantile" if stated.p is not None else usual))
+    precision = Precision(criterion if criterion in PRECISIONS else name, dists, stated.wrt, stated.p)
+    if criterion == "weighted" and precision.is_maximised:
+        raise SymcensError(
+            'The criterion "weighted" adds cost to a variance, so its precision cannot be "D" or "information".'
         )
+    return precision
+
+
+def _time_limit(stop: str | None) -> Fraction | None:
+    """The T of a stopping formula that comes to min(X[m], T), whatever the scheme is."""
+    if stop is None:
+        return None
+    plan = Stopped(Progressive, stop)
+    if others := [name for name in plan.symbols if name not in ("n", "m")]:
+        raise SymcensError(f"The stopping formula needs a number in place of {others[0]}.")
+    (first, *later), assumes = plan.schedule.phases, plan.schedule.assumes
+    if later or assumes or first.over_at != "m":
+        raise unknown_part(
+            "best_scheme", f'the stopping formula {quoted(stop)}: it takes "min(X[m], T)" with a number for T'
+        )
+    return None if first.end is None else as_real(first.end)
+
+
+class Goal:
+    """Minimise `share` times the cost plus (1 - share) times the precision's loss, within a budget and a target.
+
+    `limit` is a time at which the test ends at the latest. `cost_varies` says that the cost matters, and is not the
+    same for all schemes of one size.
+    """
+
+    def __init__(self, stated: Statement) -> None:
+        self.dists, self.weights = _planning_values(stated.dist)
+        self.criterion, self.stop, self.limit = _criterion_of(stated), stated.stop, _time_limit(stated.stop)
+        if self.limit is not None and all(self.limit >= dist.axis.support[1] for dist in self.dists):
+            self.limit = None
+        self.share = Fraction(1 if self.criterion == "cost" else 0)
+        if stated.weight is not None:
+            self.share = probability(stated.weight, "weight")
+        self.price = None if stated.cost is None else Price(prices_of(stated.cost), self.dists, self.limit is not None)
+        self.budget = None if stated.budget is None else exact(stated.budget, "The budget")
+        self.target = None if stated.target is None else exact(stated.target, "The target")
+        if self.target is not None and self.target <= 0:
+            raise SymcensError(f"The target must be positive, not {quoted(stated.target)}.")
+        self.precision = _precision_of(stated, self.criterion, self.dists)
+        self.wrt = self.precision.wrt if self.precision else ()
+        price = self.price if self.share or self.budget is not None else None
+        self.orders, self.cost_varies = price.orders if price else (), bool(price and price.varies)
+        entries, weights = len(self.wrt) * (len(self.wrt) + 1) // 2, np.array(self.weights, dtype=float)
+        self.layout = Layout(entries, len(self.orders), weights, bool(price and price.counts_failures))
 
     @property
-    def precision_is_fixed(self) -> bool:
-        """Whether every hazard score is constant, so that all schemes with one m carry the same information."""
-        return all(k.constant is not None for k in upper_triangle(self.wrt).kernels(self.dists[0].axis))
+    def axes(self) -> list[Axis]:
+        """The distributions' axes."""
+        return [dist.axis for dist in self.dists]
+
+    @property
+    def has_constant_scores(self) -> bool:
+        """Whether every hazard score is constant, so that each failure carries the same information."""
+        return all(kernel.constant is not None for kernel in upper_triangle(self.wrt).kernels(self.axes[0]))
+
+    def plan(self, scheme: Progressive) -> Progressive | Stopped:
+        """The test that a scheme gives."""
+        return scheme if self.stop is None else Stopped(scheme, self.stop)
 
     @property
     def is_maximised(self) -> bool:
         """Whether a larger value of the criterion is better."""
         return self.precision is not None and self.criterion in PRECISIONS and self.precision.is_maximised
 
-    def value(self, loss: Any) -> Any:
+    def value(self, loss: float) -> float:
         """The criterion as users state it."""
         return self.precision.value(loss) if self.precision and self.criterion in PRECISIONS else loss
 
     def exact_cost(self, ar: Arithmetic, plan: Progressive) -> Estimate:
         """The expected cost, from the numeric engine."""
         assert self.price is not None
-        parts = zip(self.dists, self.weights, strict=True)
-        return sum((cost_estimate(calculator(d.axis, ar, plan), self.price.exact) * w for d, w in parts), Estimate())
+        parts, schedule = zip(self.dists, self.weights, strict=True), self.plan(plan).schedule
+        return sum((total_cost(self.price.exact, calculator(d.axis, ar, schedule)) * w for d, w in parts), Estimate())
 
     def exact_precision(self, ar: Arithmetic, plan: Progressive) -> Estimate:
         """The precision as users state it, from the numeric engine and mpmath's linear algebra."""
@@ -107,7 +180,10 @@ class Goal:
         total, doubt = MP.zero, gmpy2.mpfr(0)
         with MP.workprec(ar.bits + 20):
             for dist, weight, form in zip(self.dists, self.weights, self.precision.forms, strict=True):
-                entries, matrix = calculator(dist.axis, ar, plan).information(scores), MP.matrix(size)
+                entries, matrix = (
+                    calculator(dist.axis, ar, self.plan(plan).schedule).information(scores),
+                    MP.matrix(size),
+                )
                 for row, column, entry in zip(*map(np.ndarray.tolist, self.precision.rows), entries, strict=True):
                     matrix[row, column] = matrix[column, row] = to_mpmath(entry.value)
                 scale = MP.diag([1 / MP.sqrt(matrix[k, k]) for k in range(size)])
@@ -128,7 +204,7 @@ class Goal:
             value = from_mpmath(MP.exp(total) if name == "D" else total)
         return Estimate.near(value, abs(value) * doubt)
 
-    def confirmed(self, plan: Progressive) -> Any:
+    def confirmed(self, plan: Progressive) -> Number:
         """The criterion's value to about 20 digits, by a route that does not use the J_k."""
         for digits in (20, 60):
             with (ar := for_digits(digits)).active():
@@ -149,7 +225,7 @@ class Goal:
         )
 
 
-def sizes_of(value: Any, what: str) -> Sequence[int]:
+def sizes_of(value: Sizes, what: str) -> Sequence[int]:
     """The values of n or m: one number, a range or a list, or a tuple (low, high) with both ends included."""
     if isinstance(value, tuple) and len(value) == 2:
         value = range(whole(value[0], what), whole(value[1], what) + 1)

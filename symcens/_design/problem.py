@@ -16,6 +16,8 @@ from symcens._plans.progressive import Progressive
 
 # Schemes that doubles cannot tell from the best are settled in higher precision, up to this many.
 MOST_RIVALS = 60
+# A share of the criterion below which a difference counts as a tie.
+_TIE = 1e-110
 
 
 class Problem:
@@ -42,7 +44,7 @@ class Problem:
         self.plain = features.each[:m].sum(axis=0) + features.last[m - 1]
         self.uncertainty = features.uncertainty(m, self.layout.all_failures)
         # With a fixed part alone, the budget was settled exactly before this size was taken up.
-        self.has_budget = goal.budget is not None and bool(goal.orders)
+        self.has_budget = goal.budget is not None and goal.cost_varies
 
     def gammas(self, spare: Array) -> Array:
         """The numbers at risk."""
@@ -125,6 +127,19 @@ class Problem:
             slope, height = goal.precision.tangent(self.layout, y)
             planes.append(Plane(slope, height - goal.precision.loss(float(goal.target))))
         return planes
+
+    def earliest_ranks_are_best(self) -> bool:
+        """Whether each of the first m ranks adds more precision than any later one, which makes Type-II the best.
+
+        The loss is convex, so its tangent at Type-II decides that. Under an early time limit the late ranks add too
+        little for sums to tell schemes apart, but each still has digits of its own.
+        """
+        assert self.goal.precision is not None
+        slope = self.goal.precision.tangent(self.layout, self.plain).slope
+        gains = -self.features.each @ slope
+        errors = (self.features.error + 1e-6 * abs(self.features.each)) @ abs(slope)
+        first, later = (gains - errors)[: self.m], (gains + errors)[self.m :]
+        return bool(later.max() <= max(first.min(), _TIE * gains.max()))
 
     def crude(self, plane: Plane) -> float:
         """A quick lower bound on a plane: the best m ranks, and the best last rank."""

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 from scipy import optimize
 
 from symcens._base.errors import SymcensError
 from symcens._design.constraints import Margin
 from symcens._design.domains import Domain
+from symcens._plans.fields import Role
 
 
 def _rises(before: Margin, after: Margin) -> bool:
@@ -21,7 +21,7 @@ def _rises(before: Margin, after: Margin) -> bool:
 class Scan:
     """The margins of all constraints, at every point tried."""
 
-    def __init__(self, domain: Domain, margins: Callable[[Any], list[Margin]], budgets: list[bool]) -> None:
+    def __init__(self, domain: Domain, margins: Callable[[float], list[Margin]], budgets: list[bool]) -> None:
         self.domain, self._margins = domain, margins
         self.points = {point: margins(point) for point in domain.grid}
         for start, far in zip((domain.grid[0], domain.grid[-1]), domain.far, strict=True):
@@ -40,24 +40,24 @@ class Scan:
         if not domain.is_whole:
             self._locate_roots()
 
-    def at(self, point: Any) -> list[Margin]:
+    def at(self, point: float) -> list[Margin]:
         """The margins at a point."""
         if point not in self.points:
             self.points[point] = self._margins(point)
         return self.points[point]
 
-    def is_feasible(self, point: Any) -> bool:
+    def is_feasible(self, point: float) -> bool:
         """Whether a point meets all constraints."""
         return all(margin.size >= 0 for margin in self.at(point))
 
-    def _middle(self, low: Any, high: Any) -> Any:
+    def _middle(self, low: float, high: float) -> float | None:
         if self.domain.is_whole:
             return (low + high) // 2 if high - low > 1 else None
-        if high - low < 1e-12 * max(abs(low), abs(high)) + 1e-15 * (self.domain.high == 1) or high - low < 1e-280:
+        if high - low < 1e-12 * max(abs(low), abs(high)) + (1e-15 if self.domain.role is Role.CHANCE else 1e-280):
             return None
         return math.sqrt(low) * math.sqrt(high) if high > 8 * low > 0 else (low + high) / 2
 
-    def _refinements(self) -> set[Any]:
+    def _refinements(self) -> set[float]:
         xs, gaps = sorted(self.points), set()
         for k in range(len(self.points[xs[0]])):
             ms = [self.points[x][k] for x in xs]
@@ -66,7 +66,7 @@ class Scan:
                     gaps.add(j)
                 if j and self._turns(*ms[j - 1 : j + 2]):
                     gaps |= {j - 1, j}
-        return {self._middle(xs[j], xs[j + 1]) for j in gaps} - {None}
+        return {middle for j in gaps if (middle := self._middle(xs[j], xs[j + 1])) is not None}
 
     @staticmethod
     def _turns(left: Margin, middle: Margin, right: Margin) -> bool:
@@ -84,21 +84,17 @@ class Scan:
 
             for low, high in zip(xs, xs[1:], strict=False):
                 if size(low) * math.copysign(1, size(high)) < 0:
-                    floor = 1e-15 if self.domain.high == 1 else max(1e-14 * (high - low), 1e-290)
+                    floor = 1e-15 if self.domain.role is Role.CHANCE else max(1e-14 * (high - low), 1e-290)
                     optimize.brentq(size, low, high, xtol=floor, rtol=1e-12, maxiter=500, disp=False)
 
-    def intervals(self) -> list[tuple[Any, Any]]:
+    def intervals(self) -> list[tuple[float, float]]:
         """The runs of feasible points. One that reaches the last point towards an infinite end goes on to it."""
-        xs, runs = sorted(self.points), list[tuple[Any, Any]]()
+        xs, runs = sorted(self.points), list[tuple[float, float]]()
         for place, point in enumerate(xs):
             if self.is_feasible(point):
-                start = (
-                    runs.pop()[0]
-                    if place and self.is_feasible(xs[place - 1])
-                    else self.domain.low
-                    if place == 0
-                    else point
-                )
+                start = self.domain.low if place == 0 else point
+                if place and self.is_feasible(xs[place - 1]):
+                    start = runs.pop()[0]
                 runs.append((start, self.domain.high if point == xs[-1] else point))
         if self.domain.is_whole and self.domain.high == math.inf:
             self._check_beyond(xs[-1])

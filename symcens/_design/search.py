@@ -51,15 +51,17 @@ class Search:
     def problem(self, n: int, m: int) -> Problem:
         """The problem of one size."""
         if n not in self._features:
-            self._features[n] = features_of([dist.axis for dist in self.goal.dists], n, self.goal.wrt, self.goal.orders)
+            goal = self.goal
+            self._features[n] = features_of(
+                goal.axes, n, goal.wrt, goal.orders, goal.limit, goal.layout.counts_failures
+            )
         return Problem(self.goal, self._features[n], n, m)
 
     def run(self) -> None:
         """Settle every size, unless the time runs out or the user interrupts."""
-        axes = [dist.axis for dist in self.goal.dists]
         for n, m in list(self.open):
             self.tick()
-            if reserve_for(axes, self.goal.orders, n) > n - m:
+            if reserve_for(self.goal.axes, self.goal.orders, n, self.goal.limit) > n - m:
                 del self.open[n, m]
             else:
                 self._survey(self.problem(n, m))
@@ -82,19 +84,21 @@ class Search:
         if goal.precision:
             goal.precision.require_regular(goal.layout, y)
         self._offer(problem, problem.one_steps()[-1:], y[None])
-        # No scheme is shorter than Type-II. So it is the best unless precision or variance can pay for waiting.
-        is_settled = (
-            problem.m in (1, problem.n)
-            or (goal.precision_is_fixed or (goal.share == 1 and goal.target is None))
-            and len(goal.orders) < 2
-        )
-        is_settled = is_settled or (
-            goal.precision_is_fixed and not goal.share and self.best.features_in(problem) is not None
-        )
-        if is_settled or any(problem.crude(plane) > 0 for plane in problem.limit_planes(y)):
+        if self._is_settled_by_type_ii(problem) or any(problem.crude(plane) > 0 for plane in problem.limit_planes(y)):
             del self.open[problem.n, problem.m]
         else:
             self._raise_bound(problem, max(map(problem.crude, problem.loss_planes(y))))
+
+    def _is_settled_by_type_ii(self, problem: Problem) -> bool:
+        """No scheme is shorter than Type-II. It is the best unless precision, variance or salvage pays for waiting."""
+        goal = self.goal
+        if problem.m in (1, problem.n):
+            return True
+        is_cheapest = len(goal.orders) < 2 and not goal.layout.counts_failures
+        if goal.share == 1 and goal.target is None:
+            return is_cheapest
+        is_most_precise = goal.has_constant_scores or (goal.limit is not None and problem.earliest_ranks_are_best())
+        return is_most_precise and (is_cheapest or (not goal.share and self.best.features_in(problem) is not None))
 
     def _anchor(self, problem: Problem) -> Array:
         """The features at which planes are taken: the incumbent's, or those of the best one-step scheme."""
@@ -153,7 +157,7 @@ class Search:
         raise_bound = functools.partial(self._raise_bound, problem)
         if not is_proof:
             self._settle(problem, (0,), raise_bound)
-        elif not self.goal.orders or problem.m < 3:
+        elif not self.goal.cost_varies or problem.m < 3:
             self._settle(problem, (30 * problem.m, 300 * problem.m, 3_000 * problem.m, math.inf), raise_bound)
         elif not self._settle(problem, (0, 50_000), raise_bound) and table_bytes(problem) <= MEMORY_BYTES:
             self._split_by_last_removal(problem)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -20,6 +20,8 @@ from symcens._families.inversion import ZForms, invert
 from symcens._syntax.names import fresh, resolve
 
 T = TypeVar("T")
+# The name of a parameter, or several.
+Names: TypeAlias = str | sp.Symbol | Sequence[str | sp.Symbol]
 
 
 class Cached:

@@ -115,6 +115,11 @@ class Tails(Cached):
         logarithm = in_x(self.model).hazard if of_hazard else in_x(self.model).pdf
         return self.at_x(ar, x, ("gradient", wrt, of_hazard), lambda: [derivative(logarithm, p) for p in wrt])
 
+    def log_sf_gradient(self, ar: Arithmetic, x: Fraction, wrt: tuple[Expr, ...]) -> tuple[Array, Array]:
+        """The derivatives of log S in the parameters at one point inside the support, and their errors."""
+        values = self.at_x(ar, x, ("d log sf", wrt), lambda: [derivative(in_x(self.model).sf, p) for p in wrt])[:, 0]
+        return values, abs(values) * ar.tol
+
     def bracket(self, ar: Arithmetic, level: int) -> tuple[Array, Array]:
         """Ascending values of v and of H, which span the level's reach."""
         v = ar.array(np.unique(np.concatenate([self.frame.edges, np.arange(-3, 3, 0.125)])))
@@ -213,6 +218,14 @@ class TabulatedTails(Tails):
             return known
         gradient = self.sf_gradient(ar, self.coordinate(ar, x), int(level_of(ar, -self.log_sf(ar, x)).max()), wrt)
         return known - gradient if of_hazard else known + gradient
+
+    def log_sf_gradient(self, ar: Arithmetic, x: Fraction, wrt: tuple[Expr, ...]) -> tuple[Array, Array]:
+        v, H = self.coordinate(ar, x), -self.log_sf(ar, x)
+        level = int(level_of(ar, H)[0])
+        if level > 0 and self.model.sf is not None and self.model.is_smooth:
+            return super().log_sf_gradient(ar, x, wrt)
+        values, errors = self.sf_gradient(ar, v, level, wrt)[:, 0], self.table(ar, level, wrt).errors(v)[1:, 0]
+        return values, (errors if self.model.pdf is None else errors * ar.exp(H)) + 4 * ar.goal * abs(values)
 
     def bracket(self, ar: Arithmetic, level: int) -> tuple[Array, Array]:
         table = self.table(ar, level)

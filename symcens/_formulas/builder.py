@@ -1,226 +1,221 @@
-"""The formula of a quantity: a family's transforms, combined in a plan's sums."""
+"""The formula of a quantity: a family's kernels, combined in a schedule's sums."""
 
 from __future__ import annotations
-
-from collections.abc import Callable
-from typing import Any
 
 import sympy as sp
 
 from symcens._calculus.algebra import factored, is_small, shortest
 from symcens._calculus.functions import Expr
+from symcens._formulas.kernel_steps import noted_transform
+from symcens._formulas.phase_sums import PhaseSums, Span
+from symcens._formulas.plan_sums import PlanSums
 from symcens._formulas.printing import latex
 from symcens._formulas.request import Request
-from symcens._formulas.scheming import Scheming
-from symcens._plans.mixed import RandomSize
-from symcens._plans.timed import HybridII, Timed, TypeI
+from symcens._formulas.working import Working
+from symcens._plans.fields import Count
+from symcens._plans.quantities import Question
+from symcens._plans.schedule import Schedule
 from symcens._symbolic import sums
 from symcens._symbolic.kernels import Kernel, S, power_kernel, score_kernel
-from symcens._symbolic.rules import ABOVE, BELOW, WHOLE
-from symcens._symbolic.transforms import Functions, Transform
+from symcens._symbolic.transforms import Transform, functions_of
+
+
+def _question(request: Request) -> Question:
+    return Question(request.failure or 0, request.order, request.prices)
 
 
 def kernels_of(request: Request) -> list[Kernel]:
     """The kernels that the quantity needs."""
     model, wrt = request.model, request.wrt
-    if request.quantity == "information":
+    if request.is_matrix:
         return [score_kernel(model, a, b) for place, a in enumerate(wrt) for b in wrt[place:]]
-    orders = {"moment": [request.order], "duration": [request.order], "duration_variance": [1, 2]}.get(
-        request.quantity, []
-    )
-    if request.quantity == "cost":
-        prices = request.prices
-        orders = [1, 2] if prices["variance"] != 0 else [1] if prices["time"] != 0 or prices["risk"] != 0 else []
-    return [power_kernel(model, order) for order in orders]
+    return [power_kernel(model, order) for order in request.quantity.orders(_question(request))]
 
 
-class Builder(Scheming):
-    """Builds one formula. `collapse` prefers the product form."""
+def build(request: Request, collapse: bool) -> tuple[Expr, Working]:
+    """The quantity, and the working that leads to it. `collapse` prefers the product form."""
+    working, functions, wrt = Working(), functions_of(request.model), request.wrt
+    working.note("Density", ("f(x)", "f(x)"), functions.pdf)
+    working.note("Survival function", ("S(x)", "S(x)"), functions.sf)
+    if request.is_score:
+        rows = [getattr(functions, request.quantity.name)(parameter) for parameter in wrt]
+        return rows[0] if request.is_scalar else sp.ImmutableMatrix(rows), working
+    builder = _Builder(request, request.schedule, working, collapse)
+    if request.quantity.of is not None:
+        return request.quantity.of(builder, _question(request)), working
+    entries = {kernel: builder.information(kernel) for kernel in kernels_of(request)}
+    matrix = sp.ImmutableMatrix([[entries[score_kernel(request.model, a, b)] for b in wrt] for a in wrt])
+    return matrix[0, 0] if request.is_scalar else matrix, working
 
-    def __init__(self, request: Request, collapse: bool) -> None:
-        super().__init__(request)
-        self.model, self.collapse = request.model, collapse
-        self.functions = self.model.remember("functions", lambda: Functions(request.model))
-        self.is_timed = request.kind is not None and issubclass(request.kind, Timed)
 
-    def build(self) -> Any:
-        """The quantity."""
-        request, functions = self.request, self.functions
-        self.note("Density", ("f(x)", "f(x)"), functions.pdf)
-        self.note("Survival function", ("S(x)", "S(x)"), functions.sf)
-        if request.quantity.endswith("score"):
-            rows = [getattr(functions, request.quantity)(parameter) for parameter in request.wrt]
-            return rows[0] if request.is_scalar else sp.ImmutableMatrix(rows)
-        if request.quantity == "information":
-            size = len(request.wrt)
-            entries = {k: self._information(k) for k in kernels_of(request)}
-            matrix = sp.ImmutableMatrix(
-                size, size, lambda a, b: entries[score_kernel(self.model, request.wrt[a], request.wrt[b])]
-            )
-            return matrix[0, 0] if request.is_scalar else matrix
-        if request.quantity == "moment":
-            self._note_density(request.i)
-            return self._over_sizes(
-                lambda scheme: self._expect(scheme, power_kernel(self.model, request.order), request.i)
-            )
-        return (
-            self._duration(request.order) if request.quantity == "duration" else getattr(self, "_" + request.quantity)()
-        )
+class _Builder:
+    """The quantities of one schedule, as formulas."""
 
-    def _transform(self, kernel: Kernel, part: str, fewest_at_risk: Expr) -> Transform:
-        transform = Transform(kernel, part, None if part == WHOLE else self.fields["T"])
-        fails = any(test.xreplace(self.request.fixed) is sp.false for test in transform.conditions(fewest_at_risk))
-        if fails and (kernel.wrt is not None or part == BELOW):
-            # Single terms diverge here, although their sum does not.
-            transform.leave_open()
-        model, s = self.model, self.request.index("s", positive=True)
-        if kernel.wrt is None:
-            name, mark, label = f"of the moment of order {kernel.order}", str(kernel.order), str(kernel.order)
-        else:
-            name = f"of the information in {' and '.join(dict.fromkeys(map(str, kernel.wrt)))}"
-            mark, label = ",".join(map(str, kernel.wrt)), ",".join(map(latex, kernel.wrt))
-        if kernel.integrand is not None and model.quantile is not None and kernel.constant is None:
-            self.note("Quantile on the axis z = -log S(x)", ("Q(z)", "Q(z)"), model.forms.plain(model.quantile))
-        for parameter in kernel.wrt or ():
-            left = (f"psi_{parameter}", rf"\psi_{{{latex(parameter)}}}")
-            self.note("Hazard score, the derivative of log h", left, self.functions.hazard_score(parameter))
-            if kernel.integrand is not None and model.hazard_score(parameter).has(model.x):
-                self.note("The same at x = Q(z)", left, model.forms.plain(model.on_axis(model.hazard_score(parameter))))
-        self.note(
-            "The kernel of g, a power of x or a product of two hazard scores", ("K(s)", "K(s)"), self._definition(s)
-        )
-        side = {WHOLE: "", BELOW: " up to T", ABOVE: " from T on"}[part]
-        how = f"closed {transform.how}" if transform.how else "with no closed form found, so it stays an integral"
-        sign = {WHOLE: "", BELOW: "-", ABOVE: "+"}[part]
-        left = (
-            f"K{sign}[{mark}]({s})",
-            f"K^{{{sign}}}_{{{label}}}({latex(s)})" if sign else f"K_{{{label}}}({latex(s)})",
-        )
-        self.note(f"Kernel {name}{side}, {how}", left, transform(s))
-        self.conditions += transform.conditions(fewest_at_risk)
-        return transform
+    def __init__(self, request: Request, schedule: Schedule, working: Working, collapse: bool) -> None:
+        self.request, self.schedule, self.working, self.collapse = request, schedule, working, collapse
+        self.model, self.functions, self.sums = request.model, functions_of(request.model), PlanSums(request, working)
+        self.phases = PhaseSums(schedule, self.sums, self.functions)
+        # The failure that always ends the test, if the clock has no say.
+        self.last = None if schedule.times else self.phases.spans[0].r
+        self._is_priced = "cost" in request.quantity.takes
 
-    def _definition(self, s: Expr) -> Expr:
-        x = self.model.x
-        g, survival, f = (sp.Function(name)(x) for name in "gSf")
-        return sp.Integral(g * survival ** (s - 1) * f, (x, self.model.low, self.model.high))
+    def _transform(self, kernel: Kernel, span: Span) -> Transform:
+        fewest_at_risk = self.phases.fewest_at_risk(span)
+        return noted_transform(self.request, self.working, kernel, fewest_at_risk, span.start, span.end)
 
-    def _expect(self, scheme: sums.Scheme, kernel: Kernel, i: Expr | None) -> Expr:
-        """E g(X_i), or without i its sum over the failures."""
-        transform = self._transform(kernel, WHOLE, scheme.fewest_at_risk(scheme.m if i is None else i))
+    def _expect(self, scheme: sums.Scheme, kernel: Kernel, all_failures: bool) -> Expr:
+        """E g(X_m) for the scheme's last failure, or with `all_failures` its sum over them all."""
+        transform = noted_transform(self.request, self.working, kernel, scheme.fewest_at_risk(scheme.m))
+        i = None if all_failures else scheme.m
         product = scheme.product(kernel, i) if self.collapse else None
         return scheme.alternating(transform, i) if product is None else product
 
     def _note_density(self, i: Expr) -> None:
-        if self.request.plan is None or self.request.plan.symbols:
-            x, saved = self.model.x, list(self.conditions)
+        if self.request.plan is not None and self.request.plan.symbols:
+            x, saved = self.model.x, list(self.working.conditions)
             f, survival = sp.Function("f")(x), sp.Function("S")(x)
-            density = self._over_sizes(lambda scheme: scheme.alternating(lambda s: f * survival ** (s - 1), i))
-            self.conditions = saved
-            self.note(f"Density of failure {i}", (f"f_{i}(x)", f"f_{{{latex(i)}}}(x)"), density)
+            density = self.sums.mean_over_sizes(
+                i, lambda scheme: scheme.alternating(lambda s: f * survival ** (s - 1), i)
+            )
+            self.working.conditions[:] = saved
+            self.working.note(f"Density of failure {i}", (f"f_{i}(x)", f"f_{{{latex(i)}}}(x)"), density)
 
-    def _inside_support(self) -> None:
-        T, low, high = self.fields["T"], self.model.low, self.model.high
-        self.conditions += [sp.Ge(T, low)] * bool(low.is_finite is not False and low != -sp.oo) + [sp.Le(T, high)] * (
-            high != sp.oo
-        )
+    def information(self, kernel: Kernel) -> Expr:
+        """The sum of E g over the observed failures: an entry of the information, or their number if g is 1."""
+        self.phases.require_inside()
+        if self.last is not None:
+            return self.sums.mean_over_sizes(self.last, lambda scheme: self._expect(scheme, kernel, True))
+        if kernel.constant is not None and (count := self._sure_count()) is not None:
+            return kernel.constant * count
+        total = sp.S.Zero
+        for span in self.phases.spans:
+            if self.schedule.phases[span.number].is_counted and kernel.wrt is not None:
+                total += self.phases.effective_units(span) * self._counted(kernel.wrt, span)
+            else:
+                total += self.phases.mean(span, self._transform(kernel, span), True)
+        return total
 
-    def _information(self, kernel: Kernel) -> Expr:
-        if not self.is_timed:
-            return self._over_sizes(lambda scheme: self._expect(scheme, kernel, None))
-        self._inside_support()
-        if self.request.kind not in (TypeI, HybridII):
-            scheme = self._plain()
-            return scheme.alternating(self._transform(kernel, BELOW, scheme.fewest_at_risk(scheme.m)), None)
-        before = self.fields["n"] * self._transform(kernel, BELOW, sp.S.One)(sp.S.One)
-        if self.request.kind is TypeI:
-            return before
-        scheme = self._plain()
-        return before + scheme.alternating(self._transform(kernel, ABOVE, scheme.fewest_at_risk(scheme.m)), None)
+    def _sure_count(self) -> Expr | None:
+        """The number of failures, if every test sees the same."""
+        spans = self.phases.spans
+        return spans[0].r if len({span.r for span in spans}) == 1 and spans[-1].end is None else None
 
-    def _failures(self) -> Expr:
-        return self._information(power_kernel(self.model, 0)) if self.is_timed else self.request.last
+    def _counted(self, wrt: tuple[Expr, ...], span: Span) -> Expr:
+        """One unit's information from whether it fails in a span: S(start) q' q'^T / (q (1 - q))."""
+        if span.end is None:
+            return sp.S.Zero
+        before, after = self.phases.survival(span.start), self.phases.survival(span.end)
+        rises = []
+        for parameter in wrt:
+            slope = self.functions.cumulative_hazard_score(parameter)
+            left = (f"H_{parameter}(x)", rf"H_{{{latex(parameter)}}}(x)")
+            self.working.note("The derivative of H = -log S", left, slope)
+            at_start = 0 if span.start is None else slope.xreplace({self.model.x: span.start})
+            rises.append(slope.xreplace({self.model.x: span.end}) - at_start)
+        return sp.Mul(*rises) * before * after / (before - after)
 
-    def _units(self) -> Expr:
-        if self.request.kind is not RandomSize:
-            return self.fields["n"]
-        M, m, p = self.fields.values()
-        if p in (0, 1):
-            return M if p == 1 else m
-        self.conditions.append(sp.Gt(p, 0))
-        # Size-biasing: n P(Binomial(M, p) = n) is a fixed multiple of P(Binomial(M - 1, p) = n - 1).
-        n, size, share = (
-            sp.Dummy("n", integer=True, positive=True),
-            sp.Dummy("M", integer=True, positive=True),
-            sp.Dummy("p", positive=True),
-        )
-        ratio = sp.combsimp(n * sp.binomial(size, n) / sp.binomial(size - 1, n - 1)) * share
-        factor = ratio.xreplace({size: M, share: p})
-        self.note(
-            "The ratio n P(Binomial(M, p) = n) / P(Binomial(M - 1, p) = n - 1) is free of n",
-            ("ratio", r"\text{ratio}"),
-            factor,
-        )
-        mean = factor * self._at_least(m - 1, M - 1) / self._at_least(m, M)
-        self.note("Mean sample size", ("E N", r"\operatorname{E} N"), mean)
-        return mean
+    def constant(self, value: int) -> Expr:
+        return sp.S(value)
+
+    def units(self) -> Expr:
+        return self.sums.mean_units()
+
+    def inspections(self) -> int:
+        return self.schedule.inspections
+
+    def failures(self) -> Expr:
+        if (count := self._sure_count()) is not None and not self.schedule.assumes:
+            return count
+        return self.information(power_kernel(self.model, 0))
+
+    def failed_by(self, time: Expr) -> Expr:
+        low, high = self.phases.support
+        if time == self._fixed_duration():
+            if (time - low).is_nonpositive or (time - high).is_nonnegative:
+                return sp.S.Zero if (time - low).is_nonpositive else sp.S.One
+            self.phases.require_inside([time])
+        return 1 - self.functions.sf_at(time)
+
+    def moment(self, i: Count, order: int) -> Expr:
+        return _Builder(self.request, self.schedule.until_failure(i), self.working, self.collapse).duration(order)
+
+    def _fixed_duration(self) -> Expr | None:
+        """The duration, if no failure can end the test."""
+        if any(span.r is not None for span in self.phases.spans):
+            return None
+        never_over = sum(1 for phase in self.schedule.phases if phase.over_at is None)
+        return self.phases.times[never_over - 1 if self.phases.spans else -1]
+
+    def duration(self, order: int) -> Expr:
+        value = self._duration(order)
+        if self._is_priced:
+            self.working.note("Mean duration", ("E D", r"\operatorname{E} D"), value)
+        return value
 
     def _duration(self, order: int) -> Expr:
         kernel = power_kernel(self.model, order)
-        if not self.is_timed:
-            self._note_density(self.request.last)
-            return self._over_sizes(lambda scheme: self._expect(scheme, kernel, scheme.m))
-        T = self.fields["T"]
-        if self.request.kind is TypeI:
-            return T**order
-        self._inside_support()
-        scheme, part = self._plain(), ABOVE if self.request.kind is HybridII else BELOW
-        x, ends = self.model.x, (T, self.model.high) if part == ABOVE else (self.model.low, T)
-
-        def any_density(f: Expr, survival: Expr) -> Callable[[Expr], Expr]:
-            return lambda s: sp.Integral((x**order - T**order) * survival ** (s - 1) * f, (x, *ends))
-
+        if (fixed := self._fixed_duration()) is not None:
+            self.phases.require_order()
+            return fixed**order
+        self.phases.require_inside()
+        if self.last is not None:
+            self._note_density(self.last)
+            return self.sums.mean_over_sizes(self.last, lambda scheme: self._expect(scheme, kernel, False))
+        x, spans = self.model.x, [span for span in self.phases.spans if span.r is not None]
         left = ("E D", r"\operatorname{E} D") if order == 1 else (f"E D^{order}", rf"\operatorname{{E}} D^{{{order}}}")
-        general = any_density(sp.Function("f")(x), sp.Function("S")(x))
-        self.note("For any density", left, T**order + scheme.alternating(general, scheme.m))
-        transform = self._transform(kernel, part, scheme.fewest_at_risk(scheme.m))
+        f, survival = sp.Function("f")(x), sp.Function("S")(x)
+        general = self._through_phases(
+            order, {span: self._excess_integral(order, span, f, survival) for span in spans}, survival
+        )
+        self.working.note("For any density", left, general)
+        return self._through_phases(order, {span: self._excess(kernel, span) for span in spans}, self.functions.sf)
+
+    def _through_phases(self, order: int, excesses: dict[Span, sums.Function], survival: Expr) -> Expr:
+        """E D^order: a clock time, what each phase's failure r adds to that, and what a phase adds if it runs out."""
+        total = _anchor(next(iter(excesses))) ** order
+        for span, excess in excesses.items():
+            total += self.phases.mean(span, excess, False)
+            if span.start is not None and span.end is not None:
+                at_end = survival.xreplace({self.model.x: span.end})
+                running = self.phases.mean(span, lambda s, at_end=at_end: at_end**s / s, False)  # type: ignore[misc]
+                total += (span.end**order - span.start**order) * running
+        return total
+
+    def _excess_integral(self, order: int, span: Span, f: Expr, survival: Expr) -> sums.Function:
+        x = self.model.x
+        ends = self.model.low if span.start is None else span.start, self.model.high if span.end is None else span.end
+        return lambda s: sp.Integral((x**order - _anchor(span) ** order) * survival ** (s - 1) * f, (x, *ends))
+
+    def _excess(self, kernel: Kernel, span: Span) -> sums.Function:
+        """The kernel of x^order less that power of the span's anchor."""
+        transform = self._transform(kernel, span)
         if transform.how is None:
-            return T**order + scheme.alternating(any_density(self.functions.pdf, self.functions.sf), scheme.m)
-        excess = transform.expr - T**order * Transform(power_kernel(self.model, 0), part, T).expr
+            return self._excess_integral(kernel.order, span, self.functions.pdf, self.functions.sf)
+        mass = Transform(power_kernel(self.model, 0), span.start, span.end).expr
+        excess = transform.expr - _anchor(span) ** kernel.order * mass
         excess = shortest(excess, factored(excess))
-        return T**order + scheme.alternating(lambda s: excess.xreplace({S: s}), scheme.m)
+        return lambda s: excess.xreplace({S: s})
 
-    def _duration_variance(self) -> Expr:
-        if self.is_timed:
-            return self._duration(2) - self._duration(1) ** 2
-
-        def variance(scheme: sums.Scheme) -> Expr:
-            first, second = (self._expect(scheme, power_kernel(self.model, order), scheme.m) for order in (1, 2))
+    def variance(self) -> Expr:
+        def of_scheme(scheme: sums.Scheme) -> Expr:
+            first, second = (self._expect(scheme, power_kernel(self.model, order), False) for order in (1, 2))
             plain = second - first**2
             return shortest(plain, _multiplied_out(plain))
 
-        return self._over_sizes(variance)
+        if self.last is None:
+            value = self._duration(2) - self._duration(1) ** 2
+        else:
+            self.phases.require_inside()
+            value = self.sums.mean_over_sizes(self.last, of_scheme)
+        if self._is_priced:
+            left = ("E Var(D | N)", r"\operatorname{E}\operatorname{Var}(D \mid N)")
+            self.working.note("Mean variance of the duration", left, value)
+        return value
 
-    def _cost(self) -> Expr:
-        prices, units = self.request.prices, self._units()
-        total = prices["setup"] + prices["unit"] * units
-        if prices["salvage"] != 0:
-            total -= prices["salvage"] * (units - self._failures())
-        if prices["time"] != 0 or prices["risk"] != 0:
-            mean = self._duration(1)
-            self.note("Mean duration", ("E D", r"\operatorname{E} D"), mean)
-            total += prices["time"] * mean + prices["risk"] * (1 - self.functions.sf.xreplace({self.model.x: mean}))
-            if self.request.kind is TypeI and prices["risk"] != 0:
-                self._inside_support()
-        if prices["variance"] != 0:
-            variance = self._duration_variance()
-            self.note(
-                "Mean variance of the duration",
-                ("E Var(D | N)", r"\operatorname{E}\operatorname{Var}(D \mid N)"),
-                variance,
-            )
-            total += prices["variance"] * variance
-        return total
+
+def _anchor(span: Span) -> Expr:
+    """The time from which a span's share of the duration is measured."""
+    return next((time for time in (span.start, span.end) if time is not None), sp.S.Zero)
 
 
 def _multiplied_out(expr: Expr) -> Expr:

@@ -2,46 +2,56 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import gmpy2
 import numpy as np
+import sympy as sp
 
 from symcens._base.errors import SymcensError
 from symcens._base.lock import serialised
-from symcens._base.values import exact
-from symcens._calculus.estimate import Matrix, deliver, shortfall
+from symcens._base.values import exact, show
+from symcens._calculus.arithmetic import Array
+from symcens._calculus.estimate import Matrix, Result, deliver, shortfall
 from symcens._calculus.functions import Expr
 from symcens._families.family import parameter_values
 from symcens._formulas.evaluator import evaluate, holds
-from symcens._formulas.points import point_at, score_values, true_value
+from symcens._formulas.points import known_letters, point_at, removals_of, score_values, true_value
 from symcens._formulas.printing import text
-from symcens._formulas.request import SCORES, Request
-from symcens._plans.progressive import Progressive
+from symcens._formulas.request import Arguments, Request
+from symcens._plans.plan import Plan, is_plan
 from symcens._syntax.names import resolve
+
+
+def _needed(request: Request) -> list[str]:
+    """The names of the function's arguments, in order."""
+    names = ["x"] if request.is_score else []
+    if request.dist is None:
+        names += request.model.names
+    if request.needs_removals:
+        names.append("removals")
+    return names + [request.open[name].name for name in request.free_names]
 
 
 class NumericFunction:
     """Calls the numeric engine. If only the formula's own symbols are given, it evaluates the formula."""
 
-    def __init__(self, arguments: tuple[Any, ...], expr: Expr, conditions: list[Expr], digits: int | None) -> None:
+    def __init__(self, arguments: Arguments, expr: Expr, conditions: list[Expr], digits: int | None) -> None:
         self._arguments, self._expr, self._conditions, self._digits = arguments, expr, conditions, digits
 
-    def _names(self, request: Request) -> list[str]:
-        is_general = request.kind is Progressive and request.plan is None
-        own = [symbol.name for name, symbol in request.open.items() if not (is_general and name in ("n", "m"))]
-        parameters = [] if request.dist else list(request.model.names)
-        return ["x"] * (request.quantity in SCORES) + parameters + ["removals"] * is_general + own
-
-    def _bind(self, request: Request, ordered: tuple[Any, ...], named: dict[str, Any]) -> dict[str, Any]:
-        names = self._names(request)
-        everything = [*names, *(symbol.name for symbol in request.open.values())]
+    def _bind(self, request: Request, ordered: Sequence[object], named: Mapping[str, object]) -> dict[str, object]:
+        names = _needed(request)
+        everything = [
+            *names,
+            *(symbol.name for symbol in request.open.values()),
+            *(["rule"] if request.needs_rule else []),
+        ]
         given = {
             resolve("removals" if k == "R" and "R" not in names else k, everything, "argument"): v
             for k, v in named.items()
         }
         values = list(ordered)
-        lists = [k for k, value in enumerate(values) if isinstance(value, Progressive) or np.ndim(value) == 1]
+        lists = [k for k, value in enumerate(values) if is_plan(value) or np.ndim(value) == 1]  # type: ignore[arg-type]
         if "removals" in names and lists:
             given["removals"] = values.pop(lists[0])
         slots = [name for name in names if name not in given]
@@ -52,49 +62,61 @@ class NumericFunction:
             raise SymcensError(f"The function takes ({', '.join(names)}).")
         return given | dict(zip(slots, values, strict=False))
 
+    def _plan(self, request: Request, given: dict[str, object]) -> Plan | None:
+        """The plan with its removals and its rule, which are taken out of `given`."""
+        if request.plan is None:
+            return None
+        rule = given.pop("rule", None) if request.needs_rule else None
+        if request.needs_rule and rule is None and self._expr.has(sp.Indexed):
+            raise SymcensError('The formula holds for every rule. Say which, with rule="first", "last" or "even".')
+        plan = request.plan.completed(given.pop("removals", None) if request.needs_removals else None, rule or "last")
+        sizes = known_letters(request, plan) if request.needs_removals else {}
+        if any(exact(given.get(str(request.open[k]), sizes[k]), k) != sizes[k] for k in sizes.keys() & {"n", "m"}):
+            raise SymcensError(
+                f"n and m do not fit the removals, which have n = {show(sizes['n'])} and m = {show(sizes['m'])}."
+            )
+        return plan
+
     @serialised
-    def __call__(self, /, *ordered: Any, **named: Any) -> Any:
-        request = Request(*self._arguments)
-        given, digits = self._bind(request, ordered, named), self._digits
-        plan = given.pop("removals", request.plan)
-        if plan is not request.plan and not isinstance(plan, Progressive):
-            plan = Progressive(plan)
-        if plan is not request.plan and any(
-            given.get(k, getattr(plan, k)) != getattr(plan, k) for k in "nm" if k not in request.model.names
-        ):
-            raise SymcensError(f"n and m do not fit the removals, which have n = {plan.n} and m = {plan.m}.")
+    def __call__(self, /, *ordered: object, **named: object) -> Result | Array | Matrix:
+        request, digits = Request(self._arguments), self._digits
+        given = self._bind(request, ordered, named)
+        is_complete = all(name in given for name in _needed(request))
+        plan = self._plan(request, given)
         parameters = {name: given[name] for name in request.model.names if name in given}
         parameter_values(request.model, parameters)
-        if any(name not in given and (name != "removals" or plan is None) for name in self._names(request)):
-            return self._by_formula(given, plan)
+        rest = {name: given[symbol.name] for name, symbol in request.open.items() if symbol.name in given}
+        if not is_complete:
+            return self._by_formula(request, given, plan and plan.subs(rest))
         dist = request.dist or request.family(**parameters)
-        if np.ndim(given.get("x", 0)) > 0 and digits is None:
+        if np.ndim(given.get("x", 0)) > 0 and digits is None:  # type: ignore[arg-type]
             x = np.asarray(given["x"], dtype=float)
             rows = score_values(request, dist, x.ravel(), None).reshape(-1, *x.shape)
             return rows[0] if request.is_scalar else rows
-        rest = {name: given[symbol.name] for name, symbol in request.open.items() if symbol.name in given}
-        value = true_value(
-            request, point_at(request, dist, plan, rest | ({"x": given["x"]} if "x" in given else {})), digits
-        )
+        value = true_value(point_at(request, dist, plan, rest | ({"x": given["x"]} if "x" in given else {})), digits)
         if request.wrt and request.is_scalar:
             return value[0, 0] if digits else float(value[0, 0])
-        return value[:, 0] if request.quantity in SCORES and not digits else value
+        return value[:, 0] if request.is_score and not digits else value
 
-    def _by_formula(self, given: dict[str, Any], plan: Any) -> Any:
-        values = {name: exact(value, name) for name, value in given.items()}
-        is_listed = isinstance(plan, Progressive) and not plan.symbols
-        values = ({"n": plan.n, "m": plan.m} if is_listed else {}) | values
+    def _by_formula(self, request: Request, given: dict[str, object], plan: Plan | None) -> Result | Array | Matrix:
+        letters = known_letters(request, plan)
+        values = {
+            str(request.open.get(k, k)): v
+            for k, v in letters.items()
+            if k not in request.model.names or k in request.open
+        }
+        values |= {name: exact(value, name) for name, value in given.items()}
 
-        def removals(_: int | None) -> tuple[int, ...]:
-            if not is_listed:
+        def removals(size: int | None) -> tuple[int, ...]:
+            if request.needs_removals and "n" not in letters:
                 raise SymcensError("The formula needs a value for removals.")
-            return plan.removals
+            return removals_of(plan, size)
 
         for condition in self._conditions:
             if not holds(condition, values, removals):
                 raise SymcensError(f"The formula does not hold here: it needs {text(condition)}.")
 
-        def number(entry: Expr) -> Any:
+        def number(entry: Expr) -> Result:
             estimate = evaluate(entry, values, removals, self._digits or 16)
             with gmpy2.context(precision=64 + 4 * (self._digits or 16)):
                 if shortfall([estimate], self._digits or 11) > 0:

@@ -18,12 +18,13 @@ from symcens._base.lock import serialised
 from symcens._base.progress import Progress
 from symcens._base.values import seconds, whole
 from symcens._calculus.arithmetic import for_digits, from_mpmath, to_mpmath
+from symcens._formulas.candidates import candidates
 from symcens._formulas.claims import Claim
 from symcens._formulas.diagnosis import Trial, diagnose
 from symcens._formulas.evaluator import Undefined, evaluate, holds
-from symcens._formulas.points import Point, candidates, point_at, true_value
+from symcens._formulas.points import Point, point_at, true_value
 from symcens._formulas.proof import prove
-from symcens._formulas.request import SCORES, Request
+from symcens._formulas.request import Arguments, Request
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,12 +70,12 @@ class Verdict(Report):
 def _places(request: Request, claim: Claim) -> list[int]:
     """Which entries of the true value the claim is about. One entry for two parameters is the mixed one."""
     size = len(request.wrt) or 1
-    count = size if request.quantity in SCORES else size * size
-    if len(claim.entries) == 1 and count == 4 and request.quantity == "information" and request.names_wrt:
+    count = size if request.is_score else size * size
+    if len(claim.entries) == 1 and count == 4 and request.is_matrix and request.names_wrt:
         return [1]
     if len(claim.entries) != count:
         raise SymcensError(
-            f"The {request.quantity} in {', '.join(map(str, request.wrt))} has {count} entries, but the claim has "
+            f"The {request.quantity.name} in {', '.join(map(str, request.wrt))} has {count} entries, but the claim has "
             f"{len(claim.entries)}. Name one parameter with wrt=, or give the entries as nested lists."
             if request.wrt
             else "The claim must be a single formula."
@@ -84,12 +85,12 @@ def _places(request: Request, claim: Claim) -> list[int]:
 
 def _truth(request: Request, point: Point, digits: int | None) -> tuple[list[Any], list[Any]]:
     """The true entries, and the size against which each is accurate."""
-    value = true_value(request, point, digits)
+    value = true_value(point, digits)
     listed = list(value) if isinstance(value, mpmath.matrix) else np.ravel(np.array(value, dtype=object))
     entries = [
         gmpy2.mpfr(entry) if isinstance(entry, float) else from_mpmath(mpmath.mp.convert(entry)) for entry in listed
     ]
-    if request.quantity != "information":
+    if not request.is_matrix:
         return entries, [max(map(abs, entries))] * len(entries)
     diagonal = entries[:: len(request.wrt) + 1]
     return entries, [gmpy2.sqrt(a * b) for a in diagonal for b in diagonal]
@@ -157,9 +158,7 @@ def _counterexample(request: Request, trial: Trial, digits: int) -> Counterexamp
         else f"the claim gives {mpmath.nstr(claimed, shown)}"
     )
     size = len(request.wrt)
-    entry = (
-        f", entry {divmod(trial.entry, size) if request.quantity == 'information' else trial.entry}" if size > 1 else ""
-    )
+    entry = f", entry {divmod(trial.entry, size) if request.is_matrix else trial.entry}" if size > 1 else ""
     text = f"at {trial.point}{entry}, {said} but the true value is {mpmath.nstr(true, shown)}."
     return Counterexample(trial.point.described(), claimed, true, text)
 
@@ -195,7 +194,7 @@ def check(
     "proved" rests on an exact symbolic argument, for which SymPy gets `time_limit` seconds. "agrees" rests on
     points that include the edges of the domain, each compared to `digits` digits.
     """
-    request = Request(family, quantity, plan, wrt, i, order, cost)
+    request = Request(Arguments(family, quantity, plan, wrt, i, order, cost))
     parsed, digits = (Claim(request, claim, assume, where), whole(digits, "digits", 10, limits.QUADRATURE_DIGITS))
     places, time_limit = _places(request, parsed), seconds(time_limit)
     if request.model.is_abstract:

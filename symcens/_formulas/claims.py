@@ -9,8 +9,8 @@ import sympy as sp
 
 from symcens._base.errors import SymcensError, quoted
 from symcens._calculus.functions import Expr
-from symcens._formulas.request import SCORES, Request
-from symcens._plans.mixed import RandomSize
+from symcens._formulas.request import Request
+from symcens._plans.schedule import RandomUnits
 from symcens._syntax.expressions import formula
 from symcens._syntax.names import fresh, resolve, spelled
 from symcens._syntax.parser import Scope, parse, parse_condition
@@ -54,12 +54,11 @@ class Claim:
     def __init__(self, request: Request, claim: Any, assume: Any, where: Any) -> None:
         model = request.model
         self.known = {symbol.name: symbol for symbol in (*model.parameters, *request.open.values())}
-        fields = request.fields | ({"m": request.fields["r"]} if "r" in request.fields else {})
-        self.aliases = {fresh(name, model.names, "_plan"): value for name, value in fields.items()}
-        if request.quantity in SCORES:
+        self.aliases = {fresh(name, model.names, "_plan"): value for name, value in request.letters.items()}
+        if request.is_score:
             self.known["x"] = model.x
         names = frozenset({*self.known, *self.aliases})
-        self.scope = Scope(self._symbol, _ARRAYS if request.kind else {}, loops=True, known=names)
+        self.scope = Scope(self._symbol, {} if request.is_score else _ARRAYS, loops=True, known=names)
         for definition in _listed(where):
             self._define(definition)
         self.entries = [formula(entry, self.scope, "The claim") for entry in _entries(claim)]
@@ -103,7 +102,7 @@ class Claim:
         arrays = {base.label for base in expr.atoms(sp.IndexedBase)}
         for symbol in sp.ordered(expr.free_symbols):
             if isinstance(symbol, sp.Symbol) and symbol not in arrays and symbol.name not in self.scope.known:
-                if request.kind is RandomSize and symbol.name in ("n", "N"):
+                if request.plan and isinstance(request.schedule.units, RandomUnits) and symbol.name in ("n", "N"):
                     raise SymcensError(f"Under a random sample size, {symbol.name} must be the index of a sum.")
                 resolve(
                     symbol.name,

@@ -3,36 +3,27 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
-from typing import Any
 
 import sympy as sp
 
 from symcens._base.errors import SymcensError
 from symcens._base.lock import serialised
-from symcens._base.values import digit_count, seconds
+from symcens._base.values import NumberLike, digit_count, seconds
 from symcens._calculus.arithmetic import DOUBLES
 from symcens._calculus.functions import Expr, standard
-from symcens._formulas.builder import Builder, kernels_of
+from symcens._families.model import Names
+from symcens._formulas.builder import build, kernels_of
 from symcens._formulas.callable import NumericFunction
+from symcens._formulas.candidates import candidates
 from symcens._formulas.evaluator import evaluate, holds
-from symcens._formulas.points import candidates, true_value
+from symcens._formulas.points import Point, true_value
 from symcens._formulas.printing import Step, latex, latex_steps, text
-from symcens._formulas.request import SCORES, Request
+from symcens._formulas.request import Arguments, PlanOrKind, Request, Subject
+from symcens._plans.cost import Cost
+from symcens._plans.schemes import EachSpare
 from symcens._symbolic.transforms import offer_to_sympy
 from symcens._syntax.vocabulary import substitute
 
-_LEFT = {
-    "score": ("d log f", r"\partial \log f"),
-    "hazard_score": ("d log h", r"\partial \log h"),
-    "information": ("I", "I"),
-    "moment": ("E X_i^k", r"\operatorname{E} X_i^k"),
-    "duration": ("E D^k", r"\operatorname{E} D^k"),
-    "duration_variance": ("E Var(D | N)", r"\operatorname{E}\operatorname{Var}(D \mid N)"),
-    "cost": ("E C", r"\operatorname{E} C"),
-    "failures": ("E failures", r"\operatorname{E}(\text{failures})"),
-    "units": ("E N", r"\operatorname{E} N"),
-}
 # Formulas of more operations than this are checked through their kernels only.
 _CHECKED_SIZE = 3_000
 
@@ -45,16 +36,9 @@ class Derivation:
     `steps` are lines of text, each with a `latex()` method.
     """
 
-    def __init__(
-        self, arguments: tuple[Any, ...], title: str, forms: dict[str, Expr], conditions: list[Expr], steps: list[Step]
-    ) -> None:
-        self._arguments, self.title, self.forms, self.conditions, self.steps = (
-            arguments,
-            title,
-            forms,
-            conditions,
-            steps,
-        )
+    def __init__(self, request: Request, forms: dict[str, Expr], conditions: list[Expr], steps: list[Step]) -> None:
+        self._arguments, self.title = request.arguments, request.title
+        self.forms, self.conditions, self.steps = forms, conditions, steps
         self.expr: Expr = forms.get("product", forms["sum"])
         self.closed = not any(form.has(sp.Integral) for form in forms.values())
 
@@ -63,7 +47,7 @@ class Derivation:
         """The result in LaTeX, without delimiters. With `steps`, the whole derivation as a LaTeX fragment."""
         return latex_steps(self.steps, self.conditions) if steps else latex(self.expr)
 
-    def lambdify(self, digits: int | None = None) -> Callable[..., Any]:
+    def lambdify(self, digits: int | None = None) -> NumericFunction:
         """The quantity as a numeric function, as accurate as `information` and its kin at any n.
 
         It takes x for a score, then the parameters, then what the plan and the cost leave open, in that
@@ -87,17 +71,27 @@ class Derivation:
         return rf"$\displaystyle {self.steps[-1].latex()}{conditions}$"
 
 
+def _has_few_terms(point: Point) -> bool:
+    """Whether the sums of a formula are quick to evaluate at a point."""
+    assert point.plan is not None
+    schedule, units = point.plan.schedule, point.values.get("n", 1)
+    failures = [phase.over_at for phase in schedule.phases if isinstance(phase.over_at, int)]
+    most = 60 if all(phase.withdraws for phase in schedule.phases) else 15
+    if max([*failures, *(point.values.get(name, 0) for name in ("m", "r", "M"))]) > most:
+        return False
+    nested = sum(1 for phase in schedule.phases if phase.removal != 0)
+    return units**nested < 5_000 and not (isinstance(schedule.scheme, EachSpare) and units > 30)
+
+
 def _confirm(request: Request, forms: dict[str, Expr], conditions: list[Expr]) -> None:
     """Compare the whole formula with the numeric engine at one point where it should hold."""
     for point in itertools.islice(candidates(request), 5, 40):
         if not all(holds(condition, point.values, point.removals) for condition in conditions):
             continue
-        if max(point.values.get(name, 0) for name in ("m", "r", "M")) > 60 or (
-            request.kind.__name__ == "BinomialRemovals" and point.plan.n > 30
-        ):
+        if not _has_few_terms(point):
             return
         try:
-            true = DOUBLES.array(true_value(request, point, None)).ravel()
+            true = DOUBLES.array(true_value(point, None)).ravel()
         except SymcensError:
             continue
         for form in forms.values():
@@ -115,7 +109,7 @@ def _at_values(form: Expr, values: dict[Expr, Expr]) -> Expr:
 def _at_failed_condition(request: Request) -> Expr:
     """The quantity where a condition of its closed form is known to fail."""
     if request.dist is not None and not request.open:
-        value = true_value(request, next(candidates(request)), None)
+        value = true_value(next(candidates(request)), None)
         if isinstance(value, float) and abs(value) == float("inf"):
             return sp.oo if value > 0 else -sp.oo
     raise SymcensError(
@@ -124,53 +118,58 @@ def _at_failed_condition(request: Request) -> Expr:
     )
 
 
-def derivation_of(request: Request, arguments: tuple[Any, ...], time_limit: float) -> Derivation:
-    """The derivation that answers a checked request."""
-    if not request.model.is_abstract and "T" not in request.fields:
-        offer_to_sympy(kernels_of(request), time_limit)
-    builder, fixed = Builder(request, collapse=True), request.fixed
-    forms = {"sum": Builder(request, collapse=False).build(), "product": builder.build()}
-    conditions = [substitute(condition, fixed) for condition in builder.conditions]
-    conditions = list(dict.fromkeys(condition for condition in conditions if condition is not sp.true))
+def _left_side(request: Request) -> tuple[str, str]:
+    """The quantity's symbol, as text and as LaTeX, with the order and the failure put in."""
+    plain, typeset = request.quantity.symbol
+    order, i = request.order, request.i
+    plain = plain.replace("^k", "" if order == 1 else f"^{order}").replace("_i", f"_{i}")
+    return plain, typeset.replace("^k", "" if order == 1 else f"^{{{order}}}").replace("_i", f"_{{{latex(i)}}}")
+
+
+def _confirmed(request: Request, forms: dict[str, Expr], conditions: list[Expr]) -> tuple[dict[str, Expr], list[Expr]]:
+    """The distinct forms with a distribution's values put in, and their conditions, after a numerical check."""
     if sp.false in conditions:
-        forms, conditions = {"sum": _at_failed_condition(request)}, []
-    else:
-        if forms["product"] == forms["sum"]:
-            del forms["product"]
-        try:
-            forms = {name: _at_values(form, fixed) for name, form in forms.items()}
-        except SymcensError:
-            # A power with a long decimal exponent cannot be held exactly, so the values stand beside the formula.
-            conditions += [sp.Eq(symbol, value) for symbol, value in fixed.items()]
-        is_checkable = not request.model.is_abstract and request.quantity not in SCORES
-        if is_checkable and not forms["sum"].has(sp.Integral) and sp.count_ops(forms["sum"]) < _CHECKED_SIZE:
-            _confirm(request, forms, conditions)
-    power, i = "" if request.order == 1 else f"^{request.order}", request.i
-    left = tuple(
-        side.replace("^k", power if k == 0 or not power else f"^{{{request.order}}}").replace(
-            "_i", f"_{i}" if k == 0 else f"_{{{latex(i)}}}"
-        )
-        for k, side in enumerate(_LEFT[request.quantity])
+        return {"sum": _at_failed_condition(request)}, []
+    if forms["product"] == forms["sum"]:
+        forms = {"sum": forms["sum"]}
+    try:
+        forms = {name: _at_values(form, request.fixed) for name, form in forms.items()}
+    except SymcensError:
+        # A power with a long decimal exponent cannot be held exactly, so the values stand beside the formula.
+        conditions = [*conditions, *(sp.Eq(symbol, value) for symbol, value in request.fixed.items())]
+    is_checkable = not request.model.is_abstract and not request.is_score
+    if is_checkable and not forms["sum"].has(sp.Integral) and sp.count_ops(forms["sum"]) < _CHECKED_SIZE:
+        _confirm(request, forms, conditions)
+    return forms, conditions
+
+
+def derivation_of(request: Request, time_limit: float) -> Derivation:
+    """The derivation that answers a checked request."""
+    is_cut = request.plan is not None and bool(request.schedule.times)
+    if not request.model.is_abstract and not is_cut:
+        offer_to_sympy(kernels_of(request), time_limit)
+    alternating = build(request, collapse=False)[0]
+    collapsed, working = build(request, collapse=True)
+    conditions = dict.fromkeys(substitute(condition, request.fixed) for condition in working.conditions)
+    forms, kept = _confirmed(
+        request, {"sum": alternating, "product": collapsed}, [c for c in conditions if c is not sp.true]
     )
     for name, form in forms.items():
-        builder.note("The sum collapses" if name == "product" else "Result", (left[0], left[1]), form)
-    steps = builder.steps
-    return Derivation(
-        arguments, request.title, {name: standard(form) for name, form in forms.items()}, conditions, steps
-    )
+        working.note("The sum collapses" if name == "product" else "Result", _left_side(request), form)
+    return Derivation(request, {name: standard(form) for name, form in forms.items()}, kept, working.steps)
 
 
 @serialised
 def derive(
-    family: Any,
+    family: Subject,
     quantity: str,
-    plan: Any = None,
-    wrt: Any = None,
+    plan: PlanOrKind | None = None,
+    wrt: Names | None = None,
     *,
-    i: Any = None,
+    i: NumberLike | None = None,
     order: int = 1,
-    cost: Any = None,
-    time_limit: Any = 2,
+    cost: Cost | None = None,
+    time_limit: NumberLike | None = 2,
 ) -> Derivation:
     """Derive a quantity for a family, or for a distribution, whose values are then put in.
 
@@ -180,6 +179,8 @@ def derive(
 
     Kernels close by rule. SymPy's integrator gets `time_limit` seconds for the rest, and what it leaves stays
     an integral. Every closed form is checked against quadrature first.
+
+    >>> sc.derive("exponential", "duration", sc.TypeII("n", 2)).expr
+    (1/(n - 1) + 1/n)/rate
     """
-    arguments = (family, quantity, plan, wrt, i, order, cost)
-    return derivation_of(Request(*arguments), arguments, seconds(time_limit))
+    return derivation_of(Request(Arguments(family, quantity, plan, wrt, i, order, cost)), seconds(time_limit))

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import gmpy2
 
+from symcens._base.values import show
 from symcens._formulas.points import Point
-from symcens._plans.progressive import Progressive
+from symcens._plans.fields import Role
+from symcens._plans.schemes import RULES, ByRule, Listed
 
 
 class Trial(NamedTuple):
@@ -24,33 +26,43 @@ class Trial(NamedTuple):
     entry: int = 0
 
 
+# A statement, its opposite, and whether the first is true.
+_Fact: TypeAlias = tuple[str, str, bool]
+
+
+def _facts_of_plan(point: Point) -> Iterator[_Fact]:
+    request, values, (low, high) = point.request, point.values, point.dist.axis.support
+    if request.plan is None:
+        return
+    times = [request.open[name].name for name in request.plan.symbols if Role.TIME in request.plan.roles_of(name)]
+    for T in times:
+        yield f"{T} is not below the support", f"{T} is below the support", values[T] >= low
+        yield f"{T} is not above the support", f"{T} is above the support", values[T] <= high
+    for pair in request.schedule.assumes:
+        a, b = (str(request.open[v]) if isinstance(v, str) else show(v) for v in pair)
+        first, second = (values[str(request.open[v])] if isinstance(v, str) else v for v in pair)
+        yield f"{a} <= {b}", f"{a} > {b}", first <= second
+    if isinstance(point.scheme, Listed):
+        removals = point.scheme.removals
+        yield "only the last failure has removals", "an earlier failure has removals", not any(removals[:-1])
+        yield "only the first failure has removals", "a later failure has removals", not any(removals[1:])
+
+
 def _properties(trial: Trial) -> dict[str, bool]:
     """Plain statements about a point, each with its opposite."""
     point, values = trial.point, trial.point.values
-    facts: list[tuple[str, str, bool]] = [
-        ("the true value is finite", "the true value is infinite", gmpy2.is_finite(trial.true))
-    ]
-    low, high = point.dist.axis.support
-    if "T" in values and "T" not in point.dist.params:
-        facts.append(("T is not below the support", "T is below the support", values["T"] >= low))
-        facts.append(("T is not above the support", "T is above the support", values["T"] <= high))
-    if isinstance(point.plan, Progressive):
-        removals = point.plan.removals
-        facts.append(("only the last failure has removals", "an earlier failure has removals", not any(removals[:-1])))
-        facts.append(("only the first failure has removals", "a later failure has removals", not any(removals[1:])))
+    facts: list[_Fact] = [("the true value is finite", "the true value is infinite", gmpy2.is_finite(trial.true))]
     last = "r" if "r" in values else "m"
-    for small, large in ((last, "n"), (last, "M"), ("i", last)):
+    for small, large in (("i", last), (last, "M"), (last, "n")):
         if small in values and large in values:
-            facts.insert(1, (f"{small} = {large}", f"{small} < {large}", values[small] == values[large]))
-    for name in (last, "i", "p", *point.dist.params):
+            facts.append((f"{small} = {large}", f"{small} < {large}", values[small] == values[large]))
+    facts += _facts_of_plan(point)
+    for name in (last, "i", "p", "k", *point.dist.params):
         if name in values:
             facts.append((f"{name} = 1", f"{name} is not 1", values[name] == 1))
             facts.append((f"{name} > 1", f"{name} <= 1", values[name] > 1))
-    if hasattr(point.plan, "rule"):
-        facts += [
-            (f"the rule is {rule}", f"the rule is not {rule}", point.plan.rule == rule)
-            for rule in ("first", "last", "even")
-        ]
+    if isinstance(point.scheme, ByRule):
+        facts += [(f"the rule is {rule}", f"the rule is not {rule}", point.scheme.rule == rule) for rule in RULES]
     return {text: truth == is_first for yes, no, truth in facts for text, is_first in ((yes, True), (no, False))}
 
 

@@ -13,7 +13,6 @@ from symcens._formulas.claims import Claim
 from symcens._formulas.derive import derivation_of
 from symcens._formulas.evaluator import gammas_of
 from symcens._formulas.request import Request
-from symcens._plans.progressive import Progressive, TypeII
 from symcens._symbolic.isolated import attempt
 from symcens._syntax.vocabulary import substitute
 
@@ -80,16 +79,16 @@ def _follows(condition: Expr, assumptions: list[Expr]) -> bool:
 
 def prove(request: Request, claim: Claim, places: list[int], seconds: float) -> bool:
     """Whether each entry of the claim minus that of the derived formula reduces to zero, wherever it is claimed."""
-    plan = request.plan
-    is_short = type(plan) in (Progressive, TypeII) and not plan.symbols and plan.m <= _WRITTEN_STAGES
+    removals = None
+    is_concrete = request.plan is not None and not request.plan.symbols
+    if is_concrete and int(request.schedule.last_failure or 0) <= _WRITTEN_STAGES:
+        removals = request.schedule.removals()
     values = request.fixed | {
         sp.Symbol(name, real=True): value for name, value in claim.aliases.items() if name not in claim.known
     }
     try:
-        derived = derivation_of(request, (), 0)
-        entries = [
-            standard(_written_out(entry, plan.removals if is_short else None, values)) for entry in claim.entries
-        ]
+        derived = derivation_of(request, 0)
+        entries = [standard(_written_out(entry, removals, values)) for entry in claim.entries]
         assumed = [substitute(assumption, values) for assumption in claim.assumptions]
     except SymcensError:
         return False

@@ -3,51 +3,37 @@
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import sympy as sp
 
 from symcens._base import limits
-from symcens._base.errors import SymcensError, require, unknown
-from symcens._base.values import whole
+from symcens._base.errors import SymcensError
+from symcens._base.values import NumberLike, whole
 from symcens._calculus.functions import Expr
 from symcens._families.catalogue import family_of
 from symcens._families.distribution import Distribution
-from symcens._plans.cost import TERMS, Cost
-from symcens._plans.mixed import BinomialRemovals, RandomSize
-from symcens._plans.plan import number_or_name, plan_of
-from symcens._plans.progressive import Progressive, TypeII
-from symcens._plans.timed import HybridI, HybridII, Timed, TypeI
+from symcens._families.family import Family
+from symcens._families.model import Names
+from symcens._plans.cost import TERMS, Cost, cost_of
+from symcens._plans.fields import Count, Role, Value, count_or_name
+from symcens._plans.plan import Plan, plan_or_general
+from symcens._plans.quantities import quantity_named
+from symcens._plans.schedule import Schedule
+from symcens._plans.schemes import AnyScheme, ByRule, Listed
 from symcens._syntax.names import fresh
 
-SCORES = ("score", "hazard_score")
-QUANTITIES = (*SCORES, "information", "moment", "duration", "duration_variance", "cost", "failures", "units")
-_ALIASES = {"expected_cost": "cost", "expected_failures": "failures", "expected_units": "units"}
-_FIELDS = {
-    TypeII: "n r",
-    TypeI: "n T",
-    HybridI: "n r T",
-    HybridII: "n r T",
-    BinomialRemovals: "n m p",
-    RandomSize: "M m p",
-}
+# A family, its name in the catalogue, or a distribution, which fixes its parameters.
+Subject: TypeAlias = Family | Distribution | str
+# A plan, or a class, which stands for every plan of its kind.
+PlanOrKind: TypeAlias = Plan | type[Plan]
+
 _COUNT = {"integer": True, "positive": True}
-
-
-def quantity_name(quantity: Any) -> str:
-    """The checked name of a quantity."""
-    name = str(quantity).strip().lower().replace("-", "_").replace(" ", "_")
-    if _ALIASES.get(name, name) not in QUANTITIES:
-        raise unknown("quantity", quantity, QUANTITIES)
-    return _ALIASES.get(name, name)
-
-
-def check_applicable(quantity: str, **given: Any) -> None:
-    """Refuse an argument that the quantity would silently ignore."""
-    users = {"wrt": (*SCORES, "information"), "i": ("moment",), "cost": ("cost",), "order": ("moment", "duration")}
-    for name, value in given.items():
-        if value is not None and (name != "order" or str(value) != "1") and quantity not in users[name]:
-            raise SymcensError(f"{name} does not apply to the {quantity}, only to: {', '.join(users[name])}.")
+_ASSUMPTIONS = {
+    **dict.fromkeys((Role.UNITS, Role.FAILURE, Role.GROUP), _COUNT),
+    **dict.fromkeys((Role.CHANCE, Role.PRICE), {"nonnegative": True}),
+    Role.REMOVAL: {"integer": True, "nonnegative": True},
+}
 
 
 def rational(value: Fraction | int) -> Expr:
@@ -55,76 +41,118 @@ def rational(value: Fraction | int) -> Expr:
     return sp.Rational(value.numerator, value.denominator)
 
 
-class Request:
-    """The checked arguments of `derive` and `check`.
+class Arguments(NamedTuple):
+    """The arguments that `derive`, `check` and `check_table` share, as the user gave them."""
 
-    `plan` is None for the scores and for the general progressive scheme. `open` maps each name that the
-    plan, the cost or i leaves open to its symbol. A name that a parameter bears already gets "_plan" added.
+    family: Subject
+    quantity: str
+    plan: PlanOrKind | None = None
+    wrt: Names | None = None
+    i: NumberLike | None = None
+    order: int = 1
+    cost: Cost | None = None
+
+
+class Request:
+    """The checked arguments.
+
+    `plan` is None for the scores. `open` maps each name that the plan, the cost or i leaves open to its symbol. A name
+    that a parameter bears already gets "_plan" added. `letters` are what n, m and their kin mean in a claim.
     """
 
-    def __init__(self, family: Any, quantity: Any, plan: Any, wrt: Any, i: Any, order: Any, cost: Any) -> None:
+    def __init__(self, arguments: Arguments) -> None:
+        self.arguments, (family, _, plan, wrt, i, order, cost) = arguments, arguments
         self.dist = family if isinstance(family, Distribution) else None
-        self.family = family.family if self.dist else family_of(family)
-        self.model, self.quantity = self.family.model, quantity_name(quantity)
-        self.order = whole(order, "order", 1, limits.ORDER)
-        check_applicable(self.quantity, wrt=wrt, i=i, cost=cost, order=self.order)
-        self.wrt = self.model.regular(wrt) if self.quantity in (*SCORES, "information") else ()
+        self.family = family.family if isinstance(family, Distribution) else family_of(family)
+        self.model, self.quantity = self.family.model, quantity_named(arguments.quantity)
+        self.order, takes = whole(order, "order", 1, limits.ORDER), self.quantity.takes
+        self.quantity.check_applicable(wrt=wrt, i=i, cost=cost, order=self.order)
+        self.wrt = self.model.regular(wrt) if "wrt" in takes else ()
         self.names_wrt = wrt is not None
         self.is_scalar = not self.wrt or isinstance(wrt, str | sp.Symbol)
         self.open: dict[str, Expr] = {}
-        self.fields: dict[str, Expr] = {}
-        self.kind: Any = None
-        self.plan: Any = None
-        self.any_rule = plan is RandomSize
-        if self.quantity not in SCORES:
+        self.letters: dict[str, Expr] = {}
+        self.plan: Plan | None = None
+        if self.quantity.needs_plan:
             self._read_plan(plan)
-        self.i: Expr = (
-            self._value(number_or_name("i" if i is None else i, whole, "i"), _COUNT)
-            if self.quantity == "moment"
-            else None
-        )
-        if self.i is not None:
-            self._check_failure()
-        self.cost = Cost(*TERMS) if cost is None else cost
-        require(self.cost, Cost, "The cost", 'sc.Cost(setup=50, unit="cu")')
-        self.prices = (
-            {k: self._value(v, {"nonnegative": True}) for k, v in self.cost._fields.items()}
-            if self.quantity == "cost"
-            else {}
-        )
+        self.failure: Count | None = None
+        if "i" in takes:
+            self._read_failure(count_or_name("i" if i is None else i, Role.FAILURE, "i"))
+        self.cost = self._every_price() if cost is None else cost_of(cost)
+        priced = self.cost.fields() if "cost" in takes else []
+        self.prices = {field.letter: self._declared(field.value, Role.PRICE) for field in priced}
 
-    def _value(self, value: Any, assumptions: dict[str, bool]) -> Expr:
-        if not isinstance(value, str):
-            return rational(value)
-        return self.open.setdefault(value, sp.Symbol(fresh(value, (*self.model.names, "x"), "_plan"), **assumptions))
+    def _declared(self, value: Value, role: Role) -> Expr:
+        """A number, or the symbol of a name, which is made on first use."""
+        if isinstance(value, str) and value not in self.open:
+            assumptions = _ASSUMPTIONS.get(role) or {"positive" if self.model.x.is_positive else "real": True}
+            self.open[value] = sp.Symbol(fresh(value, (*self.model.names, "x"), "_plan"), **assumptions)
+        return self.value(value)
 
-    def _read_plan(self, plan: Any) -> None:
+    def value(self, value: Value) -> Expr:
+        """A number or a name of the schedule, in SymPy."""
+        return self.open[value] if isinstance(value, str) else rational(value)
+
+    def _read_plan(self, plan: PlanOrKind | None) -> None:
         if plan is None:
-            raise SymcensError(f"The {self.quantity} needs a plan, such as sc.Progressive or sc.TypeII(20, 10).")
-        if plan is Progressive:
-            self.kind, self.fields = Progressive, {name: self._value(name, _COUNT) for name in "nm"}
-            return
-        self.plan = plan(*_FIELDS[plan].split()) if isinstance(plan, type) and plan in _FIELDS else plan_of(plan)
-        self.kind = type(self.plan)
-        kinds = {"T": {"positive" if self.model.x.is_positive else "real": True}, "p": {"nonnegative": True}}
-        self.fields = {k: self._value(v, kinds.get(k, _COUNT)) for k, v in self.plan._fields.items()}
-        if self.kind is Progressive:
-            limits.at_most(self.plan.m, 5_000 if not self.plan.symbols else 40, "The length of a scheme to write out")
-            self.removals = [self._value(r, {"integer": True, "nonnegative": True}) for r in self.plan.removals]
-            self.fields = {"n": sp.Add(*self.removals) + self.plan.m, "m": sp.S(self.plan.m)}
+            raise SymcensError(f"The {self.quantity.name} needs a plan, such as sc.Progressive or sc.TypeII(20, 10).")
+        self.plan = plan_or_general(plan)
+        for field in self.plan.fields():
+            self._declared(field.value, field.role)
+        letters = self.plan.letters()
+        if isinstance(scheme := self.schedule.scheme, Listed):
+            is_named = any(isinstance(removal, str) for removal in scheme.removals)
+            limits.at_most(scheme.m, 40 if is_named else 5_000, "The length of a scheme to write out")
+            self.letters["n"] = sp.Add(*map(self.value, scheme.removals)) + scheme.m
+        self.letters |= {letter: self.value(value) for letter, value in letters.items() if letter not in self.letters}
 
-    def _check_failure(self) -> None:
-        if issubclass(self.kind, Timed) and self.kind is not HybridII:
-            raise SymcensError(
-                f"A failure has no moment under {self.kind.__name__}: the test may end before it is observed."
-            )
-        if (self.i - self.last).is_positive:
-            raise SymcensError(f"There is no failure i = {self.i}: the plan is sure to observe only {self.last}.")
+    def _read_failure(self, i: Count) -> None:
+        self.failure, symbol, last = i, self._declared(i, Role.FAILURE), self.schedule.phases[-1]
+        if last.end is not None or last.over_at is None:
+            raise SymcensError(f"A failure has no moment under {self.plan!r}: the test may end before it is observed.")
+        if (symbol - self.value(last.over_at)).is_positive:
+            raise SymcensError(f"There is no failure i = {i}: the plan is sure to observe only {last.over_at}.")
+
+    def _every_price(self) -> Cost:
+        """The cost in which each price that applies is a symbol of its own name."""
+        is_inspected = self.plan is not None and self.schedule.inspections > 0
+        return Cost(*(name for name in TERMS if name != "inspection" or is_inspected))
 
     @property
-    def last(self) -> Expr:
-        """m or r: the number of the failure that can end the test."""
-        return self.fields.get("m", self.fields.get("r", self.fields.get("n")))
+    def schedule(self) -> Schedule:
+        """The plan's schedule."""
+        assert self.plan is not None
+        return self.plan.schedule
+
+    @property
+    def is_score(self) -> bool:
+        """Whether the quantity is a function of x, with one row for each parameter."""
+        return not self.quantity.needs_plan
+
+    @property
+    def is_matrix(self) -> bool:
+        """Whether the quantity has a row and a column for each parameter."""
+        return bool(self.wrt) and not self.is_score
+
+    @property
+    def i(self) -> Expr | None:
+        """The failure of a moment."""
+        return None if self.failure is None else self.value(self.failure)
+
+    @property
+    def needs_removals(self) -> bool:
+        """Whether the plan stands for every scheme, so that a point must bring a list of removals."""
+        return self.plan is not None and isinstance(self.schedule.scheme, AnyScheme)
+
+    @property
+    def needs_rule(self) -> bool:
+        """Whether the plan stands for every rule of a random size."""
+        return self.plan is not None and isinstance(scheme := self.schedule.scheme, ByRule) and scheme.rule is None
+
+    @property
+    def free_names(self) -> list[str]:
+        """The open names that need a value of their own: n and m follow from a list of removals."""
+        return [name for name in self.open if not (self.needs_removals and name in ("n", "m"))]
 
     @property
     def fixed(self) -> dict[Expr, Expr]:
@@ -139,7 +167,7 @@ class Request:
     @property
     def title(self) -> str:
         """What is asked, in words."""
-        what = self.quantity.replace("_", " ") + (f" of order {self.order}" if self.order > 1 else "")
+        what = self.quantity.label + (f" of order {self.order}" if self.order > 1 else "")
         what += f" in {', '.join(map(str, self.wrt))}" if self.wrt else ""
-        under = "" if self.kind is None else f" under {self.plan!r}" if self.plan else " under any progressive scheme"
+        under = "" if self.plan is None else f" under {self.plan!r}"
         return f"{what[0].upper()}{what[1:]}, for {self.dist or self.family.name}{under}"

@@ -17,9 +17,7 @@ from symcens._base.lock import serialised
 from symcens._base.progress import Progress
 from symcens._base.values import rational
 from symcens._formulas.points import point_at, true_value
-from symcens._formulas.request import SCORES, Request
-from symcens._plans.mixed import RandomSize
-from symcens._plans.progressive import Progressive
+from symcens._formulas.request import Arguments, Request
 from symcens._samples.cells import decimal_mark, decimal_text
 from symcens._samples.files import Grid, read_grid
 from symcens._syntax.names import resolve, spelled
@@ -137,8 +135,8 @@ def check_table(
     scheme is read from a column "removals", and a general rule from "rule". `params` gives a parameter a
     number, or the name of another column. A row without a printed value is passed over.
     """
-    request = Request(family, quantity, plan, wrt, i, order, cost)
-    if len(request.wrt) > (2 if request.names_wrt and request.quantity == "information" else 1):
+    request = Request(Arguments(family, quantity, plan, wrt, i, order, cost))
+    if len(request.wrt) > (2 if request.names_wrt and request.is_matrix else 1):
         raise SymcensError("A table holds single numbers. Name one parameter with wrt=, or two for their mixed entry.")
     sources = {name: name for name in request.model.names}
     sources |= {resolve(name, request.model.names): source for name, source in (params or {}).items()}
@@ -171,13 +169,10 @@ def _value(
     if dist is None:
         values = tuple(row.number(s) if isinstance(s, str) and s.isidentifier() else s for s in sources.values())
         dist = members[values] = members.get(values) or request.family(*values)
-    names = list(request.open) + ["x"] * (request.quantity in SCORES)
-    if request.kind is Progressive and plan is None:
-        plan, names = (
-            Progressive(row.text("removals", "scheme", "R")),
-            [name for name in names if name not in ("n", "m")],
-        )
-    elif request.any_rule:
-        plan = RandomSize(**plan._fields, rule=row.text("rule"))
-    value = true_value(request, point_at(request, dist, plan, {name: row.number(name) for name in names}), digits)
+    if plan is not None and request.needs_removals:
+        plan = plan.completed(removals=row.text("removals", "scheme", "R"))
+    elif plan is not None and request.needs_rule:
+        plan = plan.completed(rule=row.text("rule"))
+    names = [*request.free_names, "x"] if request.is_score else request.free_names
+    value = true_value(point_at(request, dist, plan, {name: row.number(name) for name in names}), digits)
     return mpmath.mp.convert(value[0, value.cols - 1]) if request.wrt else value

@@ -15,7 +15,7 @@ from symcens._families.axis import Axis
 from symcens._families.distribution import Distribution
 from symcens._numeric.pairing import pair
 from symcens._numeric.quantities import information
-from symcens._numeric.routes import Stages, laws_of
+from symcens._numeric.routes import Stages, law_of
 from symcens._plans.progressive import Progressive
 
 
@@ -44,10 +44,9 @@ class _ThirdDerivatives:
 def cox_snell_bias(dist: Distribution, plan: Progressive, wrt: tuple[Expr, ...]) -> Array:
     """The bias of order 1/m of each estimate: K^-1 A vec(K^-1), with A_abc = -dK_ab/dc - kappa_abc / 2."""
     axis, names = dist.axis, [parameter.name for parameter in wrt]
-    stages = [Stages(plan.n, plan.m, plan.removals)]
-    route = "weights" if plan.n < 1e6 or not any(plan.removals[:-1]) else "alternating"
+    stages = Stages(plan.schedule.n, len(plan.removals), plan.schedule.removals())
     try:
-        rows = in_doubles(lambda ar: pair(axis, ar, laws_of(ar, stages, True, route)[0], _ThirdDerivatives(wrt))[0])
+        rows = in_doubles(lambda ar: pair(axis, ar, law_of(ar, stages, True), _ThirdDerivatives(wrt))[0])
     except Doubt as doubt:
         raise SymcensError(f"The Cox-Snell bias cannot be computed: {doubt}.") from None
     third = rows.reshape((len(wrt),) * 3)

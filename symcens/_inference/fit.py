@@ -28,7 +28,7 @@ from symcens._inference.likelihood import Likelihood
 from symcens._inference.maximum import Maximum
 from symcens._inference.replicates import replicates
 from symcens._samples.sample import Sample
-from symcens._samples.sources import sample_of
+from symcens._samples.sources import Data, timed_sample
 from symcens._simulation.sampling import generator
 
 _METHODS = ("profile", "wald", "log-wald")
@@ -216,13 +216,13 @@ def _wald(value: float, half: float, method: str, is_positive: bool) -> tuple[fl
 
 
 @serialised
-def fit(family: Any, sample: Any, fixed: Mapping[str, Any] | None = None) -> Fit:
+def fit(family: Any, sample: Data, fixed: Mapping[str, Any] | None = None) -> Fit:
     """Fit a family by maximum likelihood. No start values are needed, and `fixed` holds parameters at given values.
 
     The sample is a `Sample`, a list, an array, a data frame, a file or a `scipy.stats.CensoredData`. If no finite
     estimate exists, the error says which way the likelihood keeps rising.
     """
-    family, sample = family_of(family), sample_of(sample)
+    family, sample = family_of(family), timed_sample(sample, "A fit")
     if family.model.is_abstract:
         raise SymcensError("A family with undefined functions cannot be fitted.")
     require({} if fixed is None else fixed, Mapping, "fixed", '{"shape": 2}')

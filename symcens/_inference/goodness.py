@@ -20,7 +20,7 @@ from symcens._inference.fit import Fit
 from symcens._inference.likelihood import Likelihood, Weighted
 from symcens._inference.replicates import product_limit, replicates
 from symcens._samples.sample import Sample
-from symcens._samples.sources import sample_of
+from symcens._samples.sources import Data, timed_sample
 from symcens._simulation.sampling import generator
 
 _NAMES = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "cvm": "Cramer-von Mises"}
@@ -64,11 +64,15 @@ def _distances(model: Model, values: Array, failures: Weighted, censored: Weight
     )
 
 
-def distribution_and_sample(source: Any, sample: Any) -> tuple[Distribution, Sample]:
+def distribution_and_sample(source: Any, sample: Data) -> tuple[Distribution, Sample]:
     """The two, from a fit alone or from a distribution and a sample."""
     if isinstance(source, Fit) != (sample is None):
         raise SymcensError("Give a fit alone, or a distribution and a sample.")
-    dist, sample = (source.distribution, source.sample) if sample is None else (source, sample_of(sample))
+    dist, sample = (
+        (source.distribution, source.sample)
+        if sample is None
+        else (source, timed_sample(sample, "A test or a plot of the fit"))
+    )
     axis_of(dist)
     if not sample.m:
         raise SymcensError("The sample has no failure to compare with the distribution.")
@@ -77,7 +81,7 @@ def distribution_and_sample(source: Any, sample: Any) -> tuple[Distribution, Sam
 
 @serialised
 def goodness_of_fit(
-    source: Any, sample: Any = None, *, size: int = 999, seed: Any = None, plan: Any = None
+    source: Any, sample: Data | None = None, *, size: int = 999, seed: Any = None, plan: Any = None
 ) -> Goodness:
     """Test a fit, or a given distribution against a sample.
 

@@ -10,7 +10,7 @@ from symcens._base.display import Report, table
 from symcens._base.errors import SymcensError
 from symcens._families.catalogue import family_names, family_of
 from symcens._inference.fit import Fit, fit
-from symcens._samples.sources import sample_of
+from symcens._samples.sources import Data, timed_sample
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,9 +45,9 @@ class Ranking(Report):
         )
 
 
-def rank_families(sample: Any, families: Any = None) -> Ranking:
+def rank_families(sample: Data, families: Any = None) -> Ranking:
     """Fit each family, by default the whole catalogue, and order them by AIC."""
-    sample, fits, refused = sample_of(sample), [], []
+    sample, fits, refused = timed_sample(sample, "A fit"), [], []
     for family in map(
         family_of,
         family_names() if families is None else families if isinstance(families, list | tuple) else [families],

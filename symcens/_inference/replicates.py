@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
 from symcens._base.errors import SymcensError
 from symcens._calculus.arithmetic import Array
 from symcens._families.distribution import Distribution
-from symcens._plans.plan import concrete
+from symcens._plans.plan import Plan, concrete
+from symcens._plans.schedule import Schedule, unknown_part
 from symcens._samples.sample import Sample
 from symcens._simulation.sampling import quantiles
 from symcens._simulation.simulate import simulate
@@ -18,7 +19,9 @@ from symcens._simulation.simulate import simulate
 _VALUES_AT_ONCE = 1_000_000
 
 
-def product_limit(events: Array, counts: Array, others: Array, other_counts: Array, side: Any) -> Array:
+def product_limit(
+    events: Array, counts: Array, others: Array, other_counts: Array, side: Literal["left", "right"]
+) -> Array:
     """Kaplan and Meier's survival just after each event. `side` is "left" if tied others are still at risk."""
     later = np.append(np.cumsum(other_counts[::-1])[::-1], 0)[np.searchsorted(others, events, side=side)]
     return np.cumprod(1 - counts / (np.cumsum(counts[::-1])[::-1] + later))
@@ -30,11 +33,20 @@ def _censoring_times(sample: Sample, size: int, rng: np.random.Generator) -> Arr
     return np.append(sample.censored_times, np.inf)[np.searchsorted(-survival, -rng.random((size, sample.n)))]
 
 
-def replicates(dist: Distribution, sample: Sample, plan: Any, size: int, rng: np.random.Generator) -> Iterator[Sample]:
+def _check_suits(schedule: Schedule, sample: Sample) -> None:
+    if schedule.inspections:
+        raise unknown_part("Resampling", "failures that are only counted")
+    if isinstance(schedule.units, int) and (n := schedule.n * schedule.group_size) != sample.n:
+        raise SymcensError(f"The plan has n = {n} units, but the sample has {sample.n}.")
+
+
+def replicates(
+    dist: Distribution, sample: Sample, plan: Plan | None, size: int, rng: np.random.Generator
+) -> Iterator[Sample]:
     """Samples under the plan; by default the sample's own scheme, or else its own pattern of censoring."""
     plan = sample.plan if plan is None else concrete(plan)
-    if plan is not None and getattr(plan, "n", sample.n) != sample.n:
-        raise SymcensError(f"The plan has n = {plan.n} units, but the sample has {sample.n}.")
+    if plan is not None:
+        _check_suits(plan.schedule, sample)
     if plan is None and sample.n > 20 * _VALUES_AT_ONCE:
         raise SymcensError("The sample has too many units to resample. Give the plan that produced it.")
     step = max(1, _VALUES_AT_ONCE // (sample.n if plan is None else sample.m + 1))

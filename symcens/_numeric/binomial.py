@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 
 import gmpy2
+import numpy as np
 
 from symcens._base import limits
 from symcens._base.errors import SymcensError
-from symcens._calculus.arithmetic import Number
+from symcens._calculus.arithmetic import Arithmetic, Array, Number
 
 # log n! has up to 66 bits before the point.
 _EXTRA_BITS = 80
@@ -70,3 +71,20 @@ def split(n: int, r: int, z: Number) -> tuple[Number, Number]:
             return fewer, 1 - fewer
     more = tail(n, r, z, upward=True)[0]
     return 1 - more, more
+
+
+def from_ratios(ar: Arithmetic, ratios: Array) -> Array:
+    """The chances of a law with one peak, from the ratio of each to the one before it, along the first axis.
+
+    The ratios are multiplied outwards from the peak, so nothing overflows.
+    """
+    chances = ar.full((len(ratios) + 1, *ratios.shape[1:]), 1)
+    chances[1:] = np.cumprod(np.minimum(ratios, 1), axis=0)
+    chances[:-1] *= np.cumprod(1 / np.maximum(ratios, 1)[::-1], axis=0)[::-1]
+    return chances / chances.sum(axis=0)
+
+
+def chances_by(ar: Arithmetic, n: int, z: Number) -> Array:
+    """P(k failures), for every k from 0 to n."""
+    k = np.arange(n)
+    return from_ratios(ar, ar.array(n - k) / ar.array(k + 1) * ar.expm1(ar.array(z)))

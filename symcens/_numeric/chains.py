@@ -8,29 +8,32 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Iterator
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from symcens._base import limits
 from symcens._base.errors import SymcensError
 from symcens._base.progress import Progress
-from symcens._calculus.arithmetic import Arithmetic, Array
+from symcens._calculus.arithmetic import Arithmetic, Array, Number
+from symcens._numeric.binomial import chances_by
 
 # In doubles, states below this probability are dropped. `laws.FLOOR` accounts for them.
 _NEGLIGIBLE = 1e-280
 _MOST_SPARE_UNITS = 4_000
 
 
-def rank_weights(ar: Arithmetic, gammas: Array) -> tuple[Array, Array]:
-    """For each row of at-risk counts, the weights of its last failure, and their sum over all its failures.
+def _walk(ar: Arithmetic, gammas: Array) -> Iterator[tuple[int, int, Array, Array]]:
+    """Follow schemes, one to a row of at-risk counts, through the ranks k = 0, 1, ... of one full sample.
 
-    All rows share one full sample: a row that starts lower has lost its other units at time 0.
+    Each step gives k, the first stage that may be waiting, and for the stages from there on the chance of waiting
+    after k ranks, and that of ending at the next. A row that starts lower has lost its other units at time 0.
     """
     count, m = gammas.shape
     n = int(gammas[:, 0].max())
-    at_risk, last, total = ar.array(gammas.T), ar.full((n, count), 0), ar.full((n, count), 0)
-    state = ar.full((m + 1, count), 0)
+    at_risk, state = ar.array(gammas.T), ar.full((m + 1, count), 0)
     state[0] += 1
     # The first stage that can still be waiting at each rank.
     earliest = np.searchsorted(-gammas.min(axis=0), np.arange(-n, 0), side="left")
@@ -40,13 +43,12 @@ def rank_weights(ar: Arithmetic, gammas: Array) -> tuple[Array, Array]:
             low = max(low, int(earliest[k]))
             if low >= high:
                 break
-            share = state[low:high] / (n - k)
+            waiting = state[low:high]
+            share = waiting / (n - k)
             observed = share * at_risk[low:high]
+            yield k, low, waiting, observed
             state[low:high] = share * (n - k - at_risk[low:high])
             state[low + 1 : high + 1] += observed
-            total[k] = observed.sum(axis=0)
-            if high == m:
-                last[k] = observed[-1]
             high = min(high + 1, m)
             if k % 64 == 63:
                 progress.update(f"{k + 1} of {n}")
@@ -55,7 +57,43 @@ def rank_weights(ar: Arithmetic, gammas: Array) -> tuple[Array, Array]:
                     break
                 state[low + live[-1] + 1 : high] *= 0
                 low, high = low + int(live[0]), low + int(live[-1]) + 1
+
+
+def rank_weights(ar: Arithmetic, gammas: Array) -> tuple[Array, Array]:
+    """For each row of at-risk counts, the weights of its last failure, and their sum over all its failures."""
+    count, m = gammas.shape
+    last, total = (ar.full((int(gammas[:, 0].max()), count), 0) for _ in range(2))
+    for k, low, _, observed in _walk(ar, gammas):
+        total[k] = observed.sum(axis=0)
+        if low + len(observed) == m:
+            last[k] = observed[-1]
     return last.T, total.T
+
+
+def failures_by(ar: Arithmetic, gammas: Array, z: Number) -> Array:
+    """P(j observed failures by z), for each j below the number of stages."""
+    ranks, chances = chances_by(ar, int(gammas[0]), z), ar.full(len(gammas), 0)
+    for k, low, waiting, _ in _walk(ar, gammas[None]):
+        chances[low : low + len(waiting)] += waiting[:, 0] * ranks[k]
+    return chances
+
+
+def weights_after(ar: Arithmetic, left: Array) -> Array:
+    """The weights of the failures after a scheme's last one, if nothing more is withdrawn.
+
+    `left` is that failure's weights times the units that it leaves on test, to which all later ranks are alike.
+    """
+    weights = ar.full(len(left), 0)
+    weights[1:] = np.cumsum(left[:-1] / ar.array(np.arange(len(left) - 1, 0, -1)))
+    return weights
+
+
+class RemovalWeights(NamedTuple):
+    """The weights of one failure, their sum over the failures up to it, and the first times the units it leaves."""
+
+    last: Array
+    total: Array
+    left: Array
 
 
 def _removal_matrix(ar: Arithmetic, spare: int, p: Fraction) -> Array:
@@ -70,8 +108,8 @@ def _removal_matrix(ar: Arithmetic, spare: int, p: Fraction) -> Array:
 
 
 @functools.lru_cache(maxsize=8)
-def removal_weights(ar: Arithmetic, n: int, m: int, p: Fraction, stages: int) -> tuple[Array, Array]:
-    """Under binomial removals, the weights of failure number `stages`, and their sum over those up to it.
+def removal_weights(ar: Arithmetic, n: int, m: int, p: Fraction, stages: int) -> RemovalWeights:
+    """Under binomial removals, the weights of failure number `stages`.
 
     The state is (spare units alive, spare units still observed), so no scheme is enumerated.
     """
@@ -100,7 +138,9 @@ def removal_weights(ar: Arithmetic, n: int, m: int, p: Fraction, stages: int) ->
             total += weights
             if stage + 1 < stages:
                 state = _removed(state, matrix, ar.is_double)
-    return weights, total
+    left = ar.full(n, 0)
+    left[stages - 1 : stages + spare] = (state @ (observed + (m - stages)))[::-1]
+    return RemovalWeights(weights, total, left)
 
 
 def _removed(state: Array, matrix: Array, is_double: bool) -> Array:

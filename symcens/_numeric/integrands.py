@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 
+import gmpy2
 import numpy as np
 
-from symcens._calculus.arithmetic import Arithmetic, Array
+from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, multiple
+from symcens._calculus.estimate import as_fraction
 from symcens._calculus.functions import Expr
 from symcens._families.axis import Axis
 from symcens._symbolic.kernels import Kernel, power_kernel, score_kernel
@@ -23,13 +25,17 @@ class Scores:
         """One kernel for each row."""
         return [score_kernel(axis.model, *pair) for pair in self.pairs]
 
+    def parameters(self, axis: Axis) -> tuple[Expr, ...]:
+        """The parameters that occur, in the family's order."""
+        return tuple(p for p in axis.model.parameters if any(p in pair for pair in self.pairs))
+
     def only(self, rows: list[int]) -> Scores:
         """Some of the rows."""
         return Scores(tuple(self.pairs[row] for row in rows))
 
     def values(self, axis: Axis, ar: Arithmetic, t: Array) -> tuple[Array, Array]:
         """The rows at z = exp(t), and their errors in units of the axis's noise."""
-        wrt = tuple(p for p in axis.model.parameters if any(p in pair for pair in self.pairs))
+        wrt = self.parameters(axis)
         scores = axis.on_panels(ar, t, wrt)
         values = np.stack([scores[wrt.index(a)] * scores[wrt.index(b)] for a, b in self.pairs])
         return values, 2 * abs(values)
@@ -41,6 +47,16 @@ class Powers:
 
     orders: tuple[int, ...]
     centre: Fraction = Fraction(0)
+
+    @classmethod
+    def about(cls, axis: Axis, orders: tuple[int, ...], z: float) -> Powers:
+        """The powers about a rational near Q(z)."""
+        with DOUBLES.active():
+            value = axis(DOUBLES, np.array([z]))[0, 0]
+        if not 1e-290 < abs(value) < 1e290:
+            with (ar := multiple(96)).active():
+                value = axis(ar, ar.array([z]))[0, 0]
+        return cls(orders, as_fraction(value) if gmpy2.is_finite(value) else Fraction(0))
 
     def kernels(self, axis: Axis) -> list[Kernel]:
         """One kernel for each row, about zero."""

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 import gmpy2
 import numpy as np
 from scipy import special
 
 from symcens._base.errors import Doubt
-from symcens._calculus.arithmetic import Arithmetic, Array, multiple
+from symcens._calculus.arithmetic import Arithmetic, Array, Number, multiple
 from symcens._numeric import binomial
 from symcens._symbolic.weights import exact_weights
 
@@ -19,14 +21,37 @@ FLOOR = 1e-260
 
 
 class Law:
-    """Densities on z, one to a row. `masses` are their known integrals, and `edges` lie near their features."""
+    """Densities on z, one to a row: of one failure, or with `is_intensity` of several together.
 
-    masses: Sequence[int]
+    `masses` are their known integrals, `edges` lie near their features, and `centre` near the last failure.
+    `noise` is a relative error in the weights that they are built from. `is_closed` says that `split` is a formula,
+    which follows the active precision. `split` and `log_mass` are for a law with one row.
+    """
+
+    masses: Sequence[Number]
     edges: Sequence[float]
+    centre: Number
+    noise: Number = 0
+    is_intensity = False
+    is_closed = False
 
     def density(self, ar: Arithmetic, z: Array) -> Array:
         """The densities at these points."""
         raise NotImplementedError
+
+    def split(self, ar: Arithmetic, z: Number) -> tuple[Number, Number]:
+        """The mass below z and the mass above it, each with relative accuracy."""
+        raise NotImplementedError
+
+    def log_mass(self, ar: Arithmetic, low: Number, high: Number) -> Number:
+        """Roughly the logarithm of the mass between two points if they lie in a tail, and otherwise 0."""
+        if self.centre < low:
+            return self._log_tail(ar, low, is_upper=True)
+        return self._log_tail(ar, high, is_upper=False) if high < self.centre and not self.is_intensity else 0
+
+    def _log_tail(self, ar: Arithmetic, z: Number, is_upper: bool) -> Number:
+        below, above = self.split(ar, z)
+        return gmpy2.log(above if is_upper else below)
 
 
 def _dyadic(point: float, spacing: float) -> float:
@@ -51,6 +76,8 @@ def order_moments(n: int, r: int) -> tuple[float, float]:
 class OrderLaw(Law):
     """The density of the r-th failure among n."""
 
+    is_closed = True
+
     def __init__(self, n: int, r: int) -> None:
         self.n, self.r, self.masses = n, r, [1]
         self.centre, deviation = order_moments(n, r)
@@ -68,9 +95,18 @@ class OrderLaw(Law):
         ratio = np.where(growth > -0.5, np.log1p(growth), np.log(np.expm1(-z) / math.expm1(-self.centre)))
         return np.exp(start + (r - 1) * ratio - (n - r + 1) * (z - self.centre))[None]
 
+    def split(self, ar: Arithmetic, z: Number) -> tuple[Number, Number]:
+        fewer, more = binomial.split(self.n, self.r, gmpy2.mpfr(z))
+        return more, fewer
+
+    def _log_tail(self, ar: Arithmetic, z: Number, is_upper: bool) -> Number:
+        return binomial.log_probability(self.n, self.r - 1, z) + math.log(self.n) + min(0, gmpy2.log(z))
+
 
 class TypeIILaw(OrderLaw):
     """The intensity of the first r failures among n: n exp(-z) P(fewer than r of the others have failed)."""
+
+    is_intensity = True
 
     def __init__(self, n: int, r: int) -> None:
         super().__init__(n, r)
@@ -90,18 +126,30 @@ class TypeIILaw(OrderLaw):
             running = np.array([binomial.split(n - 1, r, point)[0] for point in z])
         return (n * ar.exp(-z) * running)[None]
 
+    def split(self, ar: Arithmetic, z: Number) -> tuple[Number, Number]:
+        """E min(B, r) for the B failures by z, and what that lacks of r."""
+        n, r, z = self.n, self.r, gmpy2.mpfr(z)
+        if binomial.is_mean_above(n, r - 1, z):
+            lacking = binomial.tail(n, r, z, upward=False)[1]
+            if 2 * lacking < r:
+                return r - lacking, lacking
+        seen = -n * gmpy2.expm1(-z) - binomial.tail(n, r, z, upward=True)[1]
+        return seen, r - seen
+
 
 class RankLaw(Law):
     """Mixtures of the densities of the ranks of a full sample. Without weights, the first `count` on their own."""
 
-    def __init__(self, n: int, weights: Array | None, mass: int = 1, count: int | None = None) -> None:
-        self.n, self.weights = n, weights
+    def __init__(
+        self, n: int, weights: Array | None, mass: Number = 1, count: int | None = None, is_intensity: bool = False
+    ) -> None:
+        self.n, self.weights, self.is_intensity = n, weights, is_intensity
         self.masses = [mass] * ((count or n) if weights is None else len(weights))
         ranks = np.arange(1, (count or n) + 1)
         if weights is not None:
             heights = (weights / weights.max(axis=1, keepdims=True)).astype(float)
             # An intensity has a feature only where its weights change.
-            changes = abs(np.diff(heights, axis=1, append=0)) if mass > 1 else heights
+            changes = abs(np.diff(heights, axis=1, append=0)) if is_intensity else heights
             ranks = ranks[changes.max(axis=0) > 1e-3 / math.sqrt(n)]
         edges, last = set(), -math.inf
         for rank in map(int, ranks):
@@ -114,6 +162,18 @@ class RankLaw(Law):
             around = edges_around(*order_moments(n, int(rank)))
             edges |= {edge for edge in around if not min(edges) <= edge <= max(edges)}
         self.edges = sorted(edges)
+
+    @functools.cached_property
+    def centre(self) -> float:  # type: ignore[override]
+        assert self.weights is not None
+        heights = (self.weights[0] / self.weights[0].max()).astype(float)
+        middle = np.searchsorted(np.cumsum(heights), heights.sum() * (0.9 if self.is_intensity else 0.5))
+        return order_moments(self.n, int(middle) + 1)[0]
+
+    def split(self, ar: Arithmetic, z: Number) -> tuple[Number, Number]:
+        assert self.weights is not None
+        chances, weights = binomial.chances_by(ar, self.n, z), self.weights[0]
+        return chances[1:] @ np.cumsum(weights), chances[:-1] @ np.cumsum(weights[::-1])[::-1]
 
     def density(self, ar: Arithmetic, z: Array) -> Array:
         if not ar.is_double and self.weights is not None and len(self.weights) == 1:
@@ -139,10 +199,7 @@ class RankLaw(Law):
             first, last = max(0, int((means - reach).min())), min(others, int((means + reach).max()))
         j = np.arange(first, last)
         ratios = (ar.array(others - j) / ar.array(j + 1))[:, None] * ar.expm1(z)
-        chances = ar.full((last - first + 1, len(z)), 1)
-        chances[1:] = np.cumprod(np.minimum(ratios, 1), axis=0)
-        chances[:-1] *= np.cumprod(1 / np.maximum(ratios, 1)[::-1], axis=0)[::-1]
-        return first, chances / chances.sum(axis=0)
+        return first, binomial.from_ratios(ar, ratios)
 
     def _horner(self, ar: Arithmetic, z: Array) -> Array:
         assert self.weights is not None
@@ -161,17 +218,35 @@ class RankLaw(Law):
 
 
 class SumLaw(Law):
-    """The alternating sum of W_j exp(-gamma_j z), at whatever precision its cancellation needs."""
+    """The alternating sum of W_j exp(-gamma_j z), at whatever precision its cancellation needs.
 
-    def __init__(self, gammas: Array, all_failures: bool) -> None:
-        self.gammas, self.masses = tuple(gammas.tolist()), [len(gammas) if all_failures else 1]
-        self.weights = exact_weights(self.gammas, all_failures)
+    With `unstopped`, the intensity goes on past the last stage: the units that it leaves fail at the rate 1 each.
+    """
+
+    def __init__(self, gammas: Array, is_intensity: bool, unstopped: bool = False) -> None:
+        self.gammas, self.is_intensity = tuple(gammas.tolist()), is_intensity
+        self.weights, self.masses = exact_weights(self.gammas, is_intensity), [len(gammas) if is_intensity else 1]
         spacings = 1 / gammas
-        self.edges = edges_around(float(spacings.sum()), math.sqrt((spacings**2).sum()))
-        if all_failures:
+        self.centre = float(spacings.sum())
+        self.edges = edges_around(self.centre, math.sqrt((spacings**2).sum()))
+        if is_intensity:
             self.edges = sorted({*self.edges, *np.arange(math.floor(math.log(spacings[0])), self.edges[0], 2.0)})
+        if unstopped and (left := self.gammas[-1] - 1):
+            later = [left * w / (g - 1) for g, w in zip(self.gammas, exact_weights(self.gammas, False), strict=True)]
+            self.weights = (*(w - each for w, each in zip(self.weights, later, strict=True)), sum(later))
+            self.gammas, self.masses, self.centre = (*self.gammas, 1), [len(gammas) + left], self.centre + 1
+            self.edges = sorted({*self.edges, *np.arange(math.ceil(self.edges[-1]), 1.5)})
 
     def density(self, ar: Arithmetic, z: Array) -> Array:
+        return self._resolved(ar, z, self.weights, 0)[None]
+
+    def split(self, ar: Arithmetic, z: Number) -> tuple[Number, Number]:
+        tails, points = [w / g for g, w in zip(self.gammas, self.weights, strict=True)], ar.array(z)
+        below = self._resolved(ar, points, [-tail for tail in tails], self.masses[0])
+        return below[0], self._resolved(ar, points, tails, 0)[0]
+
+    def _resolved(self, ar: Arithmetic, z: Array, weights: Sequence[Fraction], constant: Number) -> Array:
+        """The positive number constant + the sum of these weights times exp(-gamma_j z), at each point."""
         result, pending = ar.full(len(z), 0), np.arange(len(z))
         lost = cancellation(self.gammas, self.weights)
         for _ in range(12):
@@ -179,18 +254,18 @@ class SumLaw(Law):
             wide = multiple(ar.bits + lost + self.gammas[0].bit_length() + 16)
             with wide.active():
                 decay = wide.exp(-wide.array(z[pending]))
-                value, size = self._sums(wide, decay)
+                value, size = (part * decay ** self.gammas[-1] + constant for part in self._sums(wide, decay, weights))
                 good = np.asarray(gmpy2.mul_2exp(gmpy2.mpfr(1), lost) * value >= size)
-                result[pending[good]] = ar.array(value[good] * decay[good] ** self.gammas[-1])
+                result[pending[good]] = ar.array(value[good])
             pending, lost = pending[~good], lost + max(lost // 2, 2 * len(self.gammas), 32)
             if not len(pending):
-                return result[None]
+                return result
         raise Doubt("the alternating sum cancels too far")
 
-    def _sums(self, wide: Arithmetic, decay: Array) -> tuple[Array, Array]:
+    def _sums(self, wide: Arithmetic, decay: Array, exact: Sequence[Fraction]) -> tuple[Array, Array]:
         gaps = [0, *(a - b for a, b in zip(self.gammas, self.gammas[1:], strict=False))]
         powers = {gap: decay**gap for gap in set(gaps)}
-        weights = wide.array(np.array(self.weights, dtype=object))
+        weights = wide.array(np.array(exact, dtype=object))
         value = size = 0 * decay
         for gap, weight in zip(gaps, weights, strict=True):
             value = value * powers[gap] + weight
@@ -201,7 +276,7 @@ class SumLaw(Law):
         return value, size
 
 
-def cancellation(gammas: Sequence[int], weights: Sequence[Array]) -> int:
+def cancellation(gammas: Sequence[int], weights: Sequence[Fraction]) -> int:
     """The bits by which the largest term of the total mass exceeds one."""
     sizes = (
         w.numerator.bit_length() - w.denominator.bit_length() - g.bit_length()

@@ -36,10 +36,13 @@ def stride_up(edge: float, width: float) -> float:
 def _edges(law: Law, low: Number, high: Number) -> list[Number]:
     """The law's edges within the bounds. A bound that cuts them off is an edge too."""
     edges = [edge for edge in law.edges if low < edge < high]
-    edges = [low] * bool(low >= law.edges[0]) + edges + [high] * bool(high <= law.edges[-1])
-    if len(edges) == 1:
-        return [low, low + 0.125] if low >= law.edges[0] else [high - 0.125, high]
-    return edges
+    if low >= law.edges[0]:
+        edges.insert(0, low)
+    if high <= law.edges[-1]:
+        edges.append(high)
+    if len(edges) > 1:
+        return edges
+    return [edges[0], min(high, edges[0] + 0.125)] if edges[0] < high else [max(low, high - 0.125), high]
 
 
 def pair(
@@ -52,7 +55,9 @@ def pair(
     floor = FLOOR if ar.is_double else ar.tiny
 
     bounds = tuple(ar.log(ar.array([low, high])))
-    at_bounds = [0]
+    if not bounds[0] < bounds[1]:
+        raise Doubt("two clock times are too close to tell apart")
+    at_bounds = dict.fromkeys(bounds, 0)
 
     def rows(t: Array) -> tuple[Array, Array]:
         z = ar.exp(t)
@@ -68,16 +73,16 @@ def pair(
         # The last function is 1: its integral is known, which tests the law and the panels.
         one = ar.full((1, *t.shape), 1)
         values, sizes = np.concatenate([values, one]), np.concatenate([sizes, one])
-        errors = density * (sizes * noise) + (abs(values) + ar.tiny / floor) * floor
+        errors = density * (sizes * (noise + law.noise)) + (abs(values) + ar.tiny / floor) * floor
         products = (density * values).reshape(-1, *t.shape)
         for bound in bounds:
             if np.any(t == bound):
-                at_bounds[0] = abs(products[:, t == bound]).max(axis=1)
+                at_bounds[bound] = abs(products[:, t == bound]).max(axis=1)
         return products, errors.reshape(-1, *t.shape)
 
     value, error = integrate(ar, rows, _edges(law, *bounds), stride_down, stride_up, bounds)
     # The bound H(T) is known only as well as any z.
-    error = error + at_bounds[0] * noise * 4
+    error = error + sum(at_bounds.values()) * noise * 4
     value, error = value.reshape(count, -1), error.reshape(count, -1)
     if low == 0 and high == math.inf:
         defect = abs(value[:, -1:] / ar.array(law.masses)[:, None] - 1)

@@ -28,7 +28,7 @@ def weight_series(ar: Arithmetic, n: int, m: int, s: int, means: Array = None) -
         for k in range(degree + 1):
             if Fraction(k, degree) not in values:
                 p = (1 + Fraction(*map(int, cosines[k].as_integer_ratio()))) / 2
-                weights = removal_weights(ar, n, m, p, s)[0]
+                weights = removal_weights(ar, n, m, p, s).last
                 values[Fraction(k, degree)] = weights if means is None else (weights * means).sum(keepdims=True)
         rows = np.stack([values[Fraction(k, degree)] for k in range(degree + 1)])
         rows[[0, -1]] = rows[[0, -1]] / 2

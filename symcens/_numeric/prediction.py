@@ -4,34 +4,36 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
 from symcens._base.errors import SymcensError, quoted, require
 from symcens._base.lock import serialised
-from symcens._base.values import digit_count, natural, non_negative, whole
+from symcens._base.values import Natural, NumberLike, digit_count, natural, non_negative, show, whole
 from symcens._calculus.algebra import factored
-from symcens._calculus.arithmetic import Arithmetic, Array, multiple
-from symcens._calculus.estimate import Estimate, certify, deliver, shortfall
+from symcens._calculus.arithmetic import Arithmetic, Array, Number, multiple
+from symcens._calculus.estimate import Estimate, Result, certify, deliver, shortfall
 from symcens._calculus.functions import Expr
 from symcens._calculus.program import Program
 from symcens._calculus.quadrature import integrate
 from symcens._families.axis import Axis
 from symcens._families.distribution import Distribution, axis_of
 from symcens._families.model import Model
+from symcens._numeric.engine import calculator
 from symcens._numeric.integrands import Powers
 from symcens._numeric.laws import RankLaw, edges_around
 from symcens._numeric.pairing import pair, stride_down, stride_up
 from symcens._numeric.posterior import posterior_mean, removal_outcomes, weight_series
-from symcens._numeric.quantities import calculator
-from symcens._plans.mixed import BinomialRemovals
-from symcens._plans.plan import Plan, Record, concrete
-from symcens._plans.progressive import Progressive, TypeII
+from symcens._plans.fields import as_count, as_real
+from symcens._plans.plan import Plan, Record, concrete, plan_of
+from symcens._plans.schedule import RandomUnits, Schedule, unknown_part
+from symcens._plans.schemes import EachSpare
 
 
-def _pair(value: Any, what: str) -> tuple[Fraction, Fraction]:
+def _pair(value: object, what: str) -> tuple[Fraction, Fraction]:
     if not isinstance(value, tuple | list) or len(value) != 2:
         raise SymcensError(f"The prior's {what} must be a pair of numbers, not {quoted(value)}.")
     return non_negative(value[0], f"The prior's {what}"), non_negative(value[1], f"The prior's {what}")
@@ -43,18 +45,20 @@ class Prior(Record):
     Zeros are taken as limits. `removal=None` says that p is known: it is that of the future plan.
     """
 
-    def __init__(self, rate: Any = (0, 0), removal: Any = (0, 0)) -> None:
-        self._fields = {"rate": _pair(rate, "rate"), "removal": None if removal is None else _pair(removal, "removal")}
+    def __init__(self, rate: Sequence[NumberLike] = (0, 0), removal: Sequence[NumberLike] | None = (0, 0)) -> None:
+        self.exact_rate = _pair(rate, "rate")
+        self.exact_removal = None if removal is None else _pair(removal, "removal")
+        self._arguments = {"rate": self.exact_rate, "removal": self.exact_removal}
 
     @property
-    def rate(self) -> tuple[Any, ...]:
+    def rate(self) -> tuple[Natural, ...]:
         """(a, b)."""
-        return tuple(map(natural, self._fields["rate"]))
+        return tuple(map(natural, self.exact_rate))
 
     @property
-    def removal(self) -> tuple[Any, ...] | None:
+    def removal(self) -> tuple[Natural, ...] | None:
         """(c, d), or None where p is known."""
-        return self._fields["removal"] and tuple(map(natural, self._fields["removal"]))
+        return self.exact_removal and tuple(map(natural, self.exact_removal))
 
     def _shown(self) -> list[str]:
         return [f"rate={self.rate}", f"removal={self.removal}"]
@@ -63,9 +67,9 @@ class Prior(Record):
 class PredictorMoments(NamedTuple):
     """The predictor's mean, its bias, and its mean squared prediction error."""
 
-    mean: Any
-    bias: Any
-    mspe: Any
+    mean: Result
+    bias: Result
+    mspe: Result
 
 
 def power_of(model: Model) -> Expr:
@@ -88,21 +92,30 @@ def known_power(axis: Axis) -> Fraction:
     return Fraction(power)
 
 
-def checked_future(plan: Any, s: Any, prior: Any) -> tuple[int, Prior]:
+def predictable(plan: object) -> Schedule:
+    """The schedule of a plan that the model of prediction covers."""
+    schedule = plan_of(plan).schedule
+    is_progressive = not schedule.times and schedule.phases[0].over_at == schedule.last_failure
+    if not is_progressive or schedule.group != 1 or isinstance(schedule.units, RandomUnits):
+        raise unknown_part("Prediction", f"{quoted(plan)}: it needs Progressive, TypeII or BinomialRemovals plans")
+    return schedule
+
+
+def checked_future(plan: object, s: object, prior: Prior | None) -> tuple[int, Prior]:
     """The number of the predicted failure and the prior, once the future plan is known to suit."""
     prior = Prior() if prior is None else prior
     require(prior, Prior, "The prior", "sc.Prior(rate=(1, 0), removal=(0.5, 2))")
-    if not isinstance(plan, Progressive | TypeII | BinomialRemovals):
-        raise SymcensError(f"Prediction needs Progressive, TypeII or BinomialRemovals plans, not {quoted(plan)}.")
-    s = whole(s, "s")
-    if isinstance(plan.m, int) and s > plan.m:
-        raise SymcensError(f"There is no failure s = {s}: the future plan observes m = {plan.m}.")
-    return s, prior
+    m, number = predictable(plan).last_failure, whole(s, "s")
+    if isinstance(m, int) and number > m:
+        raise SymcensError(f"There is no failure s = {number}: the future plan observes m = {m}.")
+    return number, prior
 
 
-def learns_p(future: Any, s: int, prior: Prior) -> bool:
-    """Whether the predicted failure depends on a p that must be learnt from the observed removals."""
-    return isinstance(future, BinomialRemovals) and prior.removal is not None and s > 1 and future.n > future.m
+def learnt_removals(future: Schedule, s: int, prior: Prior) -> EachSpare | None:
+    """The future test's random removals, if the predicted failure depends on a p that must be learnt."""
+    scheme = future.scheme
+    is_learnt = prior.removal is not None and s > 1
+    return scheme if isinstance(scheme, EachSpare) and is_learnt and future.n > as_count(scheme.m) else None
 
 
 def gamma_ratio(ar: Arithmetic, shape: Fraction, shift: Fraction) -> Estimate:
@@ -120,7 +133,7 @@ def _gamma_ratio() -> Program:
     return Program((a, b), [sp.exp(sp.loggamma(a + b) - sp.loggamma(a), evaluate=False)])
 
 
-def _shifted_moment(ar: Arithmetic, m: int, shift: Any, power: Fraction) -> Estimate:
+def _shifted_moment(ar: Arithmetic, m: int, shift: Number, power: Fraction) -> Estimate:
     """E (shift + G)^power for G ~ Gamma(m, 1)."""
     if not shift:
         return gamma_ratio(ar, Fraction(m), power)
@@ -137,35 +150,40 @@ def _shifted_moment(ar: Arithmetic, m: int, shift: Any, power: Fraction) -> Esti
 
 
 @functools.lru_cache(maxsize=16)
-def _mean_series(axis: Axis, ar: Arithmetic, n: int, m: int, s: int) -> tuple[Array, Any]:
+def _mean_series(axis: Axis, ar: Arithmetic, n: int, m: int, s: int) -> tuple[Array, Number]:
     """E Y as a Chebyshev series in 2p - 1, and its absolute error."""
     means, errors = (column[:, 0] for column in pair(axis, ar, RankLaw(n, None), Powers((1,))))
     series, error = weight_series(ar, n, m, s, means)
     return series[:, 0], error[0] + errors[s - 1 : s + n - m].max()
 
 
-def _posterior_moments(axis: Axis, ar: Arithmetic, observed: Any, future: Any, s: int, prior: Prior) -> list[Estimate]:
-    """The first two moments, over the observed removals, of the posterior mean of E Y."""
-    c, d = map(ar.number, prior._fields["removal"])
-    if isinstance(observed, BinomialRemovals) and observed.p != future.p:
-        raise SymcensError(f"Both tests must have the same p, not {observed.p} and {future.p}, unless p is known.")
-    sizes = (observed.n, observed.m) if isinstance(observed, BinomialRemovals) else (1, 1)
-    U, V, chances = removal_outcomes(ar, sizes[0], sizes[1], future._fields["p"])
-    series, error = _mean_series(axis, ar, future.n, future.m, s)
+def _posterior_moments(
+    axis: Axis, ar: Arithmetic, observed: Schedule, n: int, future: EachSpare, s: int, prior: Prior
+) -> list[Estimate]:
+    """The first two moments, over the observed removals, of the posterior mean of E Y among n future units."""
+    c, d = map(ar.number, prior.exact_removal or ())
+    sizes = (1, 1)
+    if isinstance(observed.scheme, EachSpare):
+        if observed.scheme.p != future.p:
+            both = f"{show(observed.scheme.p)} and {show(future.p)}"
+            raise SymcensError(f"Both tests must have the same p, not {both}, unless p is known.")
+        sizes = (observed.n, as_count(observed.scheme.m))
+    U, V, chances = removal_outcomes(ar, *sizes, as_real(future.p))
+    series, error = _mean_series(axis, ar, n, as_count(future.m), s)
     means = posterior_mean(series, c + ar.array(U), d + ar.array(V))
     share = error / means.min() + ar.goal
     return [Estimate.near(value := (chances * means**order).sum(), value * share * order) for order in (1, 2)]
 
 
-def predictor_estimates(axis: Axis, ar: Arithmetic, observed: Any, future: Any, s: int, prior: Prior) -> list[Estimate]:
+def predictor_estimates(
+    axis: Axis, ar: Arithmetic, observed: Schedule, future: Schedule, s: int, prior: Prior
+) -> list[Estimate]:
     """The predictor's mean, its bias, and the MSPE."""
-    (a, b), m, inverse = prior._fields["rate"], observed.m, 1 / known_power(axis)
+    (a, b), m, inverse = prior.exact_rate, as_count(observed.last_failure), 1 / known_power(axis)
     first, second = (calculator(axis, ar, future).moment(s, order) for order in (1, 2))
-    learnt = (
-        _posterior_moments(axis, ar, observed, future, s, prior)
-        if learns_p(future, s, prior)
-        else [first, first * first]
-    )
+    learnt = [first, first * first]
+    if removals := learnt_removals(future, s, prior):
+        learnt = _posterior_moments(axis, ar, observed, future.n, removals, s, prior)
     with (wide := multiple(ar.bits + 32)).active():
         shift = wide.number(b) * axis.cumulative_hazard(wide, Fraction(1)) if b else 0
     # theta cancels: the predictor is kappa (b theta + G)^(1/k) times E Y, where G = theta W is Gamma(m, 1).
@@ -191,13 +209,15 @@ def predictor_moments(
     """
     axis, digits = axis_of(dist), digit_count(digits)
     power_of(axis.model)
-    checked_future(concrete(observed_plan), 1, prior)
+    observed = predictable(concrete(observed_plan))
     s, belief = checked_future(concrete(future_plan), s, prior)
 
     def lacking(results: list[Estimate], wanted: float) -> float:
         return shortfall(results, wanted, [results[0].value, results[0].value, abs(results[2].value)])
 
-    results = certify(lambda ar: predictor_estimates(axis, ar, observed_plan, future_plan, s, belief), lacking, digits)
+    results = certify(
+        lambda ar: predictor_estimates(axis, ar, observed, future_plan.schedule, s, belief), lacking, digits
+    )
     return PredictorMoments(*(deliver(result, digits, may_underflow=k == 1) for k, result in enumerate(results)))
 
 
@@ -208,6 +228,6 @@ def prediction_error(
     s: int,
     prior: Prior | None = None,
     digits: int | None = None,
-) -> Any:
+) -> Result:
     """The mean squared prediction error of the s-th failure of a future test, for S(x) = exp(-theta x^k)."""
     return predictor_moments(dist, observed_plan, future_plan, s, prior, digits).mspe

@@ -20,16 +20,18 @@ from symcens._calculus.arithmetic import DOUBLES, Array
 from symcens._calculus.quadrature import integrate
 from symcens._families.catalogue import family_of
 from symcens._families.distribution import Distribution
-from symcens._numeric.chains import rank_weights, removal_weights
-from symcens._numeric.laws import Law, OrderLaw, RankLaw
+from symcens._numeric.chains import removal_weights
+from symcens._numeric.laws import Law, RankLaw
 from symcens._numeric.pairing import stride_down, stride_up
 from symcens._numeric.posterior import posterior_mean, weight_series
-from symcens._numeric.prediction import Prior, checked_future, gamma_ratio, known_power, learns_p, power_of
-from symcens._plans.mixed import BinomialRemovals
-from symcens._plans.plan import concrete
-from symcens._plans.progressive import at_risk
+from symcens._numeric.prediction import Prior, checked_future, gamma_ratio, known_power, learnt_removals, power_of
+from symcens._numeric.routes import Stages, law_of
+from symcens._plans.fields import as_count, as_real
+from symcens._plans.plan import Plan, concrete
+from symcens._plans.schedule import Schedule
+from symcens._plans.schemes import EachSpare, Listed
 from symcens._samples.sample import Sample
-from symcens._samples.sources import sample_of
+from symcens._samples.sources import Data, timed_sample
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,25 +48,26 @@ class Prediction(Report):
         return f"predictor {self.value:.10g}\n" + table((f"{self.level:.6g} interval", "low", "high"), rows)
 
 
-def _future_law(sample: Sample, future: Any, s: int, prior: Prior) -> Law:
+def _future_law(sample: Sample, future: Schedule, s: int, prior: Prior) -> Law:
     """The law of the future failure on the z axis, given the observed removals."""
-    if learns_p(future, s, prior):
+    if learnt := learnt_removals(future, s, prior):
         if sample.removals is None:
             raise SymcensError("To learn p the sample must be progressive. Give Prior(removal=None) if p is known.")
         removed = np.cumsum(sample.removals[:-1], dtype=float)
         counts = (removed[-1] if len(removed) else 0.0, (sample.n - sample.m - removed).sum())
         first, second = (
-            np.array([float(start) + count]) for start, count in zip(prior._fields["removal"], counts, strict=True)
+            np.array([float(start) + count]) for start, count in zip(prior.exact_removal or (), counts, strict=True)
         )
+        series = weight_series(DOUBLES, future.n, as_count(learnt.m), s)[0]
+        return RankLaw(future.n, np.maximum(posterior_mean(series, first, second), 0))
+    if isinstance(scheme := future.scheme, EachSpare):
         return RankLaw(
-            future.n, np.maximum(posterior_mean(weight_series(DOUBLES, future.n, future.m, s)[0], first, second), 0)
+            future.n, removal_weights(DOUBLES, future.n, as_count(scheme.m), as_real(scheme.p), s).last[None]
         )
-    if isinstance(future, BinomialRemovals):
-        return RankLaw(future.n, removal_weights(DOUBLES, future.n, future.m, future._fields["p"], s)[0][None])
-    if not any(future.removals[: s - 1]):
-        return OrderLaw(future.n, s)
-    limits.at_most(future.n, limits.SCHEME_LENGTH, "The number of units in the future test")
-    return RankLaw(future.n, rank_weights(DOUBLES, at_risk(future.removals)[None, :s])[0])
+    stages = Stages(future.n, s, scheme.numbers if isinstance(scheme, Listed) else None)
+    if not stages.is_plain:
+        limits.at_most(future.n, limits.SCHEME_LENGTH, "The number of units in the future test")
+    return law_of(DOUBLES, stages, False, "weights")
 
 
 class _Predictive:
@@ -131,7 +134,7 @@ class _Predictive:
 
 @serialised
 def predict(
-    family: Any, sample: Any, future_plan: Any, s: int, prior: Prior | None = None, level: Any = 0.95
+    family: Any, sample: Data, future_plan: Plan, s: int, prior: Prior | None = None, level: Any = 0.95
 ) -> Prediction:
     """Predict the s-th failure of a future test from a sample, for S(x) = exp(-theta x^k).
 
@@ -144,9 +147,9 @@ def predict(
         power = Fraction(exponent.p, exponent.q)
     else:
         raise SymcensError(f"The exponent k = {exponent} must be known. Give a distribution with its value.")
-    sample, share = sample_of(sample), float(probability(level, "level", ends=False))
+    sample, share = timed_sample(sample, "Prediction"), float(probability(level, "level", ends=False))
     s, prior = checked_future(concrete(future_plan), s, prior)
-    (a, b), k = prior._fields["rate"], float(power)
+    (a, b), k = prior.exact_rate, float(power)
     times = np.concatenate([sample.times, sample.censored_times])
     if times.min() < 0 or times.max() == 0:
         raise SymcensError("Prediction needs positive lifetimes.")
@@ -154,7 +157,7 @@ def predict(
         logs = np.append(k * np.log(times), np.log(float(b)))
         log_total = special.logsumexp(logs, b=np.concatenate([np.ones(sample.m), sample.censored_counts, [1]]))
         kappa = float(gamma_ratio(DOUBLES, a + sample.m, -1 / power).value)
-        predictive = _Predictive(_future_law(sample, future_plan, s, prior), float(a + sample.m), k)
+        predictive = _Predictive(_future_law(sample, future_plan.schedule, s, prior), float(a + sample.m), k)
         value = kappa * math.exp(log_total / k) * predictive.mean_of(lambda t: np.exp(t / k)[None])[0]
         pairs = predictive.interval((1 - share) / 2, (1 - share) / 2), predictive.shortest(1 - share)
         equal, shortest = ((math.exp((low + log_total) / k), math.exp((high + log_total) / k)) for low, high in pairs)

@@ -15,31 +15,40 @@ from symcens._calculus.arithmetic import Arithmetic, Array
 from symcens._calculus.estimate import Estimate
 from symcens._families.axis import Axis
 from symcens._numeric import closed
-from symcens._numeric.chains import rank_weights
+from symcens._numeric.chains import rank_weights, weights_after
 from symcens._numeric.integrands import Integrand
 from symcens._numeric.laws import Law, OrderLaw, RankLaw, SumLaw, TypeIILaw
+from symcens._numeric.mixtures import MovedLaw
 from symcens._numeric.pairing import estimates, pair
-from symcens._plans.progressive import at_risk
+from symcens._plans.schemes import at_risk
 from symcens._symbolic.kernels import Kernel
 
 ROUTES = ("product", "alternating", "weights")
 
 
 class Stages:
-    """The first m stages of a fixed scheme. Plain Type-II censoring needs no list, so its m may be huge."""
+    """The first m stages of a fixed scheme. Plain Type-II censoring needs no list, so its m may be huge.
 
-    def __init__(self, n: int, m: int, removals: Sequence[int] | None = None) -> None:
-        self.n, self.m, self._removals = n, m, removals
-        self.is_plain = removals is None or not any(removals[: m - 1])
-        self.fewest_at_risk = n - m + 1 if self.is_plain else int(self.gammas[-1])
+    n and the removals count groups of `group` units. Past the end of the list nothing more is withdrawn.
+    """
+
+    def __init__(self, n: int, m: int, removals: Sequence[int] | None = None, group: int = 1) -> None:
+        self.n, self.m, self.group = n, m, group
+        self.is_plain = removals is None or not any(removals[: min(m, len(removals)) - 1])
+        self._removals = None if self.is_plain else removals
+        self.fewest_at_risk = group * (n - m + 1 if self.is_plain else int(self.gammas[-1]))
 
     @cached_property
     def gammas(self) -> Array:
-        """The numbers at risk."""
-        if self._removals is None:
-            limits.at_most(self.m, limits.SCHEME_LENGTH, "The scheme's length")
-            return self.n - np.arange(self.m)
-        return at_risk(self._removals)[: self.m]
+        """The numbers of groups at risk."""
+        limits.at_most(self.m, limits.SCHEME_LENGTH, "The scheme's length")
+        listed = np.array([self.n]) if self._removals is None else at_risk(self._removals)[: self.m]
+        return np.concatenate([listed, listed[-1] - np.arange(1, self.m - len(listed) + 1)])
+
+    @property
+    def rates(self) -> Array:
+        """The numbers of units at risk."""
+        return self.gammas if self.group == 1 else self.gammas * self.group
 
 
 def _seconds(route: str, ar: Arithmetic, stages: Stages, all_failures: bool, kernel: Kernel | None) -> float:
@@ -90,18 +99,49 @@ def _choose(
     return chosen
 
 
-def laws_of(ar: Arithmetic, schemes: Sequence[Stages], all_failures: bool, route: str) -> list[Law]:
-    """The laws of the last failure of these schemes, or with `all_failures` their intensities, for quadrature."""
+def quadrature_route(ar: Arithmetic, stages: Stages, all_failures: bool, by_chain: bool = False) -> str:
+    """The cheaper way to a scheme's law. `by_chain` says that the rank chain is needed even without removals."""
+    if by_chain and stages.is_plain and stages.n > 20 * stages.m:
+        return "alternating"
+    return _choose(ar, stages, all_failures, None, None, 1)
+
+
+def _of_groups(law: Law, stages: Stages) -> Law:
+    return law if stages.group == 1 else MovedLaw(law, 0, stages.group)
+
+
+def law_of(ar: Arithmetic, stages: Stages, all_failures: bool, route: str | None = None) -> Law:
+    """The law of a scheme's last failure, or with `all_failures` its intensity, for quadrature."""
+    if route is None:
+        route = "weights" if stages.is_plain else quadrature_route(ar, stages, all_failures)
     if route == "alternating":
-        return [SumLaw(stages.gammas, all_failures) for stages in schemes]
-    if len(schemes) > 1 and ar.is_double and schemes[0].n < 1e5:
-        groups = [schemes]
-    elif all(stages.is_plain for stages in schemes):
-        return [(TypeIILaw if all_failures else OrderLaw)(stages.n, stages.m) for stages in schemes]
-    else:
-        groups = [[stages] for stages in schemes]
-    weights = (rank_weights(ar, np.stack([stages.gammas for stages in group]))[all_failures] for group in groups)
-    return [RankLaw(rows.shape[1], rows, schemes[0].m if all_failures else 1) for rows in weights]
+        return _of_groups(SumLaw(stages.gammas, all_failures), stages)
+    if stages.is_plain:
+        return _of_groups((TypeIILaw if all_failures else OrderLaw)(stages.n, stages.m), stages)
+    return _of_groups(_rank_law(ar, [stages], all_failures), stages)
+
+
+def unstopped_intensity(ar: Arithmetic, stages: Stages) -> Law:
+    """The intensity of all failures, in a test that goes on after these stages until no unit is left."""
+    if quadrature_route(ar, stages, True) == "alternating":
+        return _of_groups(SumLaw(stages.gammas, True, unstopped=True), stages)
+    (last, total), left = rank_weights(ar, stages.gammas[None]), int(stages.gammas[-1]) - 1
+    weights = total + weights_after(ar, last[0] * left)
+    return _of_groups(RankLaw(stages.n, weights, stages.m + left, is_intensity=True), stages)
+
+
+def _rank_law(ar: Arithmetic, schemes: Sequence[Stages], all_failures: bool) -> Law:
+    last, total = rank_weights(ar, np.stack([stages.gammas for stages in schemes]))
+    return (
+        RankLaw(last.shape[1], total, schemes[0].m, is_intensity=True) if all_failures else RankLaw(last.shape[1], last)
+    )
+
+
+def _laws_of(ar: Arithmetic, schemes: Sequence[Stages], all_failures: bool, route: str) -> list[Law]:
+    """The laws of several schemes. In doubles they share one pass of the rank chain."""
+    if route == "weights" and len(schemes) > 1 and ar.is_double and schemes[0].n < 1e5:
+        return [_rank_law(ar, schemes, all_failures)]
+    return [law_of(ar, stages, all_failures, route) for stages in schemes]
 
 
 def expectations(
@@ -127,9 +167,9 @@ def expectations(
             continue
         method = closed.by_product if chosen == "product" else closed.by_alternating_sum
         for stages, result in zip(schemes, results, strict=True):
-            result[row] = method(axis, ar, stages.gammas, all_failures, kernel)
+            result[row] = method(axis, ar, stages.rates, all_failures, kernel)
     for chosen, rows in by_quadrature.items():
-        integrals = (pair(axis, ar, law, integrand.only(rows)) for law in laws_of(ar, schemes, all_failures, chosen))
+        integrals = (pair(axis, ar, law, integrand.only(rows)) for law in _laws_of(ar, schemes, all_failures, chosen))
         found = [estimates(*each) for values, errors in integrals for each in zip(values, errors, strict=True)]
         for result, each in zip(results, found, strict=True):
             result.update(zip(rows, each, strict=True))

@@ -1,39 +1,64 @@
-"""Plans with a time limit."""
+"""Plans with one time limit, and no withdrawals before the end."""
 
 from __future__ import annotations
 
-from typing import Any
-
-from symcens._plans.plan import Plan, field
-
-
-class Timed(Plan):
-    """A plan with n units and a time limit T."""
-
-    n = field("n", "The number of units.")
-    T = field("T", "The time limit.")
+from symcens._base.values import NumberLike
+from symcens._plans.fields import Role, Value
+from symcens._plans.plan import Argument, Plan
+from symcens._plans.schedule import Phase, Schedule
 
 
-class TypeI(Timed):
-    """Type-I censoring: n units are tested until time T."""
+class TypeI(Plan):
+    """Type-I censoring: n units are tested until time T.
 
-    def __init__(self, n: Any, T: Any) -> None:
-        self._set(n=n, T=T)
+    >>> round(sc.expected_failures(sc.family("exponential")(1), sc.TypeI(10, 1)), 6)
+    6.321206
+    """
+
+    ROLES = {"n": Role.UNITS, "T": Role.TIME}
+    n = Argument("n", "The number of units.")
+    T = Argument("T", "The time limit.")
+
+    def __init__(self, n: NumberLike, T: NumberLike) -> None:
+        self._keep(n=n, T=T)
+
+    def _lower(self) -> Schedule:
+        return Schedule(self._count("n"), (Phase(self._real("T")),))
 
 
-class Hybrid(Timed):
+class _Hybrid(Plan):
     """A plan that ends at the r-th failure or at time T."""
 
-    _ASCENDING = ("r", "n")
-    r = field("r", "The failure at which the test may end.")
+    ROLES = {"n": Role.UNITS, "r": Role.FAILURE, "T": Role.TIME}
+    ASCENDING = ("r", "n")
+    n = Argument("n", "The number of units.")
+    r = Argument("r", "The failure at which the test may end.")
+    T = Argument("T", "The time limit.")
 
-    def __init__(self, n: Any, r: Any, T: Any) -> None:
-        self._set(n=n, r=r, T=T)
+    def __init__(self, n: NumberLike, r: NumberLike, T: NumberLike) -> None:
+        self._keep(n=n, r=r, T=T)
+
+    def letters(self) -> dict[str, Value]:
+        return super().letters() | {"m": self._value("r")}
 
 
-class HybridI(Hybrid):
-    """Type-I hybrid censoring: the test ends at the r-th failure or at time T, whichever comes first."""
+class HybridI(_Hybrid):
+    """Type-I hybrid censoring: the test ends at the r-th failure or at time T, whichever comes first.
+
+    >>> round(sc.duration(sc.family("exponential")(1), sc.HybridI(2, 1, 1)), 6)
+    0.432332
+    """
+
+    def _lower(self) -> Schedule:
+        return Schedule(self._count("n"), (Phase(self._real("T"), over_at=self._count("r")),))
 
 
-class HybridII(Hybrid):
-    """Type-II hybrid censoring: the test ends at the r-th failure or at time T, whichever comes last."""
+class HybridII(_Hybrid):
+    """Type-II hybrid censoring: the test ends at the r-th failure or at time T, whichever comes last.
+
+    >>> round(sc.duration(sc.family("exponential")(1), sc.HybridII(2, 1, 1)), 6)
+    1.067668
+    """
+
+    def _lower(self) -> Schedule:
+        return Schedule(self._count("n"), (Phase(self._real("T")), Phase(over_at=self._count("r"))))

@@ -3,29 +3,41 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symcens._base.errors import SymcensError, unknown
+from symcens._base.errors import SymcensError
 from symcens._base.lock import serialised
+from symcens._base.values import NumberLike
 from symcens._calculus.arithmetic import DOUBLES, for_digits
 from symcens._calculus.estimate import certified_number
 from symcens._design.best import BestScheme, best_scheme
-from symcens._design.constraints import Constraint, CostAtMost, InformationAtLeast
+from symcens._design.constraints import Constraint, InformationAtLeast
 from symcens._design.domains import domain_of, symbol_of
 from symcens._design.feasible import Feasible, feasible
-from symcens._families.distribution import axis_of
+from symcens._design.goal import Goal
+from symcens._families.distribution import Distribution, axis_of
+from symcens._families.model import Names
+from symcens._inference.fit import Fit
 from symcens._inference.goodness import distribution_and_sample
 from symcens._inference.replicates import product_limit
-from symcens._numeric import quantities
+from symcens._numeric.quantities import value_of
 from symcens._plans.cost import Cost
+from symcens._plans.fields import Role
+from symcens._plans.plan import Plan, plan_of
+from symcens._plans.quantities import INFORMATION, quantity_named, question_of
+from symcens._samples.sources import Data
 
-_QUANTITIES = ("information", "moment", "duration", "duration_variance", "failures", "units", "cost")
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _LINE, _LIMIT, _REGION = "#1f5fa8", "#b3362b", "#2e8b57"
 
 
-def _axes(ax: Any) -> Any:
+def _axes(ax: Axes | None) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -39,19 +51,43 @@ def _plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def _default_values(dist: Any, plan: Any, found: Feasible | None) -> list[Any]:
-    domain = domain_of(dist, plan, [], 0)
+def _default_values(dist: Distribution, plan: Plan, found: Feasible | None) -> list[float]:
+    domain = domain_of(dist, plan, [], Fraction(0))
     marks = [end for pair in (found.intervals if found else []) for end in pair if math.isfinite(end)]
     if domain.is_whole:
         last = min(domain.high, max([domain.low + 20, *(math.ceil(1.3 * mark) for mark in marks)]))
         return sorted({round(value) for value in np.linspace(domain.low, last, 80)})
-    if domain.high == 1:
+    if domain.role is Role.CHANCE:
         return list(np.linspace(0, 1, 51))
     ends = [*dist.quantile([0.001, 0.98]), *(mark + 0.2 * abs(mark) for mark in marks if mark)]
-    return list(np.linspace(min(ends), max(ends), 61))
+    low, high = max(min(ends), domain.low), min(max(ends), domain.high)
+    if not low < high:
+        low, high = domain.grid[0], domain.grid[-1]
+    return list(np.linspace(low, high, 61))
 
 
-def _mark(ax: Any, constraint: Constraint, found: Feasible, values: list[Any]) -> None:
+def _heights(
+    dist: Distribution, plan: Plan, quantity: str | Constraint | None, wrt: Names | None, **arguments: object
+) -> tuple[str, Callable[[float], float]]:
+    """The quantity's name in words, and its value as a function of the plan's symbol."""
+    symbol = symbol_of(plan)[0]
+    if not isinstance(quantity, Constraint):
+        named = quantity_named(quantity)
+        if not named.needs_plan:
+            raise SymcensError(f"The {named.label} does not depend on the plan, so it cannot be plotted against it.")
+        if named is not INFORMATION:
+            label, question = "expected cost" if "cost" in named.takes else named.label, question_of(named, **arguments)
+            return label, lambda point: value_of(named, dist, plan.subs({symbol: point}), question, None)
+    measure = quantity if isinstance(quantity, Constraint) else InformationAtLeast(0, wrt)
+
+    def height(point: float) -> float:
+        each = plan.subs({symbol: point})
+        return certified_number(lambda ar: measure.estimate(dist.axis, ar, each, {symbol: point}), None)
+
+    return measure.label, height
+
+
+def _mark(ax: Axes, constraint: Constraint, found: Feasible, values: list[float]) -> None:
     ax.axhline(float(constraint.limit), color=_LIMIT, linestyle="--", linewidth=1, label=_plain(constraint))
     margin = 0.4 if isinstance(values[0], int) else 0
     for place, (low, high) in enumerate(found.intervals):
@@ -62,57 +98,43 @@ def _mark(ax: Any, constraint: Constraint, found: Feasible, values: list[Any]) -
 
 @serialised
 def plot(
-    dist: Any,
-    plan: Any = None,
-    quantity: Any = None,
-    values: Any = None,
+    dist: Distribution | Feasible,
+    plan: Plan | None = None,
+    quantity: str | Constraint | None = None,
+    values: Iterable[float] | None = None,
     *,
-    wrt: Any = None,
-    cost: Any = None,
+    wrt: Names | None = None,
+    cost: Cost | None = None,
     i: int | None = None,
     order: int = 1,
     label: str | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Plot a quantity against the plan's one symbol, at `values` or over a natural range.
 
     The quantity is a name such as "duration", "cost" or "information", or a constraint, whose limit and
     feasible set are then marked. The result of `feasible` may stand alone in place of the first three arguments.
+
+    >>> ax = sc.plot(sc.family("weibull")(2, 6), sc.Adaptive("2*5", "T"), "duration", values=[1, 3, 5])
+    >>> ax.get_xlabel(), ax.get_ylabel()
+    ('T', 'duration')
     """
-    found = dist if isinstance(dist, Feasible) else None
-    if found is not None:
-        dist, plan, quantity = found.dist, found.plan, found.constraints[0] if quantity is None else quantity
-    axis, symbol = axis_of(dist), symbol_of(plan)[0]
-    if isinstance(quantity, Constraint):
-        found, name = feasible(dist, plan, quantity) if found is None else found, quantity._name
-    elif (name := str(quantity).removeprefix("expected_")) not in _QUANTITIES:
-        raise unknown("quantity", quantity, _QUANTITIES)
-    measure = (
-        quantity
-        if isinstance(quantity, Constraint)
-        else InformationAtLeast(0, wrt)
-        if name == "information"
-        else CostAtMost(cost, 0)
-        if name == "cost"
-        else None
-    )
-
-    def value_at(point: Any) -> float:
-        each = plan.subs({symbol: point})
-        if measure is not None:
-            return certified_number(lambda ar: measure._estimate(axis, ar, each, {symbol: point}), None)
-        function = getattr(quantities, "expected_" + name if name in ("failures", "units") else name)
-        return function(dist, each, *{"moment": (i, order), "duration": (order,)}.get(name, ()))
-
-    values = (
-        _default_values(dist, plan, found)
-        if values is None
-        else [v.item() if isinstance(v, np.generic) else v for v in values]
-    )
+    found = None
+    if isinstance(dist, Feasible):
+        found, dist, plan, quantity = dist, dist.dist, dist.plan, dist.constraints[0] if quantity is None else quantity
+    axis_of(dist)
+    plan = plan_of(plan)
+    symbol, roles = symbol_of(plan)
+    name, height = _heights(dist, plan, quantity, wrt, i=i, order=order, cost=cost)
+    if isinstance(quantity, Constraint) and found is None:
+        found = feasible(dist, plan, quantity)
+    if values is None:
+        values = _default_values(dist, plan, found)
+    values = [value.item() if isinstance(value, np.generic) else value for value in values]
     if not values:
         raise SymcensError("There are no values to plot.")
-    heights, ax = [value_at(point) for point in values], _axes(ax)
-    is_whole = symbol_of(plan)[1] not in (["T"], ["p"])
+    heights, ax = [height(point) for point in values], _axes(ax)
+    is_whole = all(role.is_whole for role in roles)
     ax.plot(
         [float(v) for v in values],
         heights,
@@ -125,7 +147,7 @@ def plot(
         _mark(ax, quantity, found, values)
     if is_whole:
         ax.xaxis.get_major_locator().set_params(integer=True)
-    ax.set(xlabel=_plain(symbol), ylabel=measure._name if measure else name.replace("_", " "))
+    ax.set(xlabel=_plain(symbol), ylabel=name)
     ax.set_title(_plain(f"{dist!r}, {plan!r}"), fontsize=9)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize=8)
@@ -133,23 +155,35 @@ def plot(
 
 
 @serialised
-def plot_tradeoff(best: BestScheme, points: int = 8, time_limit: Any = 2, ax: Any = None) -> Any:
+def plot_tradeoff(best: BestScheme, points: int = 8, time_limit: NumberLike | None = 2, ax: Axes | None = None) -> Axes:
     """Plot precision against cost, or against duration if there is no cost, at the winner's n and m.
 
     The one-step schemes stand beside the best schemes at `points` budgets, each searched for `time_limit` seconds.
+
+    >>> best = sc.best_scheme(sc.family("weibull")(1, 1), n=8, m=3)
+    >>> sc.plot_tradeoff(best, points=2).get_xlabel()
+    'mean duration'
     """
     if not isinstance(best, BestScheme):
         raise SymcensError("plot_tradeoff takes the result of best_scheme.")
-    (dist, criterion, wrt, cost, budget), options = best._arguments
-    if best.criterion in ("cost", "weighted"):
-        goal = best._goal()
-        if goal.precision is None:
+    stated, criterion = best.statement, best.criterion
+    if criterion in ("cost", "weighted"):
+        if (precision := Goal(stated).precision) is None:
             raise SymcensError("There is no trade-off to plot: the problem has no precision in it.")
-        criterion = goal.precision.name
+        criterion = precision.name
+    cost, budget, sizes = stated.cost, stated.budget, (best.plan.n, best.plan.m)
 
-    def search(limit: Any) -> BestScheme:
+    def search(limit: float | None) -> BestScheme:
         return best_scheme(
-            dist, best.plan.n, best.plan.m, criterion, wrt, cost or Cost(time=1), limit, time_limit, p=options["p"]
+            stated.dist,
+            *sizes,
+            criterion,
+            stated.wrt,
+            cost or Cost(time=1),
+            limit,
+            time_limit,
+            p=stated.p,
+            stop=stated.stop,
         )
 
     free, ax = search(None), _axes(ax)
@@ -157,8 +191,8 @@ def plot_tradeoff(best: BestScheme, points: int = 8, time_limit: Any = 2, ax: An
     if not steps:
         raise SymcensError("There is no trade-off to plot: every scheme has an infinite cost.")
     costs = [float(row.cost or 0) for row in steps]
-    limits = np.linspace(min(costs), max(costs) if steps[0].name != "best" else costs[0], points + 1)[1:]
-    frontier = [steps[int(np.argmin(costs))], *(search(limit * (1 + 1e-9)).comparison[0] for limit in limits)]
+    budgets = np.linspace(min(costs), max(costs) if steps[0].name != "best" else costs[0], points + 1)[1:]
+    frontier = [steps[int(np.argmin(costs))], *(search(limit * (1 + 1e-9)).comparison[0] for limit in budgets)]
     ax.plot(
         [row.cost for row in steps[1:]],
         [row.value for row in steps[1:]],
@@ -178,8 +212,8 @@ def plot_tradeoff(best: BestScheme, points: int = 8, time_limit: Any = 2, ax: An
         label="best within each budget",
     )
     with DOUBLES.active(), (ar := for_digits(12)).active():
-        goal = free._goal()
-        chosen = float(goal.exact_cost(ar, best.plan).value), float(goal.exact_precision(ar, best.plan).value)
+        goal = Goal(free.statement)
+        chosen = float(goal.exact_cost(ar, best.scheme).value), float(goal.exact_precision(ar, best.scheme).value)
     ax.plot(*chosen, "*", color=_REGION, markersize=14, label="chosen")
     if budget is not None:
         ax.axvline(float(budget), color=_LIMIT, linestyle="--", linewidth=1, label="budget")
@@ -193,8 +227,12 @@ def plot_tradeoff(best: BestScheme, points: int = 8, time_limit: Any = 2, ax: An
 
 
 @serialised
-def probability_plot(source: Any, sample: Any = None, ax: Any = None) -> Any:
-    """Plot the failure times against the fitted quantiles at their product-limit midpoints. A good fit is straight."""
+def probability_plot(source: Fit | Distribution, sample: Data | None = None, ax: Axes | None = None) -> Axes:
+    """Plot the failure times against the fitted quantiles at their product-limit midpoints. A good fit is straight.
+
+    >>> sc.probability_plot(sc.fit("weibull", sc.dataset("ball_bearings"))).get_ylabel()
+    'failure time'
+    """
     dist, data = distribution_and_sample(source, sample)
     survival = product_limit(data.times, np.ones(data.m), data.censored_times, data.censored_counts, "left")
     shown = np.unique(np.linspace(0, data.m - 1, 500).astype(int))

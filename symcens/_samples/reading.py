@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,6 +17,14 @@ from symcens._samples.cells import decimal_mark, decimal_text
 from symcens._samples.files import Grid, Row, cell_text
 
 KINDS = ("complete", "progressive", "censored", "list")
+
+
+class Frame(Protocol):
+    """A data frame, such as pandas has."""
+
+    @property
+    def columns(self) -> Iterable[Hashable]:
+        """The columns' names."""
 
 
 class Choices(NamedTuple):
@@ -212,6 +220,8 @@ def observations_in(grid: Grid, choices: Choices) -> Observations:
     """What the rows say, with notes on the rows and columns that were not used."""
     named = [choice for choice in choices.columns.values() if isinstance(choice, str)]
     table, has_header, notes = _table(grid, named, choices)
+    if {"low", "high"} <= {name.casefold() for name in table.names} and "time" not in choices.columns:
+        raise SymcensError("The columns low and high hold interval-censored data, which cannot be read from a file.")
     may_be_list = not has_header and not choices.columns and choices.kind in (None, "complete")
     if choices.kind == "list" or (may_be_list and _is_list(table)):
         return _as_list(table)._replace(notes=tuple(notes))

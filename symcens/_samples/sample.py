@@ -10,11 +10,12 @@ from symcens._base import limits
 from symcens._base.errors import SymcensError, quoted
 from symcens._base.values import rational
 from symcens._calculus.arithmetic import Array
-from symcens._plans.progressive import Progressive, read_removals
+from symcens._plans.progressive import Progressive
+from symcens._plans.schemes import read_removals
 from symcens._samples.reading import Choices, Observations, frame_grid, observations_in
 
 
-def _numbers(values: Any, what: str) -> Array:
+def _numbers(values: Any, what: str, may_be_infinite: bool = False) -> Array:
     """A checked one-dimensional array of floats."""
     if np.ma.is_masked(values):
         raise SymcensError(f"{what} must not hold masked values.")
@@ -32,7 +33,7 @@ def _numbers(values: Any, what: str) -> Array:
         raise SymcensError(f"{what} must be a list of numbers, not {quoted(values)}.")
     limits.at_most(len(array), limits.OBSERVATIONS, "The number of observations")
     array = array.astype(float)
-    if (bad := np.flatnonzero(~np.isfinite(array))).size:
+    if (bad := np.flatnonzero(np.isnan(array) if may_be_infinite else ~np.isfinite(array))).size:
         raise SymcensError(f"{what} must be finite numbers, but number {bad[0] + 1} is {array[bad[0]]}.")
     return array
 
@@ -54,11 +55,18 @@ class Sample:
     with its time, and `order="times"` sorts the times alone. A data frame or a `scipy.stats.CensoredData`
     may stand in place of the times.
 
-    `times` holds the failures in ascending order, and `censored_times` and `censored_counts` the rest.
+    `times` holds the timed failures in ascending order, and `censored_times` and `censored_counts` the units that
+    outlived a time. Failures that were only counted are in `interval_bounds` and `interval_counts`.
+
+    >>> sample = sc.Sample([0.19, 0.78, 1.31], removals=[0, 3, 1])
+    >>> sample, sample.plan
+    (Sample(progressive: n=7, failures=3), Progressive("0, 3, 1"))
     """
 
     notes: tuple[str, ...] = ()
-    _removals: Array
+    interval_bounds: Array = np.zeros((0, 2))
+    interval_counts: Array = np.zeros(0, np.int64)
+    _removals: Array | None
 
     def __init__(self, times: Any, removals: Any = None, *, order: str | None = None) -> None:
         if removals is None and (type(times).__name__ == "CensoredData" or hasattr(times, "columns")):
@@ -84,7 +92,7 @@ class Sample:
         self._removals = counts
 
     def _set(self, failures: Array, censored: Array, counts: Array) -> None:
-        if len(failures) + counts.sum() == 0:
+        if len(failures) + counts.sum() + self.interval_counts.sum() == 0:
             raise SymcensError("The sample is empty.")
         self.times_as_given = failures
         self.times = np.sort(failures)
@@ -92,22 +100,54 @@ class Sample:
         self.censored_counts = np.bincount(place, counts[counts > 0], len(self.censored_times)).astype(np.int64)
         self._removals = None
         last = np.searchsorted(self.times, self.censored_times, side="right") - 1
-        if len(failures) and np.all(self.times[last] == self.censored_times):
+        if len(failures) and not len(self.interval_counts) and np.all(self.times[last] == self.censored_times):
             self._removals = np.zeros(len(failures), np.int64)
             self._removals[last] = self.censored_counts
 
     @classmethod
     def censored(cls, failures: Any, censored: Any, counts: Any = None) -> Sample:
-        """A right-censored sample. `counts` says how many units were censored at each time; one by default."""
+        """A right-censored sample. `counts` says how many units were censored at each time; one by default.
+
+        >>> sc.Sample.censored([1.5, 2], censored=[3], counts=[4])
+        Sample(right-censored: n=6, failures=2)
+        """
         sample, times = cls.__new__(cls), _numbers(censored, "The censoring times")
         weights = np.ones(len(times), np.int64) if counts is None else _counts(counts, len(times), "Counts")
         sample._set(_numbers(failures, "The failure times"), times, weights)
         return sample
 
+    @classmethod
+    def intervals(cls, low: Any, high: Any, counts: Any = None) -> Sample:
+        """A sample of lifetimes that lie in the intervals (low, high], each `counts` times.
+
+        low == high is an exact failure, high = inf a unit censored on the right, and low = -inf one on the left.
+
+        >>> inf = float("inf")
+        >>> sc.Sample.intervals([-inf, 1, 2], [1, 2, inf], counts=[4, 5, 91])
+        Sample(interval-censored: n=100, failures=9)
+        """
+        lows, highs = _numbers(low, "The lower bounds", True), _numbers(high, "The upper bounds", True)
+        if len(lows) != len(highs):
+            raise SymcensError(f"There are {len(lows)} lower bounds but {len(highs)} upper bounds.")
+        weights = np.ones(len(lows), np.int64) if counts is None else _counts(counts, len(lows), "Counts")
+        if (bad := np.flatnonzero((lows > highs) | (np.isinf(lows) & np.isinf(highs)))).size:
+            raise SymcensError(
+                f"Interval number {bad[0] + 1} runs from {lows[bad[0]]:g} to {highs[bad[0]]:g}. "
+                "It needs a finite end, and its ends in order."
+            )
+        is_exact, is_right = lows == highs, highs == np.inf
+        is_between = ~is_exact & ~is_right & (weights > 0)
+        limits.at_most(weights[is_exact].sum(), limits.OBSERVATIONS, "The number of observations")
+        sample = cls.__new__(cls)
+        sample.interval_bounds, place = np.unique(np.stack([lows, highs], 1)[is_between], axis=0, return_inverse=True)
+        sample.interval_counts = np.bincount(place.ravel(), weights[is_between]).astype(np.int64)
+        sample._set(np.repeat(lows[is_exact], weights[is_exact]), lows[is_right], weights[is_right])
+        return sample
+
     @property
     def m(self) -> int:
-        """The number of failures."""
-        return len(self.times)
+        """The number of failures, timed or counted."""
+        return len(self.times) + int(self.interval_counts.sum())
 
     @property
     def n(self) -> int:
@@ -125,13 +165,18 @@ class Sample:
         return None if self._removals is None else Progressive(self._removals)
 
     def __eq__(self, other: object) -> bool:
-        names = ("times", "censored_times", "censored_counts")
+        names = ("times", "censored_times", "censored_counts", "interval_bounds", "interval_counts")
         return isinstance(other, Sample) and all(np.array_equal(getattr(self, k), getattr(other, k)) for k in names)
 
     __hash__ = None  # type: ignore[assignment]
 
     def __repr__(self) -> str:
-        kind = "complete" if self.n == self.m else "right-censored" if self._removals is None else "progressive"
+        if len(self.interval_counts):
+            kind = "interval-censored"
+        elif self.n == self.m:
+            kind = "complete"
+        else:
+            kind = "right-censored" if self._removals is None else "progressive"
         return f"Sample({kind}: n={self.n}, failures={self.m})"
 
 

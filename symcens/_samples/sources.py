@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+import os
+from collections.abc import Iterable, Mapping, Sized
+from typing import IO, TypeAlias
 
-from symcens._base.errors import unknown
+from symcens._base.errors import SymcensError, unknown
 from symcens._samples.files import read_grid
-from symcens._samples.reading import KINDS, Choices, frame_grid, observations_in
+from symcens._samples.reading import KINDS, Choices, Frame, frame_grid, observations_in
 from symcens._samples.sample import Sample, sample_from
+
+# Lifetimes as a user may have them: a sample, a path or an open file, a data frame or a dict of columns, a list or
+# an array, or a `scipy.stats.CensoredData`.
+Data: TypeAlias = "Sample | str | os.PathLike[str] | IO[str] | IO[bytes] | Frame | Iterable[object] | Sized"
 
 
 def _is_file(source: object) -> bool:
@@ -20,14 +25,14 @@ def _is_table(source: object) -> bool:
 
 
 def read_sample(
-    source: Any,
+    source: Data,
     *,
     kind: str | None = None,
     time: str | int | None = None,
     status: str | int | None = None,
     removals: str | int | None = None,
     count: str | int | None = None,
-    failed: Any = None,
+    failed: object = None,
     order: str | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
@@ -50,8 +55,18 @@ def read_sample(
     return sample_from(observations_in(grid, Choices(kind, chosen, failed, decimal, delimiter)), order)
 
 
-def sample_of(source: object) -> Sample:
+def sample_of(source: Data) -> Sample:
     """An argument that must be a sample, or something that holds one."""
     if isinstance(source, Sample):
         return source
     return read_sample(source) if _is_table(source) or _is_file(source) else Sample(source)
+
+
+def timed_sample(source: Data, reader: str) -> Sample:
+    """The same, for a reader that needs the time of every failure."""
+    sample = sample_of(source)
+    if len(sample.interval_counts):
+        raise SymcensError(
+            f"{reader} cannot handle interval-censored data, in which failures are only counted between inspections."
+        )
+    return sample

@@ -1,79 +1,174 @@
-"""Tests drawn on the cumulative-hazard axis, where every family is standard exponential."""
+"""Tests drawn on the cumulative-hazard axis, where every family is standard exponential.
+
+The gap before failure j is an exponential with the rate gamma_j. Since it has no memory, the draws may begin afresh
+at any clock time.
+"""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from symcens._base import limits
-from symcens._calculus.arithmetic import DOUBLES, Array
-from symcens._numeric.schemes import size_probabilities
-from symcens._plans.mixed import BinomialRemovals, RandomSize, scheme_by_rule
-from symcens._plans.timed import HybridI, HybridII
+from symcens._calculus.arithmetic import Array
+from symcens._plans.fields import as_count
+from symcens._plans.schedule import Phase, Schedule
+from symcens._simulation.schemes import Starts, draw_starts, within_limit
+
+AT_A_FAILURE = -1
 
 
 class Draws(NamedTuple):
-    """One test to a row. `z` is NaN after a test's last failure; `removals` is None under a time limit."""
+    """One test to a row. All counts are of units.
+
+    z          the timed failures, and NaN after a test's last
+    removals   the withdrawals at each of them; None if the schedule has clock times and no such withdrawals
+    withdrawn  the withdrawals at each clock time, without the survivors of the test's end
+    counted    the failures that are only counted, at each clock time
+    ended_at   the clock time that ended the test, by its number from 0, or AT_A_FAILURE
+    """
 
     z: Array
-    removals: Array
+    removals: Array | None
     units: Array
-    ends_at_limit: Array
+    withdrawn: Array
+    counted: Array
+    ended_at: Array
 
 
-def _within_limit(size: int, width: float) -> None:
-    limits.at_most(size * width, limits.SIMULATED_VALUES, "The number of simulated values, size times failures,")
+def _at_risk(on_test: Array, removed: Array) -> Array:
+    """The numbers on test before each of the next failures. They reach zero when no unit is left."""
+    return on_test[:, None] - (np.cumsum(removed + 1, axis=1) - removed - 1)
 
 
-def draw_removals(plan: Any, size: int, rng: np.random.Generator) -> Array:
-    """The schemes of `size` tests, or one row if the scheme is fixed."""
-    _within_limit(size, plan.m)
-    if isinstance(plan, BinomialRemovals):
-        removals, spare = np.zeros((size, plan.m), dtype=np.int64), np.full(size, plan.n - plan.m)
-        for stage in range(plan.m - 1):
-            removals[:, stage] = rng.binomial(spare, float(plan.p))
-            spare = spare - removals[:, stage]
-        removals[:, -1] = spare
-        return removals
-    if not isinstance(plan, RandomSize):
-        return np.array([plan.removals], dtype=np.int64)
-    if 0 < plan.p < 1:
-        with DOUBLES.active():
-            chances = size_probabilities(DOUBLES, plan.M, plan.m, plan._fields["p"])
-        units = plan.m + rng.choice(len(chances), size, p=chances)
-    else:
-        units = np.full(size, plan.M if plan.p else plan.m)
-    sizes, which = np.unique(units, return_inverse=True)
-    return np.array([scheme_by_rule(plan.rule, int(n), plan.m) for n in sizes], dtype=np.int64)[which]
-
-
-def draw_progressive(plan: Any, size: int, rng: np.random.Generator) -> Draws:
-    """Z_i is the sum of E_j / gamma_j."""
-    removals = draw_removals(plan, size, rng)
-    gammas = np.cumsum(removals[:, ::-1] + 1, axis=1)[:, ::-1]
-    z = rng.standard_exponential((size, plan.m))
-    z /= gammas
+def _until_failure(schedule: Schedule, starts: Starts, size: int, rng: np.random.Generator) -> Draws:
+    r, group = as_count(schedule.phases[0].over_at), schedule.group_size
+    within_limit(size, r)
+    at_risk = _at_risk(starts.units, starts.removed(r)) * group
+    z = rng.standard_exponential((size, r))
+    z /= at_risk
     np.cumsum(z, axis=1, out=z)
-    return Draws(z, np.broadcast_to(removals, z.shape), np.broadcast_to(gammas[:, 0], size), np.zeros(size, dtype=bool))
+    removals, nothing = -np.diff(at_risk, axis=1, append=0) - 1, np.zeros((size, 0), dtype=np.int64)
+    units = np.broadcast_to(at_risk[:, 0], size)
+    return Draws(z, np.broadcast_to(removals, z.shape), units, nothing, nothing, np.full(size, AT_A_FAILURE))
 
 
-def draw_timed(plan: Any, H: float, size: int, rng: np.random.Generator) -> Draws:
-    """The order statistics, drawn only as far as some test needs them."""
-    n, r = plan.n, getattr(plan, "r", plan.n)
-    most, least = r if isinstance(plan, HybridI) else n, r if isinstance(plan, HybridII) else 0
-    expected = -n * np.expm1(-H)
-    z, width = np.zeros((size, 1)), min(most, max(least, int(expected + 4 * expected**0.5) + 2))
-    while True:
-        _within_limit(size, width)
-        steps = rng.standard_exponential((size, width - z.shape[1] + 1)) / (n - np.arange(z.shape[1] - 1, width))
-        z = np.hstack([z, z[:, -1:] + np.cumsum(steps, axis=1)])
-        if width == most or z[:, -1].min() > H:
-            break
-        width = min(most, width + 2 + int(expected**0.5))
-    z = z[:, 1:]
-    ends_at_limit = np.ones(size, dtype=bool)
-    if isinstance(plan, HybridI | HybridII):
-        ends_at_limit = (z[:, min(r, width) - 1] > H) == isinstance(plan, HybridI)
-    z[:, least:][z[:, least:] > H] = np.nan
-    return Draws(z, None, np.full(size, n), ends_at_limit)
+def _stretches(phases: Sequence[Phase]) -> list[range]:
+    """The runs of phases between which nothing changes but the failure that the test waits for."""
+    breaks = [
+        k
+        for k, (before, after) in enumerate(zip(phases, phases[1:], strict=False), 1)
+        if before.withdraws_at_end or before.is_counted or after.is_counted or before.withdraws != after.withdraws
+    ]
+    return [range(*ends) for ends in zip([0, *breaks], [*breaks, len(phases)], strict=True)]
+
+
+class _Tests:
+    """Tests with clock times, while they run. `on_test` counts groups, and is 0 once a test is over."""
+
+    def __init__(self, schedule: Schedule, hazards: Sequence[float], starts: Starts, size: int) -> None:
+        self.phases, self.group, self.starts, self.size = schedule.phases, schedule.group_size, starts, size
+        # H at the start of each phase and at the end of the last, and r in each phase and after the last.
+        self.edges = np.array([0, *hazards, math.inf][: len(self.phases) + 1])
+        self.over_at = np.array([*(math.inf if p.over_at is None else p.over_at for p in self.phases), 0], dtype=float)
+        self.on_test, self.seen = np.broadcast_to(starts.units, size).copy(), np.zeros(size, dtype=np.int64)
+        self.is_running, self.ended_at = np.ones(size, dtype=bool), np.full(size, AT_A_FAILURE)
+        within_limit(size, len(hazards))
+        self.withdrawn, self.counted = (np.zeros((size, len(hazards)), dtype=np.int64) for _ in range(2))
+        self.z: list[Array] = []
+        self.removals: list[Array] = []
+
+    def run(self, stretch: range, rng: np.random.Generator) -> None:
+        """Draw the failures of some phases, and the withdrawals at their end."""
+        last = stretch[-1]
+        if self.phases[last].is_counted:
+            self.counted[:, last] = rng.binomial(self.on_test, self._chance_of_failing(stretch.start, last + 1))
+            self.on_test -= self.counted[:, last]
+            self._end_at_clock(last, self.seen)
+        else:
+            self._time_failures(stretch, rng)
+        if self.phases[last].withdraws_at_end:
+            leaving = np.minimum(self.on_test, as_count(self.phases[last].removal))
+            leaving += rng.binomial(self.on_test - leaving, float(self.phases[last].share))
+            self.on_test, self.withdrawn[:, last] = self.on_test - leaving, leaving * self.group
+
+    def _chance_of_failing(self, start: int, end: int) -> float:
+        low, high = self.edges[start], self.edges[end]
+        return -math.expm1((low - high) * self.group) if low < high else 0.0
+
+    def _end_at_clock(self, number: int, seen: Array) -> None:
+        """End the tests that have seen enough by the end of a phase: at a failure, or at that clock time."""
+        self.is_running &= seen < self.over_at[number]
+        ends = self.is_running & (seen >= self.over_at[number + 1])
+        self.ended_at[ends], self.is_running = number, self.is_running & ~ends
+
+    def _next_failures(self, stretch: range, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The failures of a stretch, NaN where they are not seen, and the removals. Only enough are drawn."""
+        first, last = stretch.start, stretch[-1]
+        ends, limits = self.edges[first + 1 : last + 2], np.append(self.over_at[first : last + 1], 0)
+        units, fewest_seen = int(self.on_test.max()), int(self.seen.min())
+        is_open = self.phases[last].end is None
+        expected = units * self._chance_of_failing(first, last if is_open else last + 1)
+        most = int(max(1, min(units, limits[0] - fewest_seen)))
+        least = int(limits[-2]) - fewest_seen if is_open else 0
+        width, gaps = min(most, max(least, int(expected + 4 * expected**0.5) + 2)), np.zeros((self.size, 0))
+        while True:
+            within_limit(self.size, width + sum(z.shape[1] for z in self.z))
+            gaps = np.hstack([gaps, rng.standard_exponential((self.size, width - gaps.shape[1]))])
+            removed = self.starts.removed(width) if first == 0 else np.zeros((1, width), dtype=np.int64)
+            at_risk = _at_risk(self.on_test[:1] if first == 0 else self.on_test, removed)
+            z = self.edges[first] + np.cumsum(gaps / np.where(at_risk > 0, at_risk * float(self.group), np.nan), axis=1)
+            waits_for = limits[np.searchsorted(ends, z[:, -1])]
+            if width == most or not np.any(self.seen + width < waits_for):
+                break
+            width = min(most, width + 2 + int(expected**0.5))
+        number = self.seen[:, None] + np.arange(width) if first else np.arange(width)
+        for end, limit in zip([-math.inf, *ends], limits, strict=True):
+            z[(z > end) & (number >= limit)] = np.nan
+        return z, removed
+
+    def _time_failures(self, stretch: range, rng: np.random.Generator) -> None:
+        z, removed = self._next_failures(stretch, rng)
+        is_seen = ~np.isnan(z)
+        for number in stretch:
+            self._end_at_clock(number, self.seen + (z <= self.edges[number + 1]).sum(axis=1))
+        count = is_seen.sum(axis=1)
+        self.seen, self.on_test = self.seen + count, self.on_test - count
+        if removed.any():
+            self.on_test -= np.where(is_seen, removed, 0).sum(axis=1)
+        self.z.append(z)
+        self.removals.append(removed)
+        self.on_test[~self.is_running] = 0
+
+
+def _joined(tests: _Tests, units: Array, has_removals: bool) -> tuple[Array, Array | None]:
+    """The stretches' failures side by side without gaps, and the units that are withdrawn at each."""
+    z = np.hstack([np.zeros((tests.size, 0)), *tests.z])
+    order = np.argsort(z, axis=1, kind="stable")[:, : tests.seen.max()] if len(tests.z) > 1 else None
+    if order is not None:
+        z = np.take_along_axis(z, order, axis=1)
+    if not has_removals:
+        return z, None
+    groups = np.hstack([np.broadcast_to(part, each.shape) for part, each in zip(tests.removals, tests.z, strict=True)])
+    if order is not None:
+        groups = np.take_along_axis(groups, order, axis=1)
+    removals = np.where(np.isnan(z), 0, (groups + 1) * tests.group - 1)
+    # A failure that ends the test takes all the survivors with it.
+    rows = np.flatnonzero(tests.ended_at == AT_A_FAILURE)
+    removals[rows, tests.seen[rows] - 1] += (units - tests.seen - removals.sum(axis=1))[rows]
+    return z, removals
+
+
+def draw(schedule: Schedule, hazards: Sequence[float], size: int, rng: np.random.Generator) -> Draws:
+    """Draw `size` tests. `hazards` is H at each clock time."""
+    starts = draw_starts(schedule, size, rng)
+    if not schedule.times:
+        return _until_failure(schedule, starts, size, rng)
+    tests = _Tests(schedule, hazards, starts, size)
+    for stretch in _stretches(schedule.phases):
+        tests.run(stretch, rng)
+    units = np.broadcast_to(starts.units * schedule.group_size, size)
+    z, removals = _joined(tests, units, schedule.scheme is not None or schedule.group != 1)
+    return Draws(z, removals, units, tests.withdrawn, tests.counted, tests.ended_at)

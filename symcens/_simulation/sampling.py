@@ -3,35 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from symcens._base.errors import SymcensError
 from symcens._base.values import whole
-from symcens._calculus.arithmetic import Array
+from symcens._calculus.arithmetic import Arithmetic, Array
 from symcens._calculus.estimate import in_doubles
 from symcens._calculus.functions import Expr
 from symcens._families.axis import Axis, stable_in_z
 from symcens._families.frame import program_in_v, program_of
 from symcens._families.logforms import on_line
 
+# A whole number for repeatable draws, None for fresh ones, or NumPy's own generator.
+Seed: TypeAlias = int | str | np.random.Generator | np.random.SeedSequence | None
+
 _DIRECT = 2_000
 
 
-def generator(seed: Any) -> np.random.Generator:
+def generator(seed: Seed) -> np.random.Generator:
     """A generator from a whole number, from None for fresh entropy, or a generator as it is."""
     if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
         return np.random.default_rng(seed)
     return np.random.default_rng(whole(seed, "seed", 0, 2**128))
 
 
-def _values_at(compute: Callable[[Any, Array], Array], z: Array) -> Array:
+def _values_at(compute: Callable[[Arithmetic, Array], Array], z: Array) -> Array:
     return in_doubles(lambda ar: compute(ar, ar.array(z)))
 
 
-def _interpolated(compute: Callable[[Any, Array], Array], z: Array) -> Array:
+def _interpolated(compute: Callable[[Arithmetic, Array], Array], z: Array) -> Array:
     """A spline in log z, refined until it predicts each new midpoint to 1e-10."""
     t = np.log(z)
     knots = np.linspace(t.min() - 1e-3, t.max(), 257)

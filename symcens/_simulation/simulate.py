@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,23 +13,27 @@ from symcens._base.errors import SymcensError
 from symcens._base.lock import serialised
 from symcens._base.values import whole
 from symcens._calculus.arithmetic import DOUBLES, Array
+from symcens._calculus.estimate import in_doubles
+from symcens._calculus.functions import Expr
 from symcens._families.distribution import Distribution, axis_of
-from symcens._numeric.quantities import calculator
-from symcens._numeric.timed import check_time_limit
-from symcens._plans.cost import Cost, prices_of
+from symcens._families.model import Names
+from symcens._numeric.calculator import never_sure
+from symcens._numeric.clock import clock_times
+from symcens._numeric.engine import calculator
+from symcens._plans.cost import Cost, Totals, priced_orders, prices_of, total_cost
 from symcens._plans.plan import Plan, concrete
-from symcens._plans.progressive import TypeII
-from symcens._plans.timed import Timed
+from symcens._plans.schedule import Schedule
 from symcens._samples.sample import Sample
-from symcens._simulation.draws import Draws, draw_progressive, draw_timed
-from symcens._simulation.sampling import generator, hazard_scores, quantiles
+from symcens._simulation.draws import AT_A_FAILURE, Draws, draw
+from symcens._simulation.record import Record
+from symcens._simulation.sampling import Seed, generator, hazard_scores, quantiles
 
 
 class Mean(NamedTuple):
     """A mean over the simulated tests, and its standard error."""
 
-    value: Any
-    stderr: Any
+    value: float | Array
+    stderr: float | Array
 
 
 def _mean(values: Array) -> Mean:
@@ -41,35 +44,49 @@ def _mean(values: Array) -> Mean:
 class Simulation(Report):
     """Simulated tests, one to a row.
 
-    `times` holds the observed failure times, padded with NaN under a time limit. `durations`, `failures` and
-    `units` have one entry for each test, and `removals` one row. The methods estimate the exact quantities
-    of the same names. A mean that diverges is given as infinity, and so is an error whose variance does.
+    `times` holds the timed failures, padded with NaN under a time limit, and `removals` the units withdrawn at each.
+    `withdrawn` and `counted` have a column for each clock time: the units withdrawn there before the end, and the
+    failures counted there. `durations`, `failures` and `units` have one entry for each test. The methods estimate the
+    exact quantities of the same names. A mean that diverges is given as infinity, and so is an error whose variance
+    does.
     """
 
-    def __init__(self, dist: Distribution, plan: Any, draws: Draws) -> None:
-        self.dist, self.plan, self._draws = dist, plan, draws
+    def __init__(self, dist: Distribution, plan: Plan, draws: Draws) -> None:
+        self.dist, self.plan, self._z = dist, plan, draws.z
         self.size, self.removals, self.units = len(draws.z), draws.removals, draws.units
-        seen = ~np.isnan(draws.z)
-        self.failures = seen.sum(axis=1)
-        self.times = np.full(seen.shape, np.nan) if isinstance(plan, Timed) else quantiles(dist.axis, draws.z)
-        if isinstance(plan, Timed):
-            self.times[seen] = quantiles(dist.axis, draws.z[seen])
-        last = self.times[np.arange(self.size), self.failures - 1]
-        self.durations = np.where(draws.ends_at_limit, float(getattr(plan, "T", 0)), last)
+        self.withdrawn, self.counted = draws.withdrawn, draws.counted
+        self._clock_times = [float(time) for time in plan.schedule.times]
+        is_seen = ~np.isnan(draws.z)
+        self._timed = is_seen.sum(axis=1)
+        self.failures = self._timed + draws.counted.sum(axis=1)
+        if is_seen.all():
+            self.times = quantiles(dist.axis, draws.z)
+        else:
+            self.times = np.full(is_seen.shape, np.nan)
+            self.times[is_seen] = quantiles(dist.axis, draws.z[is_seen])
+        self.durations = np.array([*self._clock_times, math.nan])[draws.ended_at]
+        rows = np.flatnonzero(draws.ended_at == AT_A_FAILURE)
+        self.durations[rows] = self.times[rows, self._timed[rows] - 1]
 
     def sample(self, test: int = 0) -> Sample:
         """One test's data. Tests are counted from 0, like the rows."""
         test = whole(test, "test", 0, self.size - 1)
-        times = self.times[test, : self.failures[test]]
-        if self.removals is not None:
-            return Sample(times, self.removals[test], order="times")
-        return Sample.censored(times, self.durations[test : test + 1], [self.units[test] - len(times)])
+        count = self._timed[test]
+        return Record(
+            self.units[test],
+            self.durations[test],
+            self.times[test, :count],
+            None if self.removals is None else self.removals[test, :count],
+            self._clock_times,
+            self.withdrawn[test],
+            self.counted[test],
+        ).sample()
 
     @serialised
-    def _guarded(self, mean: Mean, order: int, plan: Any = None) -> Mean:
+    def _guarded(self, mean: Mean, order: int, schedule: Schedule | None = None) -> Mean:
         """The mean of something that grows as this power of the duration, unless the true one diverges."""
         with DOUBLES.active():
-            exact = calculator(self.dist.axis, DOUBLES, plan or self.plan)
+            exact = calculator(self.dist.axis, DOUBLES, schedule or self.plan.schedule)
             if order and (infinite := exact.divergent(order)) is not None:
                 return Mean(float(infinite.rest), math.inf)
             return Mean(mean.value, math.inf) if order and exact.divergent(2 * order) is not None else mean
@@ -83,12 +100,11 @@ class Simulation(Report):
     def moment(self, i: int, order: int = 1) -> Mean:
         """The estimate of E X_i^order, for a failure that every test observes."""
         i, order = whole(i, "i"), whole(order, "order", 1, limits.ORDER)
-        if i > self.failures.min():
+        if i > self._timed.min():
             raise SymcensError(f"Failure i = {i} is not observed in every test.")
-        fewest = (
-            self.plan.n - i + 1 if self.removals is None else int((self.removals[:, i - 1 :] + 1).sum(axis=1).min())
-        )
-        return self._guarded(_mean(self.times[:, i - 1] ** order), order, TypeII(fewest + i - 1, i))
+        if any(phase.withdraws_at_end or phase.is_counted for phase in self.plan.schedule.phases):
+            raise never_sure(i)
+        return self._guarded(_mean(self.times[:, i - 1] ** order), order, self.plan.schedule.until_failure(i))
 
     def expected_failures(self) -> Mean:
         """The estimate of the mean number of failures."""
@@ -98,7 +114,6 @@ class Simulation(Report):
         """The estimate of E N."""
         return _mean(self.units)
 
-    @cached_property
     def _squares(self) -> Array:
         """Each test's unbiased share of E Var(D | N). A size that occurs once takes the others' mean."""
         _, group, counts = np.unique(self.units, return_inverse=True, return_counts=True)
@@ -109,33 +124,59 @@ class Simulation(Report):
         squares = squares * counts[group] / np.maximum(counts[group] - 1, 1)
         return np.where(has_company, squares, squares[has_company].mean())
 
+    def _tangent_of_cdf(self, durations: Array) -> Array:
+        """The tangent of F at the mean duration, whose spread is that of the delta method."""
+        mean = float(self.duration().value)
+        if not math.isfinite(mean) or not np.ptp(durations):
+            return np.full(self.size, self.dist.cdf(mean))
+        return self.dist.cdf(mean) + self.dist.pdf(mean) * (durations - mean)
+
     def duration_variance(self) -> Mean:
         """The estimate of E Var(D | N), from the spread among tests of the same size."""
-        return self._guarded(_mean(self._squares), 2)
+        return self._guarded(_mean(self._squares()), 2)
 
     def expected_cost(self, cost: Cost) -> Mean:
         """The estimate of the expected cost. The error of its risk term comes from the delta method."""
-        price = {name: float(value) for name, value in prices_of(cost).items()}
-        each = price["setup"] + price["unit"] * self.units - price["salvage"] * (self.units - self.failures)
-        each = each + price["time"] * self.durations + (price["variance"] * self._squares if price["variance"] else 0)
-        if price["risk"]:
-            mean = self.duration().value
-            slope = (
-                self.dist.pdf(mean) * (self.durations - mean) if math.isfinite(mean) and np.ptp(self.durations) else 0
-            )
-            each = each + price["risk"] * (self.dist.cdf(mean) + slope)
-        return self._guarded(_mean(each), 2 if price["variance"] else 1 if price["time"] else 0)
+        prices = {name: float(value) for name, value in prices_of(cost).items()}
+        order = max(priced_orders(prices | {"risk": 0}), default=0)
+        squares, inspections = self._squares() if prices["variance"] else None, self.plan.schedule.inspections
+        each = Totals(
+            np.ones(self.size), self.units, self.failures, self.durations, squares, self._tangent_of_cdf, inspections
+        )
+        return self._guarded(_mean(total_cost(prices, each)), order)
 
     @serialised
-    def information(self, wrt: Any = None) -> Mean:
+    def information(self, wrt: Names | None = None) -> Mean:
         """The estimate of the information matrix: the mean sum of psi psi' over a test's failures."""
-        symbols, seen = self.dist.axis.model.regular(wrt), ~np.isnan(self._draws.z)
-        scores = (
-            hazard_scores(self.dist.axis, self._draws.z[seen], symbols) if seen.any() else np.zeros((len(symbols), 0))
+        symbols, is_seen = self.dist.axis.model.regular(wrt), ~np.isnan(self._z)
+        timed = (
+            hazard_scores(self.dist.axis, self._z[is_seen], symbols) if is_seen.any() else np.zeros((len(symbols), 0))
         )
-        test = np.nonzero(seen)[0]
-        means = np.array([[_mean(np.bincount(test, a * b, self.size)) for b in scores] for a in scores])
+        test, counted = np.nonzero(is_seen)[0], self._counted_scores(symbols)
+
+        def entry(a: int, b: int) -> Mean:
+            return _mean(np.bincount(test, timed[a] * timed[b], self.size) + self.counted @ (counted[a] * counted[b]))
+
+        means = np.array([[entry(a, b) for b in range(len(symbols))] for a in range(len(symbols))])
         return Mean(means[..., 0], means[..., 1])
+
+    def _counted_scores(self, wrt: tuple[Expr, ...]) -> Array:
+        """What stands for psi in a failure that is only counted: q' / (q sqrt(1 - q)), for each clock time."""
+        scores, (low, high) = np.zeros((len(wrt), len(self._clock_times))), self.dist.axis.support
+        times, tails = clock_times(self.dist.axis, self.plan.schedule), self.dist.axis.tails
+
+        def at(k: int) -> Array:
+            """log S at clock time k, then its gradient."""
+            if k < 0 or times[k] <= low:
+                return np.zeros(1 + len(wrt))
+            gradient = in_doubles(lambda ar: tails.log_sf_gradient(ar, times[k], wrt)[0])
+            return np.append(self.dist.logsf(times[k]), gradient)
+
+        for k in np.flatnonzero(self.counted.any(axis=0)):
+            if times[k] < high and self.dist.logsf(times[k]) > -1e4:
+                fall = at(k) - at(k - 1)
+                scores[:, k] = fall[1:] * math.exp(fall[0] / 2) / math.expm1(fall[0])
+        return scores
 
     def __str__(self) -> str:
         rows = [
@@ -149,10 +190,15 @@ class Simulation(Report):
 
 
 @serialised
-def simulate(dist: Distribution, plan: Plan, size: int = 10_000, seed: Any = None) -> Simulation:
-    """Simulate `size` tests. The same seed gives the same tests."""
+def simulate(dist: Distribution, plan: Plan, size: int = 10_000, seed: Seed = None) -> Simulation:
+    """Simulate `size` tests. The same seed gives the same tests.
+
+    >>> tests = sc.simulate(sc.family("weibull")(2, 6), sc.Adaptive([2, 0, 3, 0, 1, 4], 3.5), seed=1)
+    >>> mean, error = tests.duration()
+    >>> abs(mean - 4.7215) < 3 * error, tests.sample(0)
+    (True, Sample(progressive: n=16, failures=6))
+    """
     axis, size, rng = axis_of(dist), whole(size, "size", 1, limits.SIMULATED_VALUES), generator(seed)
-    if not isinstance(concrete(plan), Timed):
-        return Simulation(dist, plan, draw_progressive(plan, size, rng))
-    check_time_limit(axis, plan._fields["T"])
-    return Simulation(dist, plan, draw_timed(plan, -dist.logsf(plan._fields["T"]), size, rng))
+    schedule = concrete(plan).schedule
+    hazards = [-dist.logsf(time) for time in clock_times(axis, schedule)]
+    return Simulation(dist, plan, draw(schedule, hazards, size, rng))

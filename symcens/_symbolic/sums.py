@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -18,18 +19,35 @@ GAMMA, C, A, R = (sp.IndexedBase(name) for name in ("gamma", "c", "a", "R"))
 _SHORT_PRODUCTS = 30
 
 
+class Notation(NamedTuple):
+    """Free symbols for the indices, and the number of units in each of the groups that the stages count."""
+
+    i: Expr
+    j: Expr
+    l: Expr
+    group: Expr
+
+    def of_groups(self, K: Function) -> Function:
+        """A kernel as a function of the groups at risk. A group of k units fails at k times the rate of one."""
+        return lambda s: self.group * K(self.group * s)
+
+
 class Scheme:
-    """Stages whose numbers at risk are a function of j. `indices` are free symbols for i, j and l."""
+    """m stages whose numbers at risk are a function of j."""
 
     has_product = True
 
-    def __init__(self, gamma: Function, m: Expr, indices: Sequence[Expr]) -> None:
-        self.gamma, self.m = gamma, m
-        self.i, self.j, self.l = indices
+    def __init__(self, gamma: Function, m: Expr, notation: Notation) -> None:
+        self.gamma, self.m, self.notation = gamma, m, notation
+        self.i, self.j, self.l, self.group = notation
+
+    def rate(self, j: Expr) -> Expr:
+        """The number of units at risk before failure j."""
+        return self.group * self.gamma(j)
 
     def fewest_at_risk(self, i: Expr) -> Expr:
         """The smallest s at which a kernel is needed for the i-th failure."""
-        return self.gamma(i)
+        return self.rate(i)
 
     def add(self, term: Function, index: Expr, last: Expr) -> Expr:
         """The sum of a term from 1 to `last`."""
@@ -48,13 +66,16 @@ class Scheme:
 
     def alternating(self, K: Function, i: Expr | None) -> Expr:
         """E g(Z_i), or without i its sum over all failures."""
+        return self._alternating(self.notation.of_groups(K), i)
+
+    def _alternating(self, K: Function, i: Expr | None) -> Expr:
         return self.add(lambda each: self.one(K, each), self.i, self.m) if i is None else self.one(K, i)
 
     def _tilted(self, power: int, b: Expr, i: Expr) -> Expr:
         """E Z_i^power exp(-b Z_i), from the cumulants of a sum of exponentials."""
 
         def cumulant(k: int) -> Expr:
-            return math.factorial(k) * self.add(lambda j: (self.gamma(j) + b) ** -(k + 1), self.j, i)
+            return math.factorial(k) * self.add(lambda j: (self.rate(j) + b) ** -(k + 1), self.j, i)
 
         cumulants = list(map(cumulant, range(power)))
         moments = [sp.S.One]
@@ -62,7 +83,7 @@ class Scheme:
             moments.append(sum(math.comb(k, n) * cumulants[n] * moments[k - n] for n in range(k + 1)))
         top, bottom = sp.fraction(sp.together(b))
         return moments[-1] * (
-            self.multiply(lambda j: bottom * self.gamma(j) / (bottom * self.gamma(j) + top), i) if b != 0 else 1
+            self.multiply(lambda j: bottom * self.rate(j) / (bottom * self.rate(j) + top), i) if b != 0 else 1
         )
 
     def product(self, kernel: Kernel, i: Expr | None) -> Expr | None:
@@ -84,8 +105,8 @@ class Scheme:
 class General(Scheme):
     """Any scheme, in the notation gamma[j], c[i - 1] and a[j, i]. `size` marks a sample size that varies."""
 
-    def __init__(self, m: Expr, indices: Sequence[Expr], *size: Expr) -> None:
-        super().__init__(lambda j: GAMMA[(j, *size)], m, indices)
+    def __init__(self, m: Expr, notation: Notation, *size: Expr) -> None:
+        super().__init__(lambda j: GAMMA[(j, *size)], m, notation)
         self.size = size
 
     def one(self, K: Function, i: Expr) -> Expr:
@@ -95,8 +116,8 @@ class General(Scheme):
 class Plain(Scheme):
     """The first failures of n units with no removals, for which the weights are binomial coefficients."""
 
-    def __init__(self, n: Expr, m: Expr, indices: Sequence[Expr]) -> None:
-        super().__init__(lambda j: n - j + 1, m, indices)
+    def __init__(self, n: Expr, m: Expr, notation: Notation) -> None:
+        super().__init__(lambda j: n - j + 1, m, notation)
         self.n = n
 
     def one(self, K: Function, i: Expr) -> Expr:
@@ -108,8 +129,8 @@ class Plain(Scheme):
 class Listed(Scheme):
     """A scheme whose stages are listed, so that every sum is written out."""
 
-    def __init__(self, gammas: Sequence[Expr], indices: Sequence[Expr]) -> None:
-        super().__init__(lambda j: gammas[j - 1], sp.S(len(gammas)), indices)
+    def __init__(self, gammas: Sequence[Expr], notation: Notation) -> None:
+        super().__init__(lambda j: gammas[j - 1], sp.S(len(gammas)), notation)
         self.gammas = gammas
 
     def add(self, term: Function, index: Expr, last: Expr) -> Expr:
@@ -122,7 +143,7 @@ class Listed(Scheme):
         is_long = i is None and self.m > _SHORT_PRODUCTS and kernel.constant is None
         return None if is_long else super().product(kernel, i)
 
-    def alternating(self, K: Function, i: Expr | None) -> Expr:
+    def _alternating(self, K: Function, i: Expr | None) -> Expr:
         gammas = self.gammas[:i]
         if all(gamma.is_Integer for gamma in gammas):
             weights = [
@@ -144,19 +165,19 @@ class Binomial(Scheme):
 
     has_product = False
 
-    def __init__(self, n: Expr, m: Expr, p: Expr, indices: Sequence[Expr]) -> None:
-        super().__init__(lambda j: m - j + 1, m, indices)
-        self.n, self.p = n, p
-        self.is_listed = n.is_Integer and m.is_Integer and n <= (14 if p.is_Symbol else 30)
+    def __init__(self, n: Expr, m: Expr, p: Expr, stages: Expr, notation: Notation) -> None:
+        super().__init__(lambda j: m - j + 1, stages, notation)
+        self.n, self.length, self.p = n, m, p
+        self.is_listed = n.is_Integer and m.is_Integer and stages.is_Integer and n <= (14 if p.is_Symbol else 30)
 
-    def alternating(self, K: Function, i: Expr | None) -> Expr:
+    def _alternating(self, K: Function, i: Expr | None) -> Expr:
         if not self.is_listed or not (i is None or i.is_Integer):
-            return super().alternating(K, i)
-        stages = binomial_weights(int(self.n), int(self.m), self.p)
+            return super()._alternating(K, i)
+        stages = binomial_weights(int(self.n), int(self.length), self.p)[: self.m]
         stages = stages if i is None else [stages[i - 1]]
         rates = sorted({s for stage in stages for s in stage})
         return sp.Add(*(sp.Add(*(stage.get(s, 0) for stage in stages)) * K(sp.S(s)) for s in rates))
 
     def one(self, K: Function, i: Expr) -> Expr:
-        weight = removal_weight(self.j, i, self.n, self.m, self.p)
-        return sp.Sum(weight * K(self.j), (self.j, self.fewest_at_risk(i), self.n))
+        weight = removal_weight(self.j, i, self.n, self.length, self.p)
+        return sp.Sum(weight * K(self.j), (self.j, self.gamma(i), self.n))

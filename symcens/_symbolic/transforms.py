@@ -50,6 +50,16 @@ class Functions:
             return closed
         return self.score(parameter) - self._above(self.pdf * self.score(parameter)) / self.sf
 
+    def sf_at(self, time: Expr) -> Expr:
+        """S at a time inside the support."""
+        return self.sf.xreplace({self.model.x: time})
+
+    def cumulative_hazard_score(self, parameter: Expr) -> Expr:
+        """The derivative of H = -log S."""
+        if self.model.sf is not None:
+            return -log_derivative(self.sf, parameter)
+        return self.hazard_score(parameter) - self.score(parameter)
+
     def cumulative_hazard(self, time: Expr) -> Expr:
         """H at a time inside the support."""
         total = sp.S.Zero
@@ -57,6 +67,11 @@ class Functions:
             base, exponent = factor.as_base_exp()
             total -= exponent * sp.log(base)
         return total.xreplace({self.model.x: time})
+
+
+def functions_of(model: Model) -> Functions:
+    """A family's functions in x."""
+    return model.remember("functions", lambda: Functions(model))
 
 
 def offer_to_sympy(kernels: Sequence[Kernel], seconds: float) -> None:
@@ -93,19 +108,19 @@ def _powers(expr: Expr) -> Expr:
 
 
 class Transform:
-    """The integral of a kernel's g against exp(-s z), over all of z or on one side of a time limit."""
+    """The integral of a kernel's g against exp(-s z), between two times. None is that end of the support."""
 
-    def __init__(self, kernel: Kernel, part: str = WHOLE, T: Expr | None = None) -> None:
-        self.kernel, self.part, self.T = kernel, part, T
-        self.functions = kernel.model.remember("functions", lambda: Functions(kernel.model))
+    def __init__(self, kernel: Kernel, start: Expr | None = None, end: Expr | None = None) -> None:
+        self.kernel, self.start, self.end, self.functions = kernel, start, end, functions_of(kernel.model)
+        self.is_whole = start is None and end is None
+        part = WHOLE if self.is_whole else ABOVE if end is None else BELOW
         self.bounds = kernel.bounds(part)
         self.how: str | None
         if kernel.terms is not None:
-            self.how = "by rule"
-            self.expr = kernel.model.remember(("formula", kernel, part), self._by_rule)
-            if T is not None:
-                self.expr = _powers(self.expr.xreplace({_H: self.functions.cumulative_hazard(T)}))
-        elif part == WHOLE and "closed" in _found(kernel):
+            self.how, self.expr = "by rule", self._by_rule(part, start if end is None else end)
+            if start is not None and end is not None:
+                self.expr -= self._by_rule(BELOW, start)
+        elif self.is_whole and "closed" in _found(kernel):
             self.how, self.expr, self.bounds = "by SymPy", _found(kernel)["closed"], _found(kernel)["bounds"]
         else:
             self.leave_open()
@@ -114,16 +129,19 @@ class Transform:
         """Keep the integral unevaluated."""
         self.how, self.expr, self.bounds = None, self._integral(), []
 
-    def _by_rule(self) -> Expr:
-        raw = self.kernel.raw(self.part, _H)
-        return tidied(raw) if self.part == WHOLE else raw
+    def _by_rule(self, part: str, time: Expr | None) -> Expr:
+        kernel = self.kernel
+        if time is None:
+            return kernel.model.remember(("formula", kernel), lambda: tidied(kernel.raw()))
+        raw = kernel.model.remember(("formula", kernel, part), lambda: kernel.raw(part, _H))
+        return _powers(raw.xreplace({_H: self.functions.cumulative_hazard(time)}))
 
     def _integral(self) -> Expr:
         kernel, model, functions = self.kernel, self.kernel.model, self.functions
-        if kernel.integrand is not None and self.part == WHOLE:
+        if kernel.integrand is not None and self.is_whole:
             return sp.Integral(model.forms.plain(kernel.integrand) * sp.exp(-S * model.z), (model.z, 0, sp.oo))
         g = model.x**kernel.order if kernel.wrt is None else sp.Mul(*map(functions.hazard_score, kernel.wrt))
-        ends = (self.T if self.part == ABOVE else model.low, self.T if self.part == BELOW else model.high)
+        ends = model.low if self.start is None else self.start, model.high if self.end is None else self.end
         return sp.Integral(g * functions.sf ** (S - 1) * functions.pdf, (model.x, *ends))
 
     def __call__(self, s: Expr) -> Expr:

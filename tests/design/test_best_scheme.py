@@ -9,7 +9,7 @@ from scipy import integrate
 import symcens as sc
 from symcens._design import search
 from symcens._design.features import features_of
-from symcens._plans.progressive import at_risk
+from symcens._plans.schemes import at_risk
 from tests.helpers import FULL_COST, all_schemes, member, reference
 
 WEIBULL, TIME = sc.family("weibull")(1, 1), sc.Cost(time=1)

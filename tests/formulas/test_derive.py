@@ -113,8 +113,14 @@ def test_lambdify_is_stable_and_takes_names_or_places():
 
 def test_a_failed_condition_gives_no_wrong_formula():
     assert sc.derive(sc.family("lomax")(0.5, 1), "duration", sc.Progressive([0])).expr == sp.oo
-    with pytest.raises(sc.SymcensError, match="outside the support"):
-        sc.derive(sc.family("pareto")(2, 3), "duration", sc.HybridII("n", 2, 1))
+    with pytest.raises(sc.SymcensError, match="diverges"):
+        sc.derive(sc.family("lomax")(0.5, 1), "cost", sc.Progressive([0]))
+
+
+def test_a_limit_outside_the_support_gives_the_simpler_formula():
+    pareto = sc.family("pareto")(2, 3)
+    early, plain = (sc.derive(pareto, "duration", plan) for plan in (sc.HybridII("n", 2, 1), sc.TypeII("n", 2)))
+    assert sp.simplify(early.expr - plain.expr) == 0
 
 
 @pytest.mark.parametrize(("form", "safe"), [("latex", r"\textbackslash{}input\{a\}"), ("markdown", "&lt;b&gt;")])

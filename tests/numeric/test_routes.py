@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import symcens as sc
-from symcens._plans.mixed import scheme_by_rule
+from symcens._plans.schemes import scheme_by_rule
 from tests.helpers import FULL_COST, LINE, all_schemes, matrix_error, member, relative, schemes
 
 WEIBULL, LOMAX = sc.family("weibull")(2, 6), sc.family("lomax")(3, 2)

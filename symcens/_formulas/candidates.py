@@ -1,0 +1,213 @@
+"""The points at which a formula is tried: from small and extreme to ordinary, and the same on every call."""
+
+from __future__ import annotations
+
+import graphlib
+import itertools
+import math
+import random
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+
+from symcens._base.errors import SymcensError
+from symcens._families.distribution import Distribution
+from symcens._families.validation import probes
+from symcens._formulas.points import Point, point_at
+from symcens._formulas.request import Request
+from symcens._plans.fields import Role, as_count
+from symcens._plans.plan import Plan
+from symcens._plans.schedule import RandomUnits
+from symcens._plans.schemes import RULES
+
+_SCHEMES = (
+    [0],
+    [2],
+    [0, 0],
+    [1, 0],
+    [0, 2],
+    [2, 0, 1],
+    [0, 0, 0],
+    [0, 3, 0],
+    [1, 1, 1],
+    [0, 0, 4],
+    [3, 0, 2, 0, 1],
+    [0, 5, 0, 0, 1, 2],
+    [1] * 9,
+    [0, 7, *[0] * 11, 2, 30],
+)
+_SIZES = (
+    (1, 1),
+    (3, 1),
+    (2, 2),
+    (3, 2),
+    (4, 4),
+    (5, 3),
+    (7, 2),
+    (6, 5),
+    (9, 4),
+    (5, 5),
+    (8, 3),
+    (4, 2),
+    (15, 11),
+    (24, 8),
+)
+_PARAMETERS = tuple(map(Fraction, ("2", "3", "1.5", "0.7", "2.3", "0.4", "4.1", "1.2", "0.9", "5.3", "0.23", "7.7")))
+_CHANCES = tuple(map(Fraction, ("0.5", "0.3", "0.8", "0.05", "0.61", "0.97")))
+_GROUPS = (2, 1, 3, 5)
+
+
+def _short(value: float) -> Fraction:
+    return Fraction(f"{value:.3g}")
+
+
+def distributions(request: Request, pinned: Mapping[str, Fraction], rng: random.Random) -> Iterator[Distribution]:
+    """Members of the family: ordinary ones, those with one parameter small (heavy tails) or 1, then any."""
+    if request.dist is not None:
+        yield from itertools.repeat(request.dist)
+    model = request.model
+    base = _PARAMETERS[: len(model.names)]
+    edges = [base[:k] + (value,) + base[k + 1 :] for value in (Fraction(3, 10), Fraction(1)) for k in range(len(base))]
+
+    edges[:0] = [tuple(v if p.is_positive else -v for p, v in zip(model.parameters, base, strict=True))]
+
+    def drawn() -> Iterator[Sequence[Fraction]]:
+        for _ in range(400):
+            yield [
+                rng.choice(_PARAMETERS) * (1 if p.is_positive or rng.random() < 0.6 else -1) for p in model.parameters
+            ]
+
+    valid: dict[tuple[Fraction, ...], Distribution | None] = {}
+    seen = set()
+    short = ([_short(float(value)) for value in probe] for probe in probes(model))
+    for values in itertools.chain([base, base[::-1], *edges], itertools.islice(drawn(), 8), short, drawn()):
+        key = tuple(pinned.get(name, value) for name, value in zip(model.names, values, strict=True))
+        if key not in valid:
+            # Without a closed quantile a new member is dear, and a new plan for an old one is cheap.
+            if model.quantile is None and sum(dist is not None for dist in valid.values()) >= 3 + len(base):
+                break
+            if sum(dist is None for dist in valid.values()) > 40:
+                break
+            try:
+                valid[key] = request.family(*key)
+            except SymcensError:
+                valid[key] = None
+        if (dist := valid[key]) is not None and key not in seen:
+            seen.add(key)
+            yield dist
+    yield from itertools.cycle([dist for dist in valid.values() if dist is not None])
+
+
+def _time(dist: Distribution, turn: int, rng: random.Random, may_leave: bool, share: float | None = None) -> Fraction:
+    """A time in the bulk, in a tail, or now and then outside the support."""
+    low, high = dist.axis.support
+    if may_leave and turn % 4 == 1 and low > 0:
+        return _short(float(low) * rng.choice((0.5, 0.8)))
+    if may_leave and turn % 8 == 3 and high < math.inf:
+        return _short(float(high) + abs(float(high)) / 2 + 0.1)
+    value = dist.quantile(share or rng.choice((0.5, 0.3, 0.75, 0.05, 0.95)))
+    return _short(value) if low < _short(value) < high else Fraction(value)
+
+
+def _names(plan: Plan, role: Role) -> list[str]:
+    """The plan's names in one role, in the order in which its schedule takes them to rise."""
+    names = [name for name in plan.symbols if role in plan.roles_of(name)]
+    order = graphlib.TopologicalSorter[object](dict.fromkeys(names, ()))
+    for chain in (*plan.ascending(), *plan.schedule.assumes):
+        for low, high in itertools.pairwise(value for value in chain if value in names):
+            if low != high:
+                order.add(high, low)
+    try:
+        return list(map(str, order.static_order()))
+    except graphlib.CycleError:
+        return names
+
+
+def _sizes(plan: Plan, turn: int, rng: random.Random) -> dict[str, int]:
+    """Values for the names of units and of failures."""
+    if not any(field.role in (Role.UNITS, Role.FAILURE) for field in plan.fields()):
+        return {}
+    large, small = _SIZES[turn] if turn < len(_SIZES) else sorted((rng.randint(1, 12), rng.randint(1, 9)), reverse=True)
+    spare, names = large - small, _names(plan, Role.FAILURE)
+    known = max((f.value for f in plan.fields() if f.role is Role.FAILURE and isinstance(f.value, int)), default=1)
+    if not names:
+        small = known
+    elif (top := plan.bounds(names[-1])[1]) < math.inf:
+        small = (1, int(top))[turn] if turn < 2 and top <= 40 else rng.randint(1, min(int(top), max(12, known + 3)))
+    lower = sorted(rng.randint(1, small) for _ in range(max(1, len(names) - 1)))
+    failures = [*lower[: len(names) - 1], small][: len(names)]
+    if turn % 6 == 4:
+        # The order of two names may be only an assumption.
+        failures.reverse()
+    return dict.fromkeys(_names(plan, Role.UNITS), max(small, known) + spare) | dict(zip(names, failures, strict=True))
+
+
+def _times(plan: Plan, dist: Distribution, turn: int, rng: random.Random) -> dict[str, Fraction]:
+    """Values for the names of times."""
+    names = _names(plan, Role.TIME)
+    if len(names) == 1:
+        times = [_time(dist, turn, rng, True)]
+    else:
+        shares = [(k + rng.uniform(0.1, 0.9)) / len(names) for k in range(len(names))]
+        times = sorted(_time(dist, turn, rng, k == 0, share) for k, share in enumerate(shares))
+    for k, name in enumerate(names):
+        low, high = plan.bounds(name)
+        if not low < times[k] < high:
+            step = Fraction(k + 1, len(names) + 1) * Fraction(rng.randint(60, 99), 100)
+            low = Fraction(max(low, min(high - abs(high), high - 1) if dist.support[0] < 0 else 0))
+            times[k] = low + step * (Fraction(high) - low if high < math.inf else abs(low) or 1)
+    if turn % 6 == 2 and plan.schedule.assumes:
+        times.reverse()
+    return dict(zip(names, times, strict=True))
+
+
+def _plan_values(plan: Plan, dist: Distribution, turn: int, rng: random.Random) -> dict[str, Fraction | int]:
+    """Values for the names that a plan leaves open."""
+    values: dict[str, Fraction | int] = {}
+    for k, name in enumerate(_names(plan, Role.REMOVAL)):
+        values[name] = int(plan.bounds(name)[0]) + ((turn + k) % 3 if turn < 3 else rng.randrange(5))
+    values |= _sizes(plan.subs(values), turn, rng)
+    values |= {name: _GROUPS[turn % len(_GROUPS)] for name in _names(plan, Role.GROUP) if name not in values}
+    # A random size with p = 0 is only a limit, at which its formulas divide by zero.
+    ends = {7: 1} if isinstance(plan.schedule.units, RandomUnits) else {7: 1, 9: 0}
+    for k, name in enumerate(_names(plan, Role.CHANCE), turn):
+        values[name] = ends.get(k % 12, _CHANCES[k % len(_CHANCES)])
+    return values | _times(plan, dist, turn, rng)
+
+
+def _completed(request: Request, turn: int, rng: random.Random) -> Plan | None:
+    """The request's plan with a list of removals or a rule, where it stands for all."""
+    if request.plan is None or not request.needs_removals:
+        return request.plan and request.plan.completed(rule=list(RULES)[turn % len(RULES)])
+    drawn = [rng.choice((0, 0, 1, 2, 5)) for _ in range(rng.randint(1, 6))]
+    return request.plan.completed(removals=_SCHEMES[turn] if turn < len(_SCHEMES) else drawn)
+
+
+def _candidate(
+    request: Request, dist: Distribution, pinned: Mapping[str, Fraction], turn: int, rng: random.Random
+) -> Point | None:
+    plan = _completed(request, turn, rng)
+    given = {"x": _time(dist, turn, rng, False)} if plan is None else _plan_values(plan, dist, turn, rng)
+    others = sorted(name for name in request.free_names if name not in given)
+    given |= {name: Fraction(rng.randint(2, 60)) for name in others}
+    given |= {
+        name: pinned[symbol.name] for name, symbol in request.open.items() if symbol.name in pinned and name in given
+    }
+    point = point_at(request, dist, plan, given)
+    if request.failure is None or point.plan is None:
+        return point
+    last = as_count(point.plan.schedule.phases[-1].over_at or 0)
+    if isinstance(request.failure, str) and request.failure in others and str(request.i) not in pinned and last:
+        point = point_at(request, dist, plan, given | {request.failure: (last, 1, rng.randint(1, last))[turn % 3]})
+    return point if point.failure <= last else None
+
+
+def candidates(request: Request, pinned: Mapping[str, Fraction] | None = None) -> Iterator[Point]:
+    """The points. `pinned` are the names that must have one value."""
+    rng, pinned = random.Random(1), pinned or {}
+    for turn, dist in zip(range(2_000), distributions(request, pinned, rng), strict=False):
+        try:
+            point = _candidate(request, dist, pinned, turn, rng)
+        except SymcensError:
+            continue
+        if point is not None:
+            yield point

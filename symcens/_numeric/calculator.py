@@ -1,0 +1,102 @@
+"""What every numeric interpreter of schedules offers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+
+import gmpy2
+
+from symcens._base.errors import Doubt, SymcensError
+from symcens._calculus.arithmetic import Arithmetic, multiple
+from symcens._calculus.estimate import Estimate, as_fraction
+from symcens._families.axis import Axis
+from symcens._numeric.closed import constant_value
+from symcens._numeric.integrands import Scores
+from symcens._plans.schedule import Schedule
+
+
+class Calculator:
+    """The quantities of one schedule under one distribution, as estimates in one arithmetic."""
+
+    def __init__(self, axis: Axis, ar: Arithmetic, schedule: Schedule) -> None:
+        self.axis, self.ar, self.schedule = axis, ar, schedule
+
+    def information(self, scores: Scores) -> list[Estimate]:
+        """Entries of the information matrix."""
+        raise NotImplementedError
+
+    def failures(self) -> Estimate:
+        """The mean number of observed failures."""
+        raise NotImplementedError
+
+    def moment(self, i: int, order: int) -> Estimate:
+        """A moment of the i-th observed failure time."""
+        raise NotImplementedError
+
+    def duration(self, order: int) -> Estimate:
+        """A moment of the duration."""
+        raise NotImplementedError
+
+    def variance(self) -> Estimate:
+        """E Var(D | N)."""
+        raise NotImplementedError
+
+    def divergent(self, order: int) -> Estimate | None:
+        """Infinity, if that is this moment of the duration, and otherwise None."""
+        raise NotImplementedError
+
+    def units(self) -> Estimate:
+        """E N."""
+        return self.constant(self.schedule.n * self.schedule.group_size)
+
+    def inspections(self) -> int:
+        """How often failures are counted."""
+        return self.schedule.inspections
+
+    def constant(self, value: int) -> Estimate:
+        """A whole number."""
+        return Estimate(Fraction(value))
+
+    def failed_by(self, time: Estimate) -> Estimate:
+        """F at an uncertain time."""
+        if time.is_infinite:
+            return self.constant(1 if time.rest > 0 else 0)
+        wide = self.ar if self.axis.model.is_tabulated else multiple(self.ar.bits + 32)
+        if not abs(time.value) + time.radius < 1e300:
+            raise Doubt("the mean duration is outside the range in which the cdf is computed")
+        rest, error = (as_fraction(x) if abs(x) > gmpy2.mpfr("1e-2000") else 0 for x in (time.rest, time.error))
+        with wide.active():
+            ends = (time.exact + rest - error, time.exact + rest + error)
+            low, high = (gmpy2.mpfr(self.axis.cumulative_hazard(wide, end)) for end in ends)
+            low, high = low * (1 - 2 * wide.goal), high * (1 + 2 * wide.goal)
+            if low < 1:
+                low, high = -gmpy2.expm1(-low), -gmpy2.expm1(-high)
+                return Estimate.near((low + high) / 2, (high - low) / 2)
+            low, high = gmpy2.exp(-high), gmpy2.exp(-low)
+            return Estimate.near(-(low + high) / 2, (high - low) / 2) + 1
+
+
+def with_constants(
+    axis: Axis,
+    ar: Arithmetic,
+    scores: Scores,
+    failures: Callable[[], Estimate],
+    integrate: Callable[[Scores], list[Estimate]],
+) -> list[Estimate]:
+    """Entries of the information. Each failure adds the same to one whose scores are constant: it needs no integral."""
+    constants = [kernel.constant for kernel in scores.kernels(axis)]
+    varying = [row for row, constant in enumerate(constants) if constant is None]
+    found = iter(integrate(scores.only(varying)) if varying else ())
+    count = failures() if len(varying) < len(constants) else Estimate()
+    return [next(found) if value is None else constant_value(axis, ar, value) * count for value in constants]
+
+
+def variance_of(first: Estimate, second: Estimate) -> Estimate:
+    """The variance, from two moments about one centre."""
+    return second if second.is_infinite else second - first * first
+
+
+def never_sure(i: int) -> SymcensError:
+    """The refusal of a moment of a failure that some tests do not see."""
+    return SymcensError(f"Failure i = {i} has no moment under this plan: the test may end before its time is observed.")
