@@ -1,5 +1,6 @@
 from ._base.errors import SymcensError as SymcensError
 from ._codegen.generate import generate as generate
+from ._codegen.plan_data import plan_data as plan_data
 from ._design.best import BestScheme as BestScheme
 from ._design.best import best_scheme as best_scheme
 from ._design.constraints import CostAtMost as CostAtMost

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import mpmath
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 import symcens as sc
@@ -18,9 +19,32 @@ LINE = {"support": ("-oo", "oo"), "real": ["mu"]}
 schemes = st.lists(st.integers(0, 6), min_size=1, max_size=7)
 
 
+def stopping_formulas(failures, times):
+    """Random formulas in min, max, these failures and these times."""
+    leaves = st.sampled_from([*(f"X[{i}]" for i in failures), *map(str, times), *map(str, times)])
+
+    def joined(parts):
+        return st.builds("{}({}, {})".format, st.sampled_from(["min", "max"]), parts, parts)
+
+    return joined(st.recursive(leaves, joined, max_leaves=3))
+
+
+def plan_from(stored):
+    """A plan from its class and arguments in a reference file."""
+    if not isinstance(stored, dict):
+        return stored
+    named = {name: value for name, value in stored.items() if name not in ("kind", "args")}
+    return getattr(sc, stored["kind"])(*map(plan_from, stored["args"]), **named)
+
+
 def reference(name):
     with (DATA / f"{name}.csv").open() as file:
         return list(csv.DictReader(file))
+
+
+def each_family(*quick):
+    """The whole catalogue as parameters of a test. All but these families are marked as slow."""
+    return [pytest.param(name, marks=() if name in quick else pytest.mark.slow) for name in sc.family_names()]
 
 
 def regular(family):

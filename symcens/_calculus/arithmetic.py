@@ -25,6 +25,7 @@ MP = mpmath.MPContext()
 
 # Bits of a multiple-precision arithmetic that are set aside for rounding.
 GUARD_BITS = 28
+_TO_MPFR = np.frompyfunc(gmpy2.mpfr, 2, 1)
 
 
 class Arithmetic:
@@ -72,6 +73,8 @@ class Arithmetic:
         if self.is_double and values.dtype != object:
             return values.astype(float, copy=False)
         with np.errstate(all="ignore"):
+            if values.dtype.kind in "if":
+                return _TO_MPFR(values.astype(object), self.bits)
             converted = np.frompyfunc(self.number, 1, 1)(values)
         return converted.astype(float) if self.is_double else converted
 

@@ -173,6 +173,7 @@ def _add_design(command: Any) -> None:
 def _add_generate(command: Any) -> None:
     command.add_argument("dist", metavar="family", help=_FAMILY)
     command.add_argument("language", help="numpy, mpmath, r, c or octave for code; latex or markdown for a report")
+    command.add_argument("--plan", help="a plan to define as data in the code, or to report on")
     command.add_argument("--output", "-o", help="write to this file")
     _formula_flags(command)
 

@@ -76,7 +76,11 @@ def run_check(options: Any) -> Answer:
 def run_generate(options: Any) -> Answer:
     """Write code or a report."""
     family, language = inputs.family_or_distribution(options), options.language.lower()
-    source = sc.report(family, language) if language in ("latex", "markdown") else sc.generate(family, language)
+    plan = inputs.plan(options.plan)
+    if language in ("latex", "markdown"):
+        source = sc.report(family, language, plan or sc.Progressive)
+    else:
+        source = sc.generate(family, language, plan)
     if options.output:
         Path(options.output).write_text(source, encoding="utf-8", newline="\n")
     return Answer(f"Wrote {options.output}." if options.output else source, {"language": language, "source": source})

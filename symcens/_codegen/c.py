@@ -5,21 +5,22 @@ from __future__ import annotations
 import ast
 import re
 from collections.abc import Sequence
-from typing import Any
 
-from symcens._codegen.printer import ATOM, DOUBLE_PRECISION, ELEMENTARY, Function, Printer, same_calls
+from symcens._codegen.function import Function, called_by
+from symcens._codegen.printer import ATOM, DOUBLE_PRECISION, ELEMENTARY, Printer, same_calls
 
 _TYPES = {"real": "double ", "int": "int ", "Vector": "const double *", "Counts": "const int *"}
 
 
 def _has_buffer(function: Function) -> bool:
-    return function.kind in ("Vector", "Matrix")
+    return function.kind in ("Vector", "Matrix", "Table")
 
 
 class C(Printer):
     """C99 with libm. Work arrays live on the stack, and an array result goes to a last argument."""
 
     TEMPLATE, COMMENT = "c", "//"
+    LIST = "const int {name}_length = {count};\nconst double {name}[] = {{{rows}\n}};"
     SIGNS = {"and": "&&", "or": "||"}
     KEYWORDS = (
         "auto break case char const continue default do double else enum extern float for goto if inline int long "
@@ -45,7 +46,7 @@ class C(Printer):
     def name(self, name: str) -> str:
         return name if name == "result" else super().name(name)
 
-    def expression(self, node: Any) -> tuple[str, int]:
+    def expression(self, node: ast.expr) -> tuple[str, int]:
         if isinstance(node, ast.Constant) and isinstance(node.value, int) and node.value > 30_000:
             return f"{node.value}.0", ATOM
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
@@ -64,11 +65,9 @@ class C(Printer):
             return f"{left} / {self.text(node.right, 7)}", 6
         return super().expression(node)
 
-    def call(self, name: str, nodes: Sequence[Any], *buffer: str) -> str:
-        if name == "abs":
-            return (
-                f"fabs({'(double)' * self.is_integer(nodes[0])}{self.text(nodes[0], ATOM * self.is_integer(nodes[0]))})"
-            )
+    def call(self, name: str, nodes: Sequence[ast.expr], *buffer: str) -> str:
+        if name == "abs" and self.is_integer(nodes[0]):
+            return f"fabs((double){self.text(nodes[0], ATOM)})"
         if name in self.CALLS or name not in self.functions:
             return super().call(name, nodes)
         called, texts = self.functions[name], []
@@ -80,28 +79,30 @@ class C(Printer):
     def _failure(self) -> str:
         return "return NAN;" if self.function.kind == "real" else "return 1;"
 
-    def require(self, condition: Any, message: str) -> list[str]:
+    def require(self, condition: ast.expr, message: str) -> list[str]:
         return [f"if (!({self.text(condition)})) {self._failure}  // {message}"]
 
-    def perform(self, call: Any) -> list[str]:
+    def perform(self, call: ast.expr) -> list[str]:
         return [f"if ({self.text(call)}) {self._failure}"]
 
-    def assign(self, target: Any, value: Any) -> list[str]:
-        name, called = self.text(target), getattr(getattr(value, "func", None), "id", None)
-        if called == "zeros":
+    def assign(self, target: ast.expr, value: ast.expr) -> list[str]:
+        name, called = self.text(target), called_by(value)
+        if isinstance(value, ast.Call) and called == "zeros":
             size = self.text(value.args[0])
-            return [f"double {name}[{size}];"] * (name != "result") + [
-                f"for (int entry = 0; entry < {size}; entry++) {name}[entry] = 0;"
-            ]
-        if called in self.functions and _has_buffer(self.functions[called]):
+            clearing = f"for (int entry = 0; entry < {size}; entry++) {name}[entry] = 0;"
+            return [clearing] if name == "result" else [f"double {name}[{size}];", clearing]
+        if isinstance(value, ast.Call) and called in self.functions and _has_buffer(self.functions[called]):
             return [f"if ({self.call(called, value.args, name)}) {self._failure}"]
+        if self.is_integer(target) and called in self.functions and self.functions[called].is_public:
+            # A failure is NAN, which no int can hold.
+            return [f"if (isnan({self.text(value)})) {self._failure}", f"{name} = (int){self.text(value)};"]
         is_cut = self.is_integer(target) and not self.is_integer(value)
         return [f"{name} = " + (f"(int){self.text(value, ATOM)};" if is_cut else f"{self.text(value)};")]
 
-    def accumulate(self, target: Any, value: Any) -> list[str]:
+    def accumulate(self, target: ast.expr, value: ast.expr) -> list[str]:
         return [f"{self.text(target)} += {self.text(value)};"]
 
-    def loop(self, index: str, low: Any, high: Any, body: Sequence[Any]) -> list[str]:
+    def loop(self, index: str, low: ast.expr, high: ast.expr, body: Sequence[ast.stmt]) -> list[str]:
         name = self.name(index)
         return [
             f"for (int {name} = {self.text(low)}; {name} < {self.text(high)}; {name}++) {{",
@@ -109,10 +110,10 @@ class C(Printer):
             "}",
         ]
 
-    def give(self, value: Any) -> list[str]:
+    def give(self, value: ast.expr) -> list[str]:
         return ["return 0;" if _has_buffer(self.function) else f"return {self.text(value)};"]
 
-    def branch(self, node: Any) -> list[str]:
+    def branch(self, node: ast.If | ast.While) -> list[str]:
         lines = [
             f"{'if' if isinstance(node, ast.If) else 'while'} ({self.text(node.test)}) {{",
             *self.indent(self.statements(node.body)),
@@ -136,37 +137,34 @@ class C(Printer):
             dict.fromkeys(target.id for target, _ in pairs if isinstance(target, ast.Name) and target.id not in given)
         )
 
-    def define(self) -> list[str]:
+    def _arguments(self) -> list[str]:
+        """The declarations of the function's arguments. An array's length follows it, and a buffer comes last."""
         function, declared = self.function, []
         for argument in function.arguments:
             declared.append(_TYPES[argument.kind] + self.name(argument.name))
-            declared += [
-                f"int {self.name(length)}" for length, array in function.lengths.items() if array == argument.name
-            ]
-        declared += ["double *result"] * _has_buffer(function)
-        body = self.statements(function.body) + ["return 0;"] * (function.kind == "None")
-        code = "\n".join(line.split("//")[0] for line in body)
-        start = []
+            declared += [f"int {self.name(size)}" for size, array in function.lengths.items() if array == argument.name]
+        return [*declared, "double *result"] if _has_buffer(function) else declared
+
+    def _opening(self, arguments: list[str], body: list[str]) -> list[str]:
+        """The declarations of the variables, a word on each that is unused, and NAN in a public buffer."""
+        function, lines = self.function, []
         for kind, is_integer in (("int", True), ("double", False)):
             names = [self.name(name) for name in self._scalars() if (name in function.integers) == is_integer]
-            start += [f"{kind} {', '.join(names[k : k + 8])};" for k in range(0, len(names), 8)]
-        names = [re.split(r"[ *]", each)[-1] for each in declared] + [self.name(name) for name in self._scalars()]
-        start += [f"(void){name};" for name in names if not re.search(rf"\b{name}\b(?! = )", code) and name != "result"]
-        if function.is_public and _has_buffer(function):
-            size = (
-                function.size**2
-                if function.kind == "Matrix"
-                else self.name(function.size)
-                if isinstance(function.size, str)
-                else function.size
-            )
-            start.append(f"for (int entry = 0; entry < {size}; entry++) result[entry] = NAN;")
-        result = "double" if function.kind == "real" else "int"
-        head = f"{'static ' * (not function.is_public)}{result} {self.function_name(function.name)}"
-        return [
-            *self.comment(function.summary),
-            f"{head}({', '.join(declared) or 'void'})",
-            "{",
-            *self.indent(start + body),
-            "}",
-        ]
+            lines += [f"{kind} {', '.join(names[k : k + 8])};" for k in range(0, len(names), 8)]
+        code = "\n".join(line.split("//")[0] for line in body)
+        names = [re.split(r"[ *]", each)[-1] for each in arguments] + [self.name(name) for name in self._scalars()]
+        lines += [f"(void){name};" for name in names if not re.search(rf"\b{name}\b(?! = )", code) and name != "result"]
+        if function.is_public and function.size is not None:
+            size = self.name(function.size) if isinstance(function.size, str) else function.size
+            entries = int(size) ** 2 if function.kind == "Matrix" else size
+            lines.append(f"for (int entry = 0; entry < {entries}; entry++) result[entry] = NAN;")
+        return lines
+
+    def define(self) -> list[str]:
+        function, arguments = self.function, self._arguments()
+        body = self.statements(function.body)
+        if function.kind == "None":
+            body.append("return 0;")
+        result = ("" if function.is_public else "static ") + ("double" if function.kind == "real" else "int")
+        head = f"{result} {self.function_name(function.name)}({', '.join(arguments) or 'void'})"
+        return [*self.comment(function.summary), head, "{", *self.indent(self._opening(arguments, body) + body), "}"]

@@ -19,6 +19,7 @@ from symcens._families.axis import stable_in_z
 from symcens._families.logforms import LogForms, Y, in_x, line_map, on_line
 from symcens._families.model import Model
 from symcens._families.validation import sample_axis
+from symcens._plans.cost import TERMS, Totals, total_cost
 
 Hole = str | int | list[str]
 
@@ -31,6 +32,7 @@ _STRETCHES = {
         "weight = stride * distance * (3 + 1 / growth - 16 / (8 + growth**2))",
     ],
 }
+_SHARED = ("life_tests", "plans", "plan_sample", "plan_data", "ranks", "quadrature", "special")
 _FAR = {True: 10**150, False: 4096}
 
 
@@ -49,6 +51,17 @@ def _filled(name: str, holes: dict[str, Hole]) -> str:
 
 def _indent(lines: list[str]) -> list[str]:
     return ["    " + line for line in lines]
+
+
+def _cost() -> str:
+    """The cost, in the variables of the template's function cost_of."""
+    prices = {name: sp.Symbol(name if name == "inspection" else f"prices[{k}]") for k, name in enumerate(TERMS)}
+    units, failures, duration, variance, failed, inspections = sp.symbols(
+        "mean_units failures duration variance failed inspections"
+    )
+    return expression(
+        total_cost(prices, Totals(sp.S.One, units, failures, duration, variance, lambda _: failed, inspections))
+    )
 
 
 class _Family:
@@ -163,6 +176,7 @@ class _Family:
             "gap": [*(found := self.block(gap)).lines, f"return {found.values[0]}"],
             "quantile": quantile,
             "index": self._index(),
+            "cost": _cost(),
         }
 
 
@@ -191,14 +205,18 @@ def _closed(family: _Family) -> dict[str, Hole]:
             *_indent([*point, *found.varying, *sums] if targets else ["total += 0"]),
         ]
 
-    scores = family.block(y.sf, *family.gradient(y.hazard))
+    def filling(*exprs: Expr) -> list[str]:
+        found = family.block(*exprs)
+        return [*found.lines, *(f"result[{k}] = {value}" for k, value in enumerate(found.values))]
+
     return family.likelihood_holes(loop) | {
         "logpdf": family.assigned("value = ", "f(x)", x.pdf, model.pdf),
         "logsf": _log_sf(family, x, "value = "),
         "hazard": family.assigned("value = ", "h(x)", sp.exp(x.hazard, evaluate=False), model.hazard),
         "log_sf_at": _log_sf(family, y, "return "),
         "log_density_at": family.assigned("return ", "log f dx/dy", y.integrand),
-        "hazard_scores_at": [*scores.lines, *(f"result[{k}] = {value}" for k, value in enumerate(scores.values))],
+        "hazard_scores_at": filling(y.sf, *family.gradient(y.hazard)),
+        "log_sf_gradient_at": filling(y.sf, *family.gradient(y.sf)),
     }
 
 
@@ -300,6 +318,6 @@ def describe(model: Model, labels: Sequence[str]) -> list[ast.FunctionDef]:
         # The density may be free of the special function that S needs.
         kind, own = "tabulated", _tabulated(family)
     holes = family.holes() | own
-    tree = ast.parse("\n".join(_filled(name, holes) for name in (kind, "life_tests", "special")))
+    tree = ast.parse("\n".join(_filled(name, holes) for name in (kind, *_SHARED)))
     functions = [node for node in tree.body if isinstance(node, ast.FunctionDef)]
     return [node for node in functions if family.wrt or "regular" not in map(ast.unparse, node.decorator_list)]

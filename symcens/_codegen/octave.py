@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Sequence
-from typing import Any
 
+from symcens._base.values import Natural
 from symcens._codegen.printer import DOUBLE_PRECISION, ELEMENTARY, ArrayPrinter, same_calls, shifted
 
 
@@ -13,6 +13,7 @@ class Octave(ArrayPrinter):
     """Octave and MATLAB. Every array is a column."""
 
     TEMPLATE, COMMENT, INDENT = "octave", "%", "  "
+    LIST, CONTINUATION = "{name} = [{rows}];", " ..."
     SIGNS = {"**": ".^", "*": ".*", "/": "./", "and": "&", "or": "|"}
     KEYWORDS = (
         "break case catch classdef continue do else elseif end end_try_catch end_unwind_protect endclassdef "
@@ -34,40 +35,46 @@ class Octave(ArrayPrinter):
         "not": "~({0})",
         "zeros": "zeros({0}, 1)",
         "uniform": "rand()",
+        "matrix": "reshape({0}, {1}, {1})",
+        "table": "{prefix}_table({0})",
         **DOUBLE_PRECISION,
         "inf": "Inf",
         "nan": "NaN",
         "pi": "pi",
     }
 
-    def element(self, array: str, index: Any) -> str:
+    def element(self, array: str, index: ast.expr) -> str:
         return f"{array}({self.text(shifted(index, 1))})"
 
-    def _range(self, low: Any, high: Any) -> str:
+    def _range(self, low: ast.expr, high: ast.expr) -> str:
         return f"{self.text(low, 6)}:{self.text(shifted(high, -1), 6)}"
 
-    def span(self, low: Any, high: Any) -> str:
+    def span(self, low: ast.expr, high: ast.expr) -> str:
         return f"{{}} = ({self._range(low, high)})';"
 
-    def require(self, condition: Any, message: str) -> list[str]:
-        return [f"if ~all({self.text(condition)})", f"  error('{message}');", "end"]
+    def require(self, condition: ast.expr, message: str) -> list[str]:
+        literal = message.replace("'", "''")
+        return [f"if ~all({self.text(condition)})", f"  error('{literal}');", "end"]
 
-    def perform(self, call: Any) -> list[str]:
+    def perform(self, call: ast.expr) -> list[str]:
         return [self.text(call) + ";"]
 
-    def assign(self, target: Any, value: Any) -> list[str]:
+    def assign(self, target: ast.expr, value: ast.expr) -> list[str]:
         is_cut = self.is_integer(target) and not self.is_integer(value)
         return [f"{self.text(target)} = " + (f"floor({self.text(value)});" if is_cut else f"{self.text(value)};")]
 
-    def loop(self, index: str, low: Any, high: Any, body: Sequence[Any]) -> list[str]:
+    def loop(self, index: str, low: ast.expr, high: ast.expr, body: Sequence[ast.stmt]) -> list[str]:
         return [f"for {self.name(index)} = {self._range(low, high)}", *self.indent(self.statements(body)), "end"]
 
-    def give(self, value: Any) -> list[str]:
-        size = self.function.size
-        text = f"reshape({self.text(value)}, {size}, {size})" if self.function.kind == "Matrix" else self.text(value)
-        return [f"output = {text};", *["return;"] * (value is not getattr(self.function.body[-1], "value", None))]
+    def give(self, value: ast.expr) -> list[str]:
+        output = f"output = {self.returned(value)};"
+        return [output] if self.function.ends_with(value) else [output, "return;"]
 
-    def branch(self, node: Any) -> list[str]:
+    def with_plan(self, prelude: str, numbers: Sequence[Natural]) -> str:
+        # MATLAB allows no statement after a script's first function.
+        return prelude.replace("\nfunction ", f"\n{self.plan_list(numbers)}\n\nfunction ", 1)
+
+    def branch(self, node: ast.If | ast.While) -> list[str]:
         test = self.text(node.test).replace(" & ", " && ").replace(" | ", " || ")
         lines = [f"{'if' if isinstance(node, ast.If) else 'while'} {test}", *self.indent(self.statements(node.body))]
         return lines + (["else", *self.indent(self.statements(node.orelse))] if node.orelse else []) + ["end"]
@@ -77,7 +84,8 @@ class Octave(ArrayPrinter):
         names = [self.name(argument.name) for argument in function.arguments]
         lines = [f"{self.name(length)} = numel({self.name(array)});" for length, array in function.lengths.items()]
         for name, argument in zip(names, function.arguments, strict=True) if function.is_public else ():
-            lines += [f"{name} = double({name}(:));"] * (argument.length is not None)
+            # Integer types would round every operation that they meet.
+            lines.append(f"{name} = double({name}{'' if argument.length is None else '(:)'});")
             if length := self.required_length(argument):
                 lines += [f"if numel({name}) ~= {length}", f"  error('{name} has the wrong length');", "end"]
         if "mapped" in function.marks:
@@ -88,5 +96,5 @@ class Octave(ArrayPrinter):
                 "  return;",
                 "end",
             ]
-        head = f"function {'output = ' * (function.kind != 'None')}{own}({', '.join(names)})"
+        head = f"function {'' if function.kind == 'None' else 'output = '}{own}({', '.join(names)})"
         return [head, *self.indent([*self.comment(function.summary), *lines, *self.statements(function.body)]), "end"]

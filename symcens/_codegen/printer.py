@@ -4,55 +4,21 @@ from __future__ import annotations
 
 import ast
 import functools
+import math
 import re
 import textwrap
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from fractions import Fraction
+from typing import ClassVar
 
+from symcens._base.values import Natural
 from symcens._codegen.formulas import Unsupported
+from symcens._codegen.function import Argument, Function, called_by, comment_in
 
 _LEVELS = {ast.Add: 5, ast.Sub: 5, ast.Mult: 6, ast.Div: 6, ast.Pow: 8}
-_SIGNS: dict[Any, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_SIGNS: dict[type[ast.AST], str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _SIGNS |= {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.And: "and", ast.Or: "or"}
 ATOM = 10
-
-
-class Argument(NamedTuple):
-    """`kind` is "real", "int", "Vector" or "Counts". An array's `length` is a name, a number or None."""
-
-    name: str
-    kind: str
-    length: Any
-
-
-def _annotation(node: Any) -> tuple[str, Any]:
-    if node is None:
-        return "real", None
-    return (
-        (ast.unparse(node.value), ast.literal_eval(node.slice))
-        if isinstance(node, ast.Subscript)
-        else (ast.unparse(node), None)
-    )
-
-
-class Function:
-    """One function of the description."""
-
-    def __init__(self, node: ast.FunctionDef, count: int) -> None:
-        self.node, self.name, self.marks = node, node.name, set(map(ast.unparse, node.decorator_list))
-        self.is_public = "public" in self.marks
-        self.arguments = [Argument(a.arg, *_annotation(a.annotation)) for a in node.args.args]
-        self.arguments += [Argument(f"theta{k}", "real", None) for k in range(count if node.args.vararg else 0)]
-        self.kind, self.size = _annotation(node.returns)
-        self.lengths = {a.length: a.name for a in self.arguments if isinstance(a.length, str)}
-        comments = 0
-        while isinstance(first := node.body[comments], ast.Expr) and isinstance(first.value, ast.Constant):
-            comments += 1
-        self.summary = " ".join(each.value.value for each in node.body[:comments])  # type: ignore[attr-defined]
-        self.body = node.body[comments:]
-        self.calls = [ast.unparse(each.func) for each in ast.walk(node) if isinstance(each, ast.Call)]
-        loops = {ast.unparse(each.target) for each in ast.walk(node) if isinstance(each, ast.For | ast.AnnAssign)}
-        self.integers = loops | self.lengths.keys() | {a.name for a in self.arguments if a.kind == "int"}
 
 
 class Printer:
@@ -63,6 +29,9 @@ class Printer:
     CALLS: ClassVar[dict[str, str]]
     SIGNS: ClassVar[dict[str, str]] = {}
     KEYWORDS: ClassVar[str]
+    # A list of numbers with a name, and what ends each of its lines but the last.
+    LIST: ClassVar[str]
+    CONTINUATION: ClassVar[str] = ""
     INDENT: ClassVar[str] = "    "
     GAP: ClassVar[str] = "\n\n"
 
@@ -70,7 +39,7 @@ class Printer:
         self.prefix, self.parameters = prefix, list(parameters)
         self.functions = {node.name: Function(node, len(parameters)) for node in nodes}
         self.function: Function
-        self.index: tuple[str, Any, Any] | None = None
+        self.index: tuple[str, ast.expr, ast.expr] | None = None
 
     @classmethod
     @functools.cache
@@ -116,7 +85,7 @@ class Printer:
         """Lines one level deeper."""
         return [self.INDENT + line for line in lines]
 
-    def is_integer(self, node: Any) -> bool:
+    def is_integer(self, node: ast.expr) -> bool:
         """Whether the language would take the expression for an integer."""
         if isinstance(node, ast.BinOp):
             return not isinstance(node.op, ast.Div) and self.is_integer(node.left) and self.is_integer(node.right)
@@ -124,48 +93,68 @@ class Printer:
             return self.is_integer(node.operand)
         return isinstance(getattr(node, "value", None), int) or getattr(node, "id", None) in self.function.integers
 
-    def text(self, node: Any, level: int = 0) -> str:
+    def text(self, node: ast.expr, level: int = 0) -> str:
         """An expression, in brackets if it binds less tightly than `level`."""
         text, own = self.expression(node)
         return f"({text})" if own < level else text
 
-    def sign(self, operator: Any) -> str:
+    def sign(self, operator: ast.AST) -> str:
         """An operator."""
         return self.SIGNS.get(_SIGNS[type(operator)], _SIGNS[type(operator)])
 
-    def expression(self, node: Any) -> tuple[str, int]:
+    def expression(self, node: ast.expr) -> tuple[str, int]:
         """An expression, and how tightly it binds."""
-        if isinstance(node, ast.Constant):
-            return repr(node.value), ATOM
-        if isinstance(node, ast.Name):
-            return self.CALLS[node.id] if node.id in ("inf", "nan", "pi") else self.name(node.id), ATOM
-        if isinstance(node, ast.Subscript):
-            return self.element(self.text(node.value), node.slice), ATOM
+        match node:
+            case ast.Constant(value):
+                return repr(value), ATOM
+            case ast.Name(name):
+                return self.CALLS[name] if name in ("inf", "nan", "pi") else self.name(name), ATOM
+            case ast.Subscript(array, index):
+                return self.element(self.text(array), index), ATOM
+            case ast.UnaryOp() | ast.BinOp():
+                return self._operation(node)
+            case ast.Compare(left, [relation], [right]):
+                return f"{self.text(left, 5)} {self.sign(relation)} {self.text(right, 5)}", 4
+            case ast.BoolOp(join, parts):
+                return f" {self.sign(join)} ".join(self.text(part, 4) for part in parts), 2
+            case ast.Call(ast.Name(name), arguments):
+                return self.call(name, arguments), ATOM
+        raise Unsupported(f"The description holds an expression that no printer knows: {ast.unparse(node)}.")
+
+    def _operation(self, node: ast.UnaryOp | ast.BinOp) -> tuple[str, int]:
         if isinstance(node, ast.UnaryOp):
             if isinstance(node.op, ast.Not):
                 return self.CALLS["not"].format(self.text(node.operand)), 3
             return "-" + self.text(node.operand, 8 if isinstance(node.operand, ast.UnaryOp) else 7), 6
-        if isinstance(node, ast.BinOp):
-            level = _LEVELS[type(node.op)]
-            right = self.text(node.right, ATOM if level == 8 or isinstance(node.right, ast.UnaryOp) else level + 1)
-            space = "" if level == 8 else " "
-            return (
-                f"{self.text(node.left, ATOM if level == 8 else level)}{space}{self.sign(node.op)}{space}{right}",
-                level,
-            )
-        if isinstance(node, ast.Compare):
-            return (f"{self.text(node.left, 5)} {self.sign(node.ops[0])} {self.text(node.comparators[0], 5)}", 4)
-        if isinstance(node, ast.BoolOp):
-            return f" {self.sign(node.op)} ".join(self.text(value, 4) for value in node.values), 2
-        return self.call(node.func.id, node.args), ATOM
+        level = _LEVELS[type(node.op)]
+        if isinstance(node.op, ast.Pow):
+            return f"{self.text(node.left, ATOM)}{self.sign(node.op)}{self.text(node.right, ATOM)}", level
+        right = self.text(node.right, ATOM if isinstance(node.right, ast.UnaryOp) else level + 1)
+        return f"{self.text(node.left, level)} {self.sign(node.op)} {right}", level
 
-    def arguments(self, nodes: Sequence[Any]) -> list[str]:
+    def number(self, value: Natural) -> str:
+        """A number of a plan's list."""
+        return self.CALLS["inf"] if value == math.inf else repr(float(value) if isinstance(value, Fraction) else value)
+
+    def plan_list(self, numbers: Sequence[Natural]) -> str:
+        """The definition of <prefix>_plan."""
+        lines = self.indent(
+            textwrap.wrap(", ".join(map(self.number, numbers)), 100, break_long_words=False, break_on_hyphens=False)
+        )
+        rows = "".join(f"{self.CONTINUATION}\n{line}" for line in lines)
+        return self.LIST.format(name=f"{self.prefix}_plan", rows=rows, count=len(numbers))
+
+    def with_plan(self, prelude: str, numbers: Sequence[Natural]) -> str:
+        """The top of the file, with a plan's list."""
+        return f"{prelude}{self.GAP[1:]}{self.plan_list(numbers)}\n"
+
+    def arguments(self, nodes: Sequence[ast.expr]) -> list[str]:
         """The arguments of a call."""
         return [
             text for node in nodes for text in (self.parameters if isinstance(node, ast.Starred) else [self.text(node)])
         ]
 
-    def call(self, name: str, nodes: Sequence[Any]) -> str:
+    def call(self, name: str, nodes: Sequence[ast.expr]) -> str:
         """A call of a primitive, or of a function of the description."""
         if name in self.CALLS:
             return self.CALLS[name].format(*self.arguments(nodes), prefix=self.prefix)
@@ -175,63 +164,71 @@ class Printer:
             )
         return f"{self.function_name(name)}({', '.join(self.arguments(nodes))})"
 
-    def statements(self, nodes: Sequence[Any]) -> list[str]:
+    def statements(self, nodes: Sequence[ast.stmt]) -> list[str]:
         """A block."""
         return [line for node in nodes for line in self.statement(node)]
 
-    def statement(self, node: Any) -> list[str]:
+    def statement(self, node: ast.stmt) -> list[str]:
         """One statement."""
-        if isinstance(node, ast.Expr):
-            value: Any = node.value
-            if isinstance(value, ast.Constant):
-                return self.comment(str(value.value))
-            return (
-                self.require(value.args[0], value.args[1].value) if value.func.id == "require" else self.perform(value)
-            )
-        if isinstance(node, ast.AnnAssign | ast.Assign):
-            return self.assign(node.target if isinstance(node, ast.AnnAssign) else node.targets[0], node.value)
-        if isinstance(node, ast.AugAssign):
-            return self.accumulate(node.target, node.value)
-        if isinstance(node, ast.For):
-            span: Any = node.iter
-            return (self.each if span.func.id == "each" else self.loop)(ast.unparse(node.target), *span.args, node.body)  # type: ignore[call-arg]
-        if isinstance(node, ast.Return):
-            return self.give(node.value)
-        return self.branch(node)
+        if (text := comment_in(node)) is not None:
+            return self.comment(text)
+        match node:
+            case ast.Expr(ast.Call(ast.Name("require"), [condition, ast.Constant(message)])):
+                return self.require(condition, str(message))
+            case ast.Expr(call):
+                return self.perform(call)
+            case ast.Assign([target], value) | ast.AnnAssign(target, _, ast.expr() as value):
+                return self.assign(target, value)
+            case ast.AugAssign(target, ast.Add(), value):
+                return self.accumulate(target, value)
+            case ast.For(ast.Name(index), ast.Call(_, [low, high]) as span, body):
+                return (self.each if called_by(span) == "each" else self.loop)(index, low, high, body)
+            case ast.Return(ast.expr() as value):
+                return self.give(value)
+            case ast.If() | ast.While():
+                return self.branch(node)
+        raise Unsupported(f"The description holds a statement that no printer knows: {ast.unparse(node)}.")
 
-    def accumulate(self, target: Any, value: Any) -> list[str]:
+    def returned(self, value: ast.expr) -> str:
+        """The value of a return, in the shape that the function promises."""
+        kind, text = self.function.kind, self.text(value)
+        if kind in ("Matrix", "Table"):
+            return self.CALLS[kind.lower()].format(text, self.function.size, prefix=self.prefix)
+        return text
+
+    def accumulate(self, target: ast.expr, value: ast.expr) -> list[str]:
         """target += value."""
         return self.assign(target, ast.BinOp(target, ast.Add(), value))
 
-    def each(self, index: str, low: Any, high: Any, body: Sequence[Any]) -> list[str]:
+    def each(self, index: str, low: ast.expr, high: ast.expr, body: Sequence[ast.stmt]) -> list[str]:
         """A loop whose turns are independent."""
         return self.loop(index, low, high, body)
 
-    def element(self, array: str, index: Any) -> str:
+    def element(self, array: str, index: ast.expr) -> str:
         """An entry of an array."""
         return f"{array}[{self.text(index)}]"
 
-    def require(self, condition: Any, message: str) -> list[str]:
+    def require(self, condition: ast.expr, message: str) -> list[str]:
         """Fail with the message unless the condition holds."""
         raise NotImplementedError
 
-    def perform(self, call: Any) -> list[str]:
+    def perform(self, call: ast.expr) -> list[str]:
         """A call for its checks alone."""
         return [self.text(call)]
 
-    def assign(self, target: Any, value: Any) -> list[str]:
+    def assign(self, target: ast.expr, value: ast.expr) -> list[str]:
         """target = value."""
         raise NotImplementedError
 
-    def loop(self, index: str, low: Any, high: Any, body: Sequence[Any]) -> list[str]:
+    def loop(self, index: str, low: ast.expr, high: ast.expr, body: Sequence[ast.stmt]) -> list[str]:
         """A loop from low up to, but not including, high."""
         raise NotImplementedError
 
-    def give(self, value: Any) -> list[str]:
+    def give(self, value: ast.expr) -> list[str]:
         """A return."""
         raise NotImplementedError
 
-    def branch(self, node: Any) -> list[str]:
+    def branch(self, node: ast.If | ast.While) -> list[str]:
         """An if or a while."""
         raise NotImplementedError
 
@@ -251,7 +248,7 @@ class Printer:
 class ArrayPrinter(Printer):
     """A language with vector operations, in which the index of an `each` loop is a vector."""
 
-    def span(self, low: Any, high: Any) -> str:
+    def span(self, low: ast.expr, high: ast.expr) -> str:
         """The vector of whole numbers from low up to, but not including, high."""
         raise NotImplementedError
 
@@ -259,22 +256,22 @@ class ArrayPrinter(Printer):
         """The length that the current function must check an argument for, or None if any will do."""
         function = self.function
         is_point = argument == function.arguments[0] and bool({"mapped", "elementwise"} & function.marks)
-        if not function.is_public or is_point or function.lengths.get(argument.length) == argument.name:
+        if not function.is_public or is_point or function.lengths.get(str(argument.length)) == argument.name:
             return None
         return self.name(argument.length) if isinstance(argument.length, str) else argument.length or 1
 
-    def each(self, index: str, low: Any, high: Any, body: Sequence[Any]) -> list[str]:
+    def each(self, index: str, low: ast.expr, high: ast.expr, body: Sequence[ast.stmt]) -> list[str]:
         self.index = (index, low, high)
         lines = self.statements(body)
         self.index = None
         is_used = any(re.search(rf"\b{self.name(index)}\b", line) for line in lines)
-        return [self.span(low, high).format(self.name(index))] * is_used + lines
+        return [self.span(low, high).format(self.name(index)), *lines] if is_used else lines
 
-    def accumulate(self, target: Any, value: Any) -> list[str]:
+    def accumulate(self, target: ast.expr, value: ast.expr) -> list[str]:
         return super().accumulate(target, ast.Call(ast.Name("total_of"), [value], []))
 
 
-def shifted(node: Any, by: int) -> Any:
+def shifted(node: ast.expr, by: int) -> ast.expr:
     """The expression plus a whole number, with constants folded."""
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub) and isinstance(node.right, ast.Constant):
         node, by = node.left, by + int(str(node.right.value)) * (1 if isinstance(node.op, ast.Add) else -1)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Sequence
-from typing import Any
 
 from symcens._codegen.printer import DOUBLE_PRECISION, ELEMENTARY, ArrayPrinter, same_calls, shifted
 
@@ -13,6 +12,7 @@ class R(ArrayPrinter):
     """Base R."""
 
     TEMPLATE, COMMENT, INDENT = "r", "#", "  "
+    LIST = "{name} <- c({rows}\n)"
     SIGNS = {"**": "^", "and": "&", "or": "|"}
     KEYWORDS = (
         "if else repeat while function for in next break TRUE FALSE NULL Inf NaN NA NA_integer_ NA_real_ "
@@ -35,40 +35,40 @@ class R(ArrayPrinter):
         "not": "!(({0}) %in% TRUE)",
         "zeros": "numeric({0})",
         "uniform": "runif(1)",
+        "matrix": "matrix({0}, {1})",
+        "table": "{prefix}_table({0})",
         **DOUBLE_PRECISION,
         "inf": "Inf",
         "nan": "NaN",
         "pi": "pi",
     }
 
-    def element(self, array: str, index: Any) -> str:
+    def element(self, array: str, index: ast.expr) -> str:
         return super().element(array, shifted(index, 1))
 
-    def _range(self, low: Any, high: Any) -> str:
+    def _range(self, low: ast.expr, high: ast.expr) -> str:
         if getattr(low, "value", None) == 0:
             return f"seq_len({self.text(high)}) - 1"
         return f"seq_len(max(0, {self.text(ast.BinOp(high, ast.Sub(), low))})) + {self.text(shifted(low, -1), 6)}"
 
-    def span(self, low: Any, high: Any) -> str:
+    def span(self, low: ast.expr, high: ast.expr) -> str:
         return "{} <- " + self._range(low, high)
 
-    def require(self, condition: Any, message: str) -> list[str]:
+    def require(self, condition: ast.expr, message: str) -> list[str]:
         return [f'if (!isTRUE(all({self.text(condition)}))) stop("{message}")']
 
-    def assign(self, target: Any, value: Any) -> list[str]:
+    def assign(self, target: ast.expr, value: ast.expr) -> list[str]:
         is_cut = self.is_integer(target) and not self.is_integer(value)
         return [f"{self.text(target)} <- " + (f"floor({self.text(value)})" if is_cut else self.text(value))]
 
-    def loop(self, index: str, low: Any, high: Any, body: Sequence[Any]) -> list[str]:
+    def loop(self, index: str, low: ast.expr, high: ast.expr, body: Sequence[ast.stmt]) -> list[str]:
         return [f"for ({self.name(index)} in {self._range(low, high)}) {{", *self.indent(self.statements(body)), "}"]
 
-    def give(self, value: Any) -> list[str]:
-        text = (
-            f"matrix({self.text(value)}, {self.function.size})" if self.function.kind == "Matrix" else self.text(value)
-        )
-        return [text if value is getattr(self.function.body[-1], "value", None) else f"return({text})"]
+    def give(self, value: ast.expr) -> list[str]:
+        text = self.returned(value)
+        return [text if self.function.ends_with(value) else f"return({text})"]
 
-    def branch(self, node: Any) -> list[str]:
+    def branch(self, node: ast.If | ast.While) -> list[str]:
         lines = [
             f"{'if' if isinstance(node, ast.If) else 'while'} (isTRUE({self.text(node.test)})) {{",
             *self.indent(self.statements(node.body)),
@@ -82,11 +82,13 @@ class R(ArrayPrinter):
         for name, argument in zip(names, function.arguments, strict=True):
             if length := self.required_length(argument):
                 lines.append(f'if (length({name}) != {length}) stop("{name} has the wrong length")')
+            if function.is_public:
+                # A product of R's integers overflows to NA.
+                lines.append(f"{name} <- {name} + 0")
         if "mapped" in function.marks:
-            lines.append(
-                f"if (length({names[0]}) != 1) return(vapply({names[0]}, {own}, 0, {', '.join(names[1:])}))".replace(
-                    ", ))", "))"
-                )
-            )
-        body = [*lines, *self.statements(function.body), *["invisible()"] * (function.kind == "None")]
+            mapped = ", ".join([names[0], own, "0", *names[1:]])
+            lines.append(f"if (length({names[0]}) != 1) return(vapply({mapped}))")
+        body = [*lines, *self.statements(function.body)]
+        if function.kind == "None":
+            body.append("invisible()")
         return [*self.comment(function.summary), f"{own} <- function({', '.join(names)}) {{", *self.indent(body), "}"]

@@ -20,9 +20,6 @@ from symcens._numeric.laws import Law, OrderLaw, RankLaw, TypeIILaw
 from symcens._numeric.mixtures import MixedLaw, MovedLaw
 from symcens._numeric.routes import quadrature_route
 
-# Up to this many units, or the square of the failures, the mixture is written in the ranks of one full sample.
-_RANKED_UNITS = 2_000
-
 
 def failures_by_differences(ar: Arithmetic, gammas: Array, z: Number) -> Array:
     """P(j failures by z) for each j below m, whatever n is: divided differences of exp(-gamma z), which cancel."""
@@ -43,6 +40,11 @@ def failures_by_differences(ar: Arithmetic, gammas: Array, z: Number) -> Array:
                 return ar.array([max(chance, 0 * chance) for chance in chances])
         extra *= 2
     raise Doubt("the chances of the failures by a clock time cancel too far")
+
+
+def _needs_one_sample(n: int, r: int) -> bool:
+    """Whether the ranks of one full sample, at n steps for a density, are cheaper than a mixture, at r^2."""
+    return n <= max(2_000, r * r)
 
 
 def _rank_of(ar: Arithmetic, n: int, units: int, s: int) -> Array:
@@ -78,7 +80,7 @@ class Survivors:
             (int(self.units[j]), r - j, self.chances[j] / total) for j in np.flatnonzero(self.chances[:r] > 0).tolist()
         ]
         n = states[0][0]
-        if n > max(_RANKED_UNITS, r * r):
+        if not _needs_one_sample(n, r):
             kind = TypeIILaw if is_intensity else OrderLaw
             return self._moved(MixedLaw([(chance, kind(units, s)) for units, s, chance in states]), total)
         weights = ar.full(n, 0)

@@ -1,6 +1,7 @@
 """Run calls of generated functions in their own language, and return the numbers."""
 
 import os
+import random
 import shutil
 import subprocess
 
@@ -10,7 +11,7 @@ import pytest
 
 TOOLS = {"r": "Rscript", "c": "gcc", "octave": "octave-cli"}
 COUNTED = ("information", "duration", "cost", "sample", "sample_from")
-BUFFERED = ("information", "score", "hessian", "sample", "sample_from")
+BUFFERED = ("information", "score", "hessian", "sample", "sample_from", "plan_information", "plan_sample")
 
 
 def need(language):
@@ -28,12 +29,15 @@ def _output(command):
 
 
 def _text(value, opening, closing):
-    return opening + ", ".join(map(repr, value)) + closing if isinstance(value, list) else repr(value)
+    text = opening + ", ".join(map(repr, value)) + closing if isinstance(value, list) else repr(value)
+    return text.replace("inf", "INFINITY" if closing == "}" else "Inf")
 
 
 def _python(source, prefix, calls, language):
     names = {}
     exec(compile(source, "generated.py", "exec"), names)
+    np.random.seed(1)
+    random.seed(1)
     results = []
     for name, arguments, _ in calls:
         try:
@@ -46,7 +50,7 @@ def _python(source, prefix, calls, language):
 
 def _c_call(prefix, name, arguments, size):
     texts, arrays = [], [k for k, value in enumerate(arguments) if isinstance(value, list)]
-    counted = [] if name.startswith("hybrid") else arrays[:1] if name == "cost" else arrays
+    counted = [] if name.startswith("hybrid") else arrays[:1] if name.endswith("cost") else arrays
     for place, value in enumerate(arguments):
         kind = "int" if place == 0 and name in COUNTED else "double"
         texts.append(_text(value, f"(const {kind}[]){{", "}"))
@@ -82,6 +86,7 @@ def run(language, source, prefix, calls, folder):
             "octave": "try, printf('%.17g ', {}); catch, printf('NaN'); end; printf('\\n');",
         }[language]
         script = folder / f"main{path.suffix}"
-        script.write_text(f"source('{path}');\n" + "\n".join(line.format(text) for text in texts) + "\n")
+        seed = "set.seed(1)" if language == "r" else "rand('state', 1)"
+        script.write_text(f"source('{path}'); {seed};\n" + "\n".join(line.format(text) for text in texts) + "\n")
         text = _output([TOOLS[language], *(["--norc", "--no-history"] if language == "octave" else []), script])
     return [np.array([float(word) for word in row.replace("NA", "nan").split()]) for row in text.splitlines()]
