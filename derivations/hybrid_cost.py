@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import mpmath
 import numpy as np
+from matplotlib.axes import Axes
 
 import symcens as sc
 from derivations.page import Page, printed, table_path
@@ -21,7 +22,7 @@ EQUATION_2_6 = (
 CONDITIONS = ["T >= scale", "shape*(n - r + 1) > 1"]
 
 
-def _figure(axes: Any) -> None:
+def _figure(axes: Sequence[Axes]) -> None:
     plans = (sc.HybridII("n", 10, 1.5), sc.HybridII(10, "r", 1.5), sc.HybridII(10, 7, "T"))
     for ax, plan, budget, values in zip(
         axes, plans, (260, 200, 200), (range(10, 19), None, np.linspace(0.5, 3, 26)), strict=True

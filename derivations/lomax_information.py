@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 import sympy as sp
+from matplotlib.axes import Axes
 from scipy import integrate
 
 import symcens as sc
@@ -65,7 +66,7 @@ def _results(out: Page) -> None:
     out.table(("removals, at shape 3 and scale 2", "by second derivatives", "by the hazard score"), rows)
 
 
-def _figure(axes: Any) -> None:
+def _figure(axes: Sequence[Axes]) -> None:
     for k in range(1, 6):
         plan = sc.Progressive.one_step("n", 5, k)
         quantity = sc.InformationAtLeast(_least("1", "2", 5), "scale") if k == 5 else "information"
@@ -85,7 +86,7 @@ def page() -> Page:
     _results(out)
     for number, alpha in ((1, 1), (3, 6)):
         out.text(f"## Table {number}", f"I(n) = β² I(β) at α = {alpha}, with all spare units withdrawn at failure k.")
-        path, params = table_path(f"lomax_information_table{number}"), {"shape": "alpha", "scale": 1}
+        path, params = table_path(f"lomax_information_table{number}"), {"shape": "alpha", "scale": "1"}
         out.checked(sc.check_table(path, LOMAX, "information", ONE_STEP, "scale", params=params), ["n"], "k", "m")
     out.text(
         "## Tables 2 and 4",
@@ -96,9 +97,11 @@ def page() -> Page:
     for row in printed("lomax_sample_size_tables2_4"):
         dist, m = LOMAX(row["alpha"], 1), int(row["m"])
         target = sc.InformationAtLeast(_least(row["alpha"], row["factor"], m), "scale")
-        n = sc.feasible(dist, sc.TypeII("n", m), target).smallest
+        n = int(sc.feasible(dist, sc.TypeII("n", m), target).intervals[0][0])
         best = sc.best_scheme(dist, n, m, "information", "scale")
-        rows.append((*row.values(), n, f"{math.comb(n - 1, m - 1):,}", f"`{best.plan}`" + ", proved" * best.proved))
+        rows.append(
+            (*row.values(), n, f"{math.comb(n - 1, m - 1):,}", f"`{best.plan}`" + (", proved" if best.proved else ""))
+        )
     out.table(("table", "α", "factor", "m", "printed n", "recomputed n", "schemes", "best of them"), rows)
     out.text(
         "The product form shows why Type-II censoring wins for every n and m: each factor rises with its number at "

@@ -6,10 +6,11 @@ import csv
 import hashlib
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+import symcens as sc
 from symcens._formulas.printing import markdown_steps
 
 FOLDER = Path(__file__).parent
@@ -44,29 +45,29 @@ class Page:
         """Add paragraphs."""
         self.blocks += paragraphs
 
-    def derivation(self, derived: Any, *headings: str) -> None:
+    def derivation(self, derived: sc.Derivation, *headings: str) -> None:
         """Add a derivation's last step and its conditions, after the steps whose headings begin like these."""
         steps = [step for step in derived.steps[:-1] if step.heading.startswith(headings)]
         self.blocks.append(markdown_steps([*steps, derived.steps[-1]], derived.conditions))
 
-    def verdict(self, claim: str, verdict: Any) -> None:
+    def verdict(self, claim: str, verdict: sc.Verdict) -> None:
         """Add a claim as it was typed, and what the checker says of it."""
         self.blocks.append(f"```text\n{claim}\n\n{verdict}\n```")
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], folded: str | None = None) -> None:
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], folded: str | None = None) -> None:
         """Add a table, folded under a title if one is given."""
         text = "\n".join("| " + " | ".join(map(str, row)) + " |" for row in (header, ["---"] * len(header), *rows))
         self.blocks.append(f"<details><summary>{folded}</summary>\n\n{text}\n\n</details>" if folded else text)
 
-    def checked(self, marked: Any, row: Sequence[str], column: str, fold: str | None = None) -> None:
+    def checked(self, marked: sc.TableVerdict, row: Sequence[str], column: str, fold: str | None = None) -> None:
         """Add a checked table: the printed value, then the recomputed one, in bold where they differ."""
         count = len(marked.cells)
         self.text(
             f"{count - len(marked.differing)} of {count} cells agree to their printed digits, rounded or truncated. "
             "A cell shows the printed value, then the recomputed one, in bold where they differ."
         )
-        for part in dict.fromkeys(cell.inputs.get(fold) for cell in marked.cells):
-            cells = [cell for cell in marked.cells if cell.inputs.get(fold) == part]
+        for part in dict.fromkeys(cell.inputs.get(fold or "") for cell in marked.cells):
+            cells = [cell for cell in marked.cells if cell.inputs.get(fold or "") == part]
             columns = list(dict.fromkeys(cell.inputs[column] for cell in cells))
             rows: dict[tuple[str, ...], dict[str, str]] = {}
             for cell in cells:
@@ -76,10 +77,12 @@ class Page:
             body = [(*key, *(values.get(name, "") for name in columns)) for key, values in rows.items()]
             self.table([*row, *(f"{column} = {name}" for name in columns)], body, fold and f"{fold} = {part}")
 
-    def figure(self, name: str, caption: str, draw: Callable[[Any], None], columns: int = 1, rows: int = 1) -> None:
+    def figure(
+        self, name: str, caption: str, draw: Callable[[Sequence[Axes]], None], columns: int = 1, rows: int = 1
+    ) -> None:
         """Add a figure. `draw` gets the flat list of its axes."""
         figure = Figure(figsize=(6.4 if columns == 1 else 4.2 * columns, 3.6 * rows), layout="constrained")
-        draw(figure.subplots(rows, columns, squeeze=False).ravel())
+        draw(list(figure.subplots(rows, columns, squeeze=False).flat))
         self.figures[FOLDER / "figures" / f"{name}.png"] = figure
         self.blocks.append(f"![{caption}](figures/{name}.png)")
 

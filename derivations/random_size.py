@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 
 import symcens as sc
 from derivations.page import Page, printed, table_path
+from symcens._plans.cost import Totals, prices_of, total_cost
 
 EXPONENTIAL = sc.family("exponential")
 COST = sc.Cost(setup=50, unit=30, salvage=10, time=35, variance=20, risk=10)
@@ -23,7 +25,7 @@ WHERE = [
 EQUATION_10 = "c0 + cu*EN - ps*(EN - m) + ct*B/rate + cv*D/rate^2 + cR*(1 - exp(-B))"
 
 
-def _figure(axes: Any) -> None:
+def _figure(axes: Sequence[Axes]) -> None:
     for ax, (rate, m) in zip(axes, itertools.product((0.5, 1), (5, 10, 15)), strict=True):
         for rule in ("first", "last", "even"):
             plan = sc.RandomSize(20, m, "p", rule)
@@ -32,12 +34,13 @@ def _figure(axes: Any) -> None:
         ax.set_title(f"θ = {rate}, m = {m}")
 
 
-def _simulated(dist: Any, plan: Any, seed: int) -> tuple[str, ...]:
+def _simulated(dist: sc.Distribution, plan: sc.RandomSize, seed: int) -> tuple[str, ...]:
     """Equation (10), its simulation, and the estimator of the paper's Algorithm 1."""
-    tests, rate = sc.simulate(dist, plan, 10_000, seed), dist.params["rate"]
+    tests, rate = sc.simulate(dist, plan, 10_000, seed), float(dist.params["rate"])
     units, mean, variance = tests.units.mean(), tests.durations.mean(), tests.durations.var()
-    theirs = COST.setup + COST.unit * units - COST.salvage * (units - plan.m) + COST.risk * -math.expm1(-mean)
-    theirs += COST.time * mean / rate + COST.variance * variance / rate**2
+    # Their estimator takes the duration as if the rate were 1, and then divides by the rate again.
+    parts = Totals(1.0, units, float(plan.m), mean / rate, variance / rate**2, lambda _: -math.expm1(-mean))
+    theirs = total_cost(prices_of(COST), parts)
     value, error = tests.expected_cost(COST)
     return f"{sc.expected_cost(dist, plan, COST):.2f}", f"{value:.1f} ± {error:.1f}", f"{theirs:.0f}"
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from scipy import special
 
 import symcens as sc
@@ -17,9 +18,9 @@ COST = sc.Cost(setup=50, unit=30, time=35)
 SCHEMES = ("3, 3, 0, 1, 0, 1, 0*9", "4, 2, 2, 0*12", "7, 0, 1, 0*12", "5, 2, 1, 0*12")
 
 
-def simulated_error(plan: Any, s: int, size: int, seed: int) -> tuple[float, float]:
+def simulated_error(plan: sc.BinomialRemovals, s: int, size: int, seed: int) -> tuple[float, float]:
     """The MSPE at θ = 1 under the default prior, and its standard error: both tests are simulated."""
-    dist, m, spare = RAYLEIGH(1), plan.m, plan.n - plan.m
+    dist, m, spare = RAYLEIGH(1), int(plan.m), int(plan.n) - int(plan.m)
     first, second = (sc.simulate(dist, plan, size, seed + k) for k in (0, 1))
     mean_at = np.polynomial.Chebyshev.interpolate(
         lambda chances: np.array([sc.moment(dist, sc.BinomialRemovals(plan.n, m, p), s) for p in chances]),
@@ -30,10 +31,11 @@ def simulated_error(plan: Any, s: int, size: int, seed: int) -> tuple[float, flo
     @functools.cache
     def posterior_mean(withdrawals: int, stays: int) -> float:
         if not withdrawals or not stays:
-            return float(mean_at(not stays))
+            return float(mean_at(0 if stays else 1))
         nodes, weights = special.roots_jacobi(20, stays - 1, withdrawals - 1)
         return float(mean_at((1 + nodes) / 2) @ weights / weights.sum())
 
+    assert first.removals is not None
     removed = np.cumsum(first.removals[:, :-1], axis=1)
     means = np.array(list(map(posterior_mean, removed[:, -1], (spare - removed).sum(axis=1))))
     total = ((1 + first.removals) * first.times**2).sum(axis=1)
@@ -41,7 +43,7 @@ def simulated_error(plan: Any, s: int, size: int, seed: int) -> tuple[float, flo
     return errors.mean(), errors.std() / size**0.5
 
 
-def _figure(axes: Any) -> None:
+def _figure(axes: Sequence[Axes]) -> None:
     chances = np.linspace(0, 1, 21)
     for row, (n, m, failures) in enumerate(((10, 5, (1, 3, 5)), (20, 10, (1, 5, 10)))):
         plans = [sc.BinomialRemovals(n, m, p) for p in chances]
@@ -72,7 +74,7 @@ def _tables(out: Page) -> None:
             "cost": sc.expected_cost(dist, plans[0], COST),
             "bias": found.bias,
         }
-        close += abs(found.mean / float(row["simulated_mean"]) - 1) < 0.01
+        close += 1 if abs(found.mean / float(row["simulated_mean"]) - 1) < 0.01 else 0
         groups = (", ".join(row[name] for name in names) for names in (("n1", "m1", "n2", "m2"), "abcd"))
         pairs = (f"{row['simulated_' + name]} / {round(value, 3) + 0:.3f}" for name, value in ours.items())
         rows.append((row["table"], row["rate"], *groups, row["s"], row["p"], *pairs))

@@ -6,7 +6,6 @@ import html
 import re
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import Any
 
 from symcens._base.values import show
 
@@ -15,7 +14,7 @@ _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
 
 
-def cell(value: Any) -> str:
+def cell(value: object) -> str:
     """One value of a table."""
     if value is None:
         return "-"
@@ -24,7 +23,7 @@ def cell(value: Any) -> str:
     return show(value) if isinstance(value, Fraction) else str(value)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Aligned columns of plain text."""
     lines = [list(header), *([cell(value) for value in row] for row in rows)]
     widths = [max(len(line[k]) for line in lines) for k in range(len(header))]

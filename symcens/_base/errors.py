@@ -4,10 +4,19 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 class SymcensError(ValueError):
-    """Bad input, or a result that cannot be given to the promised accuracy. The message names the cause."""
+    """Bad input, or a result that cannot be given to the promised accuracy. The message names the cause.
+
+    >>> sc.TypeII(3, 4)
+    Traceback (most recent call last):
+        ...
+    symcens.SymcensError: r = 4 must not exceed n = 3.
+    """
 
     __module__ = "symcens"
 
@@ -36,7 +45,8 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> SymcensError:
     return SymcensError(f"Unknown {what} {quoted(name)}.{hint} Choose from: {', '.join(known) or 'none'}.")
 
 
-def require(value: object, kind: type, what: str, example: str) -> None:
-    """Refuse an argument of the wrong type."""
+def require(value: object, kind: type[T], what: str, example: str) -> T:
+    """The argument, unless it has the wrong type."""
     if not isinstance(value, kind):
         raise SymcensError(f"{what} must be like {example}, not {quoted(value)}.")
+    return value

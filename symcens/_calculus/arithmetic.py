@@ -9,16 +9,19 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
 import gmpy2
 import mpmath
 import numpy as np
+from numpy.typing import ArrayLike
 
-Array = Any
-Number = Any
+# An array of floats, or of MPFR numbers as objects.
+Array: TypeAlias = np.ndarray
+# One number of either arithmetic.
+Number: TypeAlias = float | gmpy2.mpfr
 
 # The package's own mpmath context. Its precision is only ever set by `workprec`, under the package's lock.
 MP = mpmath.MPContext()
@@ -52,12 +55,12 @@ class Arithmetic:
         self.inf = math.inf if self.is_double else gmpy2.inf()
 
     @contextlib.contextmanager
-    def active(self) -> Iterator[Any]:
+    def active(self) -> Iterator[gmpy2.context]:
         """Compute at this precision. Overflow gives infinities, which the callers test for."""
         with np.errstate(all="ignore"), gmpy2.context(precision=self.bits) as context:
             yield context
 
-    def number(self, value: Number) -> Number:
+    def number(self, value: Number | Fraction) -> Number:
         """The nearest number of this arithmetic."""
         if isinstance(value, Fraction):
             value = gmpy2.mpq(value.numerator, value.denominator)
@@ -67,9 +70,9 @@ class Arithmetic:
             return np.float64(value if isinstance(value, float) else gmpy2.mpfr(value, 53))
         return gmpy2.mpfr(value, self.bits)
 
-    def array(self, values: Any) -> Array:
+    def array(self, values: ArrayLike | Fraction | Sequence[Number | Fraction]) -> Array:
         """The values as an array of at least one dimension."""
-        values = np.atleast_1d(values)
+        values = np.atleast_1d(np.asarray(values))
         if self.is_double and values.dtype != object:
             return values.astype(float, copy=False)
         with np.errstate(all="ignore"):
@@ -78,7 +81,7 @@ class Arithmetic:
             converted = np.frompyfunc(self.number, 1, 1)(values)
         return converted.astype(float) if self.is_double else converted
 
-    def full(self, shape: Any, value: Number) -> Array:
+    def full(self, shape: int | Sequence[int], value: Number) -> Array:
         """An array that repeats one value."""
         return np.full(shape, self.number(value), dtype=float if self.is_double else object)
 
@@ -106,7 +109,7 @@ def for_digits(digits: float) -> Arithmetic:
     return multiple(math.ceil(digits * math.log2(10)) + GUARD_BITS + 10)
 
 
-def to_mpmath(value: Number, context: Any = MP) -> Any:
+def to_mpmath(value: gmpy2.mpfr, context: mpmath.MPContext = MP) -> mpmath.mpf:
     """An MPFR number as an mpmath number, without rounding."""
     if not gmpy2.is_finite(value):
         return context.mpf(float(value))
@@ -114,7 +117,7 @@ def to_mpmath(value: Number, context: Any = MP) -> Any:
     return context.make_mpf(mpmath.libmp.from_man_exp(int(mantissa), int(exponent)))
 
 
-def from_mpmath(value: Any) -> Number:
+def from_mpmath(value: mpmath.mpf) -> gmpy2.mpfr:
     """An mpmath number at the active precision. A complex one is NaN."""
     if not hasattr(value, "_mpf_"):
         return from_mpmath(value.real) if value.imag == 0 else gmpy2.nan()
@@ -126,7 +129,7 @@ def from_mpmath(value: Any) -> Number:
     return gmpy2.mul_2exp(number, exponent) if exponent >= 0 else gmpy2.div_2exp(number, -exponent)
 
 
-def through_mpmath(function: Callable[..., Any]) -> Callable[..., Number]:
+def through_mpmath(function: Callable[..., mpmath.mpf]) -> Callable[..., Number]:
     """A function of mpmath numbers as one of MPFR numbers, at the active precision. A failure is NaN."""
 
     def converted(*arguments: Number) -> Number:

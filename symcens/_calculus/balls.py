@@ -7,23 +7,25 @@ two precisions agree that it is zero. A bound of infinity or NaN means that noth
 from __future__ import annotations
 
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
 import gmpy2
 import numpy as np
 import sympy as sp
 
-from symcens._calculus.arithmetic import Arithmetic, Array, multiple
+from symcens._calculus.arithmetic import Arithmetic, Array, Number, multiple
 from symcens._calculus.functions import LogAbs
 from symcens._calculus.library import CONSTANTS, LIBRARY, SLOPES
 
-Ball = tuple[Array, Array]
+Ball: TypeAlias = tuple[Array, Array]
+# What a formula is evaluated at: points, or one number.
+Input: TypeAlias = Array | Number | Fraction
 
 # An argument this near to a step of sign or floor is taken to be on it.
 _ON_THE_STEP = gmpy2.exp2(-1500)
 
 
-def given(ar: Arithmetic, value: Any) -> Ball:
+def given(ar: Arithmetic, value: Input) -> Ball:
     """An input. An array's entries are exact, unless this arithmetic has to round them."""
     if isinstance(value, np.ndarray):
         rounded = ar.array(value)
@@ -39,7 +41,7 @@ def given(ar: Arithmetic, value: Any) -> Ball:
     return ar.full(1, number), ar.full(1, 0 if is_exact else ar.eps * abs(number) + ar.tiny)
 
 
-def constant(ar: Arithmetic, atom: Any) -> Ball:
+def constant(ar: Arithmetic, atom: sp.Expr) -> Ball:
     """A SymPy number."""
     if atom.is_Rational:
         return given(ar, Fraction(atom.p, atom.q))
@@ -75,7 +77,7 @@ def power(ar: Arithmetic, a: Ball, b: Ball) -> Ball:
     return value, error
 
 
-def value_of(ar: Arithmetic, function: Any, arguments: list[Array]) -> Array:
+def value_of(ar: Arithmetic, function: sp.FunctionClass, arguments: list[Array]) -> Array:
     """A library function's value, with no bound."""
     entry = LIBRARY[function]
     if ar.is_double and entry.double is not None:
@@ -87,7 +89,7 @@ def value_of(ar: Arithmetic, function: Any, arguments: list[Array]) -> Array:
     return ar.array(result) if ar.is_double else result
 
 
-def apply(ar: Arithmetic, function: Any, arguments: list[Ball]) -> Ball:
+def apply(ar: Arithmetic, function: sp.FunctionClass, arguments: list[Ball]) -> Ball:
     """A library function."""
     value = value_of(ar, function, [argument[0] for argument in arguments])
     point, error = arguments[0]
@@ -107,7 +109,7 @@ def apply(ar: Arithmetic, function: Any, arguments: list[Ball]) -> Ball:
     return value, _response(ar, function, arguments, value) + rounding
 
 
-def _response(ar: Arithmetic, function: Any, arguments: list[Ball], value: Array) -> Array:
+def _response(ar: Arithmetic, function: sp.FunctionClass, arguments: list[Ball], value: Array) -> Array:
     """How far the arguments' errors move the value, measured by moving them 64 times as far."""
     moved, usable = [], np.array(True)
     for place, (point, error) in enumerate(arguments):

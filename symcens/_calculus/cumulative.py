@@ -32,7 +32,7 @@ class Cumulative:
     ) -> None:
         self._ar, self._function, self._rule = ar, function, rule(ar)
         self._floor, self._ceiling = floor, ceiling
-        self._values: Array = None
+        self._values = ar.array([])
         self._low = self._high = ar.array([])
         with ar.active():
             points = ar.array(edges)
@@ -60,7 +60,7 @@ class Cumulative:
         sizes = abs(values) @ weights
         error = 2 * self._rule.roughness(values) + 8 * self._ar.eps * sizes
         sums = np.stack([values @ weights, sizes, error]) * ((high - low) / 2)
-        if self._values is not None:
+        if self._values.size:
             values, sums = np.concatenate([self._values, values], 1), np.concatenate([self._sums, sums], 2)
         low, high = np.concatenate([self._low, low]), np.concatenate([self._high, high])
         self._keep(np.argsort(low, kind="stable"), low, high, values, sums)

@@ -6,13 +6,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import gmpy2
 import mpmath
 
 from symcens._base.errors import Doubt, SymcensError
-from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Number, for_digits, multiple, to_mpmath
+from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, Number, for_digits, multiple, to_mpmath
 
 T = TypeVar("T")
 # A number as users receive it: a float, or with `digits` an mpmath number.
@@ -24,7 +24,7 @@ _ATTEMPTS = 5
 _ZERO = gmpy2.mpfr(0)
 
 
-def _mpfr(value: Any) -> Number:
+def _mpfr(value: Number | Fraction) -> gmpy2.mpfr:
     if isinstance(value, Fraction):
         return gmpy2.mpfr(gmpy2.mpq(value.numerator, value.denominator))
     return value if isinstance(value, gmpy2.mpfr) else gmpy2.mpfr(float(value))
@@ -47,8 +47,8 @@ class Estimate:
     """
 
     exact: Fraction = Fraction(0)
-    rest: Number = _ZERO
-    error: Number = _ZERO
+    rest: gmpy2.mpfr = _ZERO
+    error: gmpy2.mpfr = _ZERO
 
     @classmethod
     def near(cls, value: Number, error: Number) -> Estimate:
@@ -72,12 +72,12 @@ class Estimate:
         return bool(gmpy2.is_infinite(self.rest))
 
     @property
-    def value(self) -> Number:
+    def value(self) -> gmpy2.mpfr:
         """The number, rounded."""
         return _mpfr(self.exact) + self.rest
 
     @property
-    def radius(self) -> Number:
+    def radius(self) -> gmpy2.mpfr:
         """The error of `value`."""
         return self.error + _rounding(_mpfr(self.exact))
 
@@ -128,7 +128,7 @@ def certify(compute: Callable[[Arithmetic], T], lacking: Callable[[T, float], fl
     wanted = _DOUBLE_DIGITS if digits is None else digits + 1
     ar = DOUBLES if digits is None else for_digits(wanted)
     doubts = 0
-    for _ in range(_ATTEMPTS + ar.is_double):
+    for _ in range(_ATTEMPTS + 1 if ar.is_double else _ATTEMPTS):
         try:
             with ar.active():
                 result = compute(ar)
@@ -138,7 +138,7 @@ def certify(compute: Callable[[Arithmetic], T], lacking: Callable[[T, float], fl
             cause = "it cannot be told from zero" if lost == math.inf else "its terms cancel too far"
         except Doubt as doubt:
             cause, lost = str(doubt), 0
-            doubts += not ar.is_double
+            doubts += 0 if ar.is_double else 1
             if doubts == 2:
                 break
         if ar.is_double:
@@ -151,11 +151,11 @@ def certify(compute: Callable[[Arithmetic], T], lacking: Callable[[T, float], fl
 class Matrix(mpmath.matrix):
     """An mpmath matrix that pickles, which mpmath's own does not."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[Matrix], tuple[list[list[mpmath.mpf]]]]:
         return Matrix, (self.tolist(),)
 
 
-def deliver(estimate: Estimate, digits: int | None, may_underflow: bool = False) -> Any:
+def deliver(estimate: Estimate, digits: int | None, may_underflow: bool = False) -> Result:
     """A certified estimate as users receive it: a float, or an mpmath number."""
     with gmpy2.context(precision=max(64, estimate.rest.precision, math.ceil(3.33 * (digits or 0)) + 20)):
         value = estimate.value
@@ -168,12 +168,12 @@ def deliver(estimate: Estimate, digits: int | None, may_underflow: bool = False)
     return float(value)
 
 
-def certified_number(compute: Callable[[Arithmetic], Estimate], digits: int | None) -> Any:
+def certified_number(compute: Callable[[Arithmetic], Estimate], digits: int | None) -> Result:
     """One number, good to `digits` or to 1e-10."""
     return deliver(certify(compute, lambda result, wanted: shortfall([result], wanted), digits), digits)
 
 
-def in_doubles(compute: Callable[[Arithmetic], Any]) -> Any:
+def in_doubles(compute: Callable[[Arithmetic], Array]) -> Array:
     """An array of doubles, computed again in 96 bits if doubles leave a doubt. A second doubt is the caller's."""
     try:
         with DOUBLES.active():

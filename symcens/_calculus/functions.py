@@ -5,11 +5,11 @@ They differentiate into one another, so a score is as stable as its log-density.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
 
-Expr = Any
+Expr: TypeAlias = sp.Expr
 
 
 class Real(sp.Function):

@@ -5,9 +5,10 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gmpy2 as g
+import mpmath
 import numpy as np
 import sympy as sp
 from scipy import special
@@ -68,7 +69,7 @@ def _phi(u: Number) -> Number:
 
 
 @through_mpmath
-def _log_phi_far(u: Any) -> Any:
+def _log_phi_far(u: mpmath.mpf) -> mpmath.mpf:
     if MP.mag(u) > MP.prec:
         return -(u**2) / 2
     return MP.log(MP.hyperu(0.5, 0.5, u**2 / 2) / (2 * MP.sqrt(MP.pi))) - u**2 / 2
@@ -98,7 +99,7 @@ def _log_share(share: Array, complement: Array) -> Array:
     return np.where(share < 0.5, np.log(np.where(share > 1e-290, share, 0)), np.log1p(-complement))
 
 
-def _partial(kind: type[partials.Partial], plain: Any) -> Entry:
+def _partial(kind: type[partials.Partial], plain: sp.FunctionClass) -> Entry:
     """In doubles a shape derivative is a nine-point difference: good enough to search with, never to certify."""
     offsets = np.arange(-4.0, 5)
     stencils = np.linalg.inv(np.vander(offsets, increasing=True))
@@ -110,22 +111,20 @@ def _partial(kind: type[partials.Partial], plain: Any) -> Entry:
 
         def along(place: int, shapes: tuple[Array, ...]) -> Array:
             if place == count:
-                return function(*shapes, *[0.0] * (count == 2), arguments[-1])
+                lower_limit = [0.0] if plain is sp.betainc else []
+                return function(*shapes, *lower_limit, arguments[-1])
             order, shape = int(np.max(arguments[place])), arguments[count + place]
             step = 0.02 * (1 if plain in (sp.besselk, sp.besseli) else np.minimum(shape, np.sqrt(shape)))
             pairs = zip(offsets, stencils[order], strict=True) if order else [(0.0, 1.0)]
-            return (
-                sum(w * along(place + 1, (*shapes, shape + k * step)) for k, w in pairs)
-                * math.factorial(order)
-                / step**order
-            )
+            total = sum(w * along(place + 1, (*shapes, shape + k * step)) for k, w in pairs)
+            return np.asarray(total * math.factorial(order) / step**order)
 
         return along(0, ())
 
     return Entry(differenced, through_mpmath(kind.numeric), 2**32)
 
 
-LIBRARY: dict[Any, Entry] = {
+LIBRARY: dict[sp.FunctionClass, Entry] = {
     **{
         getattr(sp, name): Entry(getattr(np, name), getattr(g, name))
         for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")
@@ -206,7 +205,7 @@ LIBRARY: dict[Any, Entry] = {
 }
 
 # Bounds on |f'(u)| from u and f(u), which save the commonest functions a second evaluation.
-SLOPES: dict[Any, Callable[[Array, Array], Array]] = {
+SLOPES: dict[sp.FunctionClass, Callable[[Array, Array], Array]] = {
     sp.sinh: lambda u, value: abs(value) + 1,
     sp.cosh: lambda u, value: value,
     f.Expm1: lambda u, value: value + 1,
@@ -216,7 +215,7 @@ SLOPES: dict[Any, Callable[[Array, Array], Array]] = {
     f.Mills: lambda u, value: np.where(u > 0, (u + 1) * value, np.minimum(value, 1)),
 }
 
-CONSTANTS: dict[Any, Callable[[], Number]] = {
+CONSTANTS: dict[sp.Expr, Callable[[], Number]] = {
     sp.pi: g.const_pi,
     sp.E: lambda: g.exp(1),
     sp.EulerGamma: g.const_euler,

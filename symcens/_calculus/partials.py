@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import gmpy2
+import mpmath
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 from symcens._calculus.arithmetic import MP, from_mpmath, to_mpmath
 from symcens._calculus.functions import Expr, LogProbability, Real
@@ -24,7 +25,7 @@ class Partial(Real):
         return self.args[:count], self.args[count:-1], self.args[-1]
 
     @staticmethod
-    def value(*arguments: Any) -> Any:
+    def value(*arguments: mpmath.mpf) -> mpmath.mpf:
         """The undifferentiated function, in mpmath."""
         raise NotImplementedError
 
@@ -37,7 +38,7 @@ class Partial(Real):
         raise NotImplementedError
 
     @classmethod
-    def numeric(cls, *arguments: Any) -> Any:
+    def numeric(cls, *arguments: mpmath.mpf) -> mpmath.mpf:
         """The value in mpmath, whose differences raise the precision as far as they lose it."""
         count = len(arguments) // 2
         orders, shapes = [int(k) for k in arguments[:count]], arguments[count:-1]
@@ -56,13 +57,13 @@ class Partial(Real):
         if not all(argument.is_number for argument in self.args):
             return None
         with MP.workprec(prec + 20):
-            value = self.numeric(*(MP.make_mpf(a._to_mpmath(prec + 20, False)._mpf_) for a in self.args))
-        return sp.Expr._from_mpmath(value, prec)
+            value = self.numeric(*(MP.convert(argument.evalf(MP.dps + 2)) for argument in self.args))
+        return sp.Float(value, precision=prec)
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
         orders = self.parts()[0]
         marks = "".join(rf"\partial_{{{place + 1}}}^{{{k}}}" for place, k in enumerate(orders) if k)
-        text = rf"\left[{marks}{printer._print(self.plain())}\right]"
+        text = rf"\left[{marks}{printer.doprint(self.plain())}\right]"
         return text if exp is None else f"{text}^{{{exp}}}"
 
 
@@ -70,7 +71,7 @@ class uppergamma_derivative(Partial):
     """The k-th derivative in a of the upper incomplete gamma function: arguments (k, a, x)."""
 
     @staticmethod
-    def value(*arguments: Any) -> Any:
+    def value(*arguments: mpmath.mpf) -> mpmath.mpf:
         return MP.gammainc(*arguments)
 
     def plain(self) -> Expr:
@@ -85,7 +86,7 @@ class lowergamma_derivative(Partial):
     """The k-th derivative in a of the lower incomplete gamma function: arguments (k, a, x)."""
 
     @staticmethod
-    def value(*arguments: Any) -> Any:
+    def value(*arguments: mpmath.mpf) -> mpmath.mpf:
         a, x = arguments
         if x < 0:
             # mpmath recurses without end there.
@@ -114,7 +115,7 @@ class LogGammaQ(LogGammaP):
     """The logarithm of the regularised upper incomplete gamma function: arguments (a, x)."""
 
 
-def _log_by_series(a: Any, x: Any, is_lower: bool) -> Any:
+def _log_by_series(a: mpmath.mpf, x: mpmath.mpf, is_lower: bool) -> mpmath.mpf:
     """The power series in MPFR, several times faster than mpmath, with the bits that 1 - P loses added."""
     with gmpy2.context(precision=MP.prec + 40 + int(1.5 * x) + max(0, -MP.mag(a))) as context:
         shape, point = from_mpmath(a), from_mpmath(x)
@@ -128,7 +129,7 @@ def _log_by_series(a: Any, x: Any, is_lower: bool) -> Any:
         return to_mpmath(log_lower if is_lower else gmpy2.log1p(-gmpy2.exp(log_lower)))
 
 
-def _log_regularised(a: Any, x: Any, is_lower: bool) -> Any:
+def _log_regularised(a: mpmath.mpf, x: mpmath.mpf, is_lower: bool) -> mpmath.mpf:
     if x < 0 or a <= 0:
         return MP.nan
     if 0 < x < 300 and a < 300:
@@ -142,7 +143,7 @@ class LogGammaP_derivative(Partial):
     """The k-th derivative of LogGammaP in a: arguments (k, a, x)."""
 
     @staticmethod
-    def value(*arguments: Any) -> Any:
+    def value(*arguments: mpmath.mpf) -> mpmath.mpf:
         return _log_regularised(arguments[0], arguments[1], True)
 
     def plain(self) -> Expr:
@@ -157,7 +158,7 @@ class LogGammaQ_derivative(LogGammaP_derivative):
     """The k-th derivative of LogGammaQ in a: arguments (k, a, x)."""
 
     @staticmethod
-    def value(*arguments: Any) -> Any:
+    def value(*arguments: mpmath.mpf) -> mpmath.mpf:
         return _log_regularised(arguments[0], arguments[1], False)
 
     def plain(self) -> Expr:
@@ -168,7 +169,7 @@ class betainc_derivative(Partial):
     """Derivatives in a and b of the integral of t^(a-1) (1-t)^(b-1) up to x: arguments (j, k, a, b, x)."""
 
     @staticmethod
-    def value(*arguments: Any) -> Any:
+    def value(*arguments: mpmath.mpf) -> mpmath.mpf:
         return MP.betainc(arguments[0], arguments[1], 0, arguments[2])
 
     def plain(self) -> Expr:
@@ -183,7 +184,7 @@ class besselk_derivative(Partial):
     """The k-th derivative of the Bessel function K in its order: arguments (k, order, x)."""
 
     @staticmethod
-    def value(*arguments: Any) -> Any:
+    def value(*arguments: mpmath.mpf) -> mpmath.mpf:
         order, x = arguments
         if not 1e-3 < x < 1e4 or abs(order) > 100:
             return MP.besselk(order, x)
@@ -214,7 +215,7 @@ class besseli_derivative(Partial):
     """The k-th derivative of the Bessel function I in its order: arguments (k, order, x)."""
 
     @staticmethod
-    def value(*arguments: Any) -> Any:
+    def value(*arguments: mpmath.mpf) -> mpmath.mpf:
         return MP.besseli(*arguments)
 
     def plain(self) -> Expr:

@@ -7,7 +7,7 @@ generated or run. Points whose error bound is too wide are evaluated again at a 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
 import sympy as sp
@@ -21,6 +21,8 @@ from symcens._calculus.library import CONSTANTS, LIBRARY
 
 # Cancellation of up to this many bits is resolved, or of four times the precision asked for.
 _CEILING_BITS = 8192
+# A sign such as "+", a function of the library, or a constant.
+_Operation: TypeAlias = str | sp.FunctionClass | Expr
 
 
 class Program:
@@ -35,7 +37,7 @@ class Program:
     ) -> None:
         self._slots: dict[Expr, int] = {symbol: place for place, symbol in enumerate(inputs)}
         self._inputs = len(inputs)
-        self._steps: list[tuple[Any, tuple[int, ...]]] = []
+        self._steps: list[tuple[_Operation, tuple[int, ...]]] = []
         self._varying = {*inputs[:1], *(where or ())}
         for symbol, definition in (where or {}).items():
             self._slots[symbol] = self._slot(definition)
@@ -43,7 +45,7 @@ class Program:
         with DOUBLES.active():
             self._doubles = {op: balls.constant(DOUBLES, op)[0][0] for op, arguments in self._steps if not arguments}
 
-    def _emit(self, operation: Any, *arguments: int) -> int:
+    def _emit(self, operation: _Operation, *arguments: int) -> int:
         self._steps.append((operation, arguments))
         return self._inputs + len(self._steps) - 1
 
@@ -84,9 +86,9 @@ class Program:
         operation = ">" if isinstance(condition, sp.Lt | sp.Gt) else ">="
         return self._emit(operation, self._slot(condition.gts - condition.lts), then, otherwise)
 
-    def unchecked(self, *inputs: Any) -> list[Array]:
+    def unchecked(self, *inputs: Array | float) -> list[Array]:
         """Values in plain doubles, with no bounds. Inputs broadcast, and a constant stays a scalar."""
-        values = list(inputs)
+        values = cast("list[Array]", list(inputs))
         with np.errstate(all="ignore"):
             for operation, slots in self._steps:
                 if not slots:
@@ -105,7 +107,7 @@ class Program:
                 values.append(value)
         return [values[slot] for slot in self._outputs]
 
-    def bounded(self, ar: Arithmetic, *inputs: Any) -> balls.Ball:
+    def bounded(self, ar: Arithmetic, *inputs: balls.Input) -> balls.Ball:
         """Values and error bounds at one precision, which must be active."""
         values = [balls.given(ar, value) for value in inputs]
         size = max((len(value[0]) for value in values), default=1)
@@ -124,7 +126,7 @@ class Program:
         )
         return value, error
 
-    def __call__(self, ar: Arithmetic, *inputs: Any, slack: Sequence[int] = (1,)) -> Array:
+    def __call__(self, ar: Arithmetic, *inputs: balls.Input, slack: Sequence[int] = (1,)) -> Array:
         """Values within `ar.tol` times each row's slack, relatively. One that no precision resolves is NaN."""
         tolerance = (ar.tol * np.array(slack, dtype=float if ar.is_double else object))[:, None]
         size = next((len(value) for value in inputs if isinstance(value, np.ndarray)), 1)
@@ -149,7 +151,7 @@ class Program:
         return result
 
     def _attempt(
-        self, ar: Arithmetic, work: Arithmetic, inputs: list[Any], tolerance: Array, is_last: bool
+        self, ar: Arithmetic, work: Arithmetic, inputs: list[balls.Input], tolerance: Array, is_last: bool
     ) -> tuple[Array, Array]:
         """Values in the arithmetic `work`, and which of them are good enough for `ar`."""
         with work.active() as context:

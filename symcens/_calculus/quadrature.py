@@ -28,12 +28,12 @@ class _Panels:
     def __init__(self, ar: Arithmetic, integrand: Integrand) -> None:
         self.ar, self.integrand, self.rule = ar, integrand, rule(ar)
         self.low = self.high = ar.array([])
-        self.sums: Array = None
+        self.sums = ar.full((4, 0, 0), 0)
 
     def add(self, low: Array, high: Array) -> Array:
         """Add panels, and return the sizes of the integrands on the last of them."""
-        count = 1 if self.sums is None else self.sums.shape[1]
-        step = 16 if self.sums is None else max(1, _VALUES_AT_ONCE // (count * self.rule.degree))
+        count = self.sums.shape[1]
+        step = max(1, _VALUES_AT_ONCE // (count * self.rule.degree)) if count else 16
         for start in range(0, len(low), step):
             a, b = low[start : start + step], high[start : start + step]
             values, noise = self.integrand(self.rule.points(a, b))
@@ -42,7 +42,7 @@ class _Panels:
             if not self.ar.finite(sums).all():
                 raise Doubt("the integrand is not a finite number everywhere")
             sums = sums * ((b - a) / 2)
-            self.sums = sums if self.sums is None else np.concatenate([self.sums, sums], axis=-1)
+            self.sums = np.concatenate([self.sums, sums], axis=-1) if self.sums.size else sums
         self.low, self.high = np.concatenate([self.low, low]), np.concatenate([self.high, high])
         return sizes[:, -1, :]
 
@@ -77,15 +77,15 @@ class _Tail:
         self.panels, self.stride, self.bound, self.side = panels, stride, bound, side
         self.edge, self.width = edges[-1], float(abs(edges[-1] - edges[-2]))
         self.strides = 0
-        self.rest: Array = None
-        self.falling: Array = False
+        self.rest: Array | int = 0
+        self.falling: Array | bool = False
 
     def extend(self) -> bool:
         """Add a panel if the rest may still matter, and say whether one was added."""
         if self.edge == self.bound:
             self.rest = 0
             return False
-        if self.rest is not None and np.all(self.falling & (16 * self.rest <= self.panels.allowance())):
+        if np.all(self.falling & (16 * self.rest <= self.panels.allowance())):
             return False
         self.strides += 1
         if self.strides > _MOST_STRIDES:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from symcens._base.version import VERSION
 
@@ -46,10 +46,14 @@ _EXAMPLES = {
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, description: str, epilog: str, **_: object) -> None:
+        layout = argparse.RawDescriptionHelpFormatter
+        super().__init__(prog, None, description, epilog, formatter_class=layout, allow_abbrev=False)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
 
-    def _parse_optional(self, text: str) -> Any:
+    def _parse_optional(self, text: str) -> object:  # type: ignore[override]
         # A formula or a support may begin with a minus sign.
         return None if re.match(r"-[^-]", text) and text != "-h" and text != "-o" else super()._parse_optional(text)
 
@@ -65,14 +69,14 @@ def as_flags(message: str) -> str:
     return re.sub(rf"""(?<=[a-z] )({names})=("[^"]*"|\[[^\]]*\]|sc\.Cost\S*\)|\d+)?""", flag, message)
 
 
-def _formula_flags(command: Any) -> None:
+def _formula_flags(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("for a family given by a formula")
     group.add_argument("--support", help='its ends, such as "-oo, oo" or "scale, oo"')
     group.add_argument("--real", help="the parameters that may be negative")
     group.add_argument("--name", help="its name")
 
 
-def _model_flags(command: Any, what: str, needs_plan: bool = False) -> None:
+def _model_flags(command: argparse.ArgumentParser, what: str, needs_plan: bool = False) -> None:
     command.add_argument("--dist", "--family", dest="dist", required=True, help=f"{what}; the family is {_FAMILY}")
     command.add_argument("--params", help='parameter values, such as "a=2, b=0.5"')
     command.add_argument(
@@ -90,25 +94,25 @@ def _model_flags(command: Any, what: str, needs_plan: bool = False) -> None:
     _formula_flags(command)
 
 
-def _moment_flags(command: Any) -> None:
+def _moment_flags(command: argparse.ArgumentParser) -> None:
     command.add_argument("--i", help="the failure whose moment is meant, counted from 1")
     command.add_argument("--order", default="1", help="the order of the moment")
 
 
-def _prediction_flags(command: Any) -> None:
+def _prediction_flags(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("for prediction")
     group.add_argument("--future", help="the plan of the future test")
     group.add_argument("--s", help="the failure to predict")
     group.add_argument("--prior", default="0, 0, 0, 0", help='"a, b, c, d", or "a, b" when p is known')
 
 
-def _reading_flags(command: Any) -> None:
+def _reading_flags(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("for a data file that is ambiguous")
     for name, meaning in _READING.items():
         group.add_argument(f"--{name}", dest=f"read_{name}", metavar=name.upper(), help=meaning)
 
 
-def _add_derive(command: Any) -> None:
+def _add_derive(command: argparse.ArgumentParser) -> None:
     command.add_argument("quantity", help=f"score, hazard_score, {_QUANTITIES}")
     _model_flags(command, "the family, or a distribution")
     _moment_flags(command)
@@ -116,7 +120,7 @@ def _add_derive(command: Any) -> None:
     command.add_argument("--time-limit", default="2", help="seconds for SymPy's integrator")
 
 
-def _add_check(command: Any) -> None:
+def _add_check(command: argparse.ArgumentParser) -> None:
     command.add_argument("claim", help="a formula, or a CSV or xlsx file of printed values")
     command.add_argument("quantity", help=f"score, hazard_score, {_QUANTITIES}")
     _model_flags(command, "the family, or a distribution")
@@ -128,7 +132,7 @@ def _add_check(command: Any) -> None:
     command.add_argument("--output", "-o", help="write a table's marks to this CSV file")
 
 
-def _add_eval(command: Any) -> None:
+def _add_eval(command: argparse.ArgumentParser) -> None:
     command.add_argument("quantity", help=f"{_QUANTITIES}, prediction_error, or prediction (with --data)")
     _model_flags(command, 'such as "weibull(shape=2, scale=6)"')
     _moment_flags(command)
@@ -141,7 +145,7 @@ def _add_eval(command: Any) -> None:
     _prediction_flags(command)
 
 
-def _add_design(command: Any) -> None:
+def _add_design(command: argparse.ArgumentParser) -> None:
     _model_flags(command, "a distribution or, with --data, a family")
     command.add_argument("--data", help="fit the family to this file first")
     command.add_argument("--budget", help="the greatest expected cost")
@@ -170,7 +174,7 @@ def _add_design(command: Any) -> None:
     _reading_flags(command)
 
 
-def _add_generate(command: Any) -> None:
+def _add_generate(command: argparse.ArgumentParser) -> None:
     command.add_argument("dist", metavar="family", help=_FAMILY)
     command.add_argument("language", help="numpy, mpmath, r, c or octave for code; latex or markdown for a report")
     command.add_argument("--plan", help="a plan to define as data in the code, or to report on")
@@ -178,7 +182,7 @@ def _add_generate(command: Any) -> None:
     _formula_flags(command)
 
 
-def _add_simulate(command: Any) -> None:
+def _add_simulate(command: argparse.ArgumentParser) -> None:
     command.add_argument("--dist", help='such as "weibull(shape=2, scale=6)"')
     command.add_argument("--params", help="parameter values, for a formula")
     command.add_argument("--plan", required=True, help='such as "progressive(0*4, 10)"')
@@ -191,7 +195,7 @@ def _add_simulate(command: Any) -> None:
     _reading_flags(command)
 
 
-def _add_fit(command: Any) -> None:
+def _add_fit(command: argparse.ArgumentParser) -> None:
     command.add_argument("dist", metavar="family", help=f"{_FAMILY}; several names with commas, or all, are ranked")
     command.add_argument("data", help="a CSV, TSV, text or xlsx file, or dataset:NAME")
     command.add_argument("--fixed", help='parameters to hold, such as "shape=2"')
@@ -211,12 +215,10 @@ def _add_fit(command: Any) -> None:
 
 def parser() -> argparse.ArgumentParser:
     """The parser of the whole command line."""
-    style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
     top = _Parser(
         "symcens",
         description="The mathematics of censored life tests.",
         epilog=f"example:\n  symcens {_EXAMPLES['eval'][0]}",
-        **style,
     )
     top.add_argument("--version", action="version", version=f"symcens {VERSION}")
     commands = top.add_subparsers(dest="command", required=True, metavar="command")
@@ -231,7 +233,7 @@ def parser() -> argparse.ArgumentParser:
     ):
         name = add.__name__.removeprefix("_add_")
         command = commands.add_parser(
-            name, help=summary, description=summary, epilog="\n  symcens ".join(["example:", *_EXAMPLES[name]]), **style
+            name, help=summary, description=summary, epilog="\n  symcens ".join(["example:", *_EXAMPLES[name]])
         )
         add(command)
         command.add_argument("--json", action="store_true", help="print JSON")

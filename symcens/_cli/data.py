@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import csv
-from typing import Any
+from argparse import Namespace
 
 import symcens as sc
 from symcens._base.display import table
@@ -30,9 +30,9 @@ def _write_sample(sample: sc.Sample, path: str | None) -> None:
             csv.writer(file).writerows(_rows_of(sample))
 
 
-def run_simulate(options: Any) -> Answer:
+def run_simulate(options: Namespace) -> Answer:
     """Simulate tests, or apply a plan to data."""
-    plan, cost = inputs.plan(options.plan), inputs.cost(options)
+    plan, cost = inputs.given_plan(options.plan), inputs.cost(options)
     if options.data is not None:
         outcome = sc.apply_plan(plan, inputs.sample(options), cost, options.seed)
         _write_sample(outcome.sample, options.output)
@@ -56,7 +56,7 @@ def run_simulate(options: Any) -> Answer:
     )
 
 
-def _summary(fitted: Any) -> dict[str, Any]:
+def _summary(fitted: sc.Fit) -> dict[str, object]:
     return {
         "family": fitted.family.name,
         **{k: getattr(fitted, k) for k in ("params", "stderr", "loglik", "aic")},
@@ -65,7 +65,7 @@ def _summary(fitted: Any) -> dict[str, Any]:
     }
 
 
-def run_fit(options: Any) -> Answer:
+def run_fit(options: Namespace) -> Answer:
     """Fit or rank families."""
     sample = inputs.sample(options)
     if options.dist == "all" or ("," in options.dist and not set("=(") & set(options.dist)):
@@ -79,25 +79,20 @@ def run_fit(options: Any) -> Answer:
     family, fixed = inputs.family_and_named(options)
     fitted = sc.fit(family, sample, fixed | inputs.assignments(options.fixed))
     parts = [*sample.notes, str(fitted)]
-    data: dict[str, Any] = _summary(fitted) | {"notes": [*sample.notes, *fitted.notes]}
+    data: dict[str, object] = _summary(fitted) | {"notes": [*sample.notes, *fitted.notes]}
     method = options.intervals or "profile"
     if options.intervals:
         names = [*fitted.free, *(fitted.boundary if method == "profile" else ())]
-        data["intervals"] = {name: fitted.interval(name, options.level, method) for name in names}
+        data["intervals"] = intervals = {name: fitted.interval(name, options.level, method) for name in names}
         parts.append(
-            table(
-                (f"{options.level} {method} interval", "low", "high"),
-                [(k, *ends) for k, ends in data["intervals"].items()],
-            )
+            table((f"{options.level} {method} interval", "low", "high"), [(k, *ends) for k, ends in intervals.items()])
         )
     if options.quantile:
-        data["quantiles"] = {
+        data["quantiles"] = quantiles = {
             p: (fitted.distribution.quantile(p), *fitted.quantile_interval(p, options.level, method))
             for p in options.quantile
         }
-        parts.append(
-            table(("quantile", "estimate", "low", "high"), [(p, *row) for p, row in data["quantiles"].items()])
-        )
+        parts.append(table(("quantile", "estimate", "low", "high"), [(p, *row) for p, row in quantiles.items()]))
     if options.bias:
         corrected = fitted.bias_corrected(options.bias, options.size, options.seed)
         parts, data["corrected"] = [*parts, str(corrected)], vars(corrected)

@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Any
+from argparse import Namespace
 
 import symcens as sc
 from symcens._base.errors import SymcensError
 from symcens._cli import inputs
 from symcens._cli.output import Answer, save_figure
+from symcens._design.constraints import Constraint
+from symcens._plans.text import read_cost
 
 
-def _feasible(options: Any, dist: Any) -> Answer:
-    constraints: list[Any] = []
+def _feasible(options: Namespace, dist: sc.Distribution) -> Answer:
+    constraints: list[Constraint] = []
     if options.stop is not None:
         raise SymcensError('--stop belongs to --n and --m. In a --plan, write "stopped(plan, formula)".')
     if (options.budget is None) != (options.cost is None):
         raise SymcensError("--cost and --budget go together.")
     if options.budget is not None:
-        constraints.append(sc.CostAtMost(inputs.cost(options), options.budget))
+        constraints.append(sc.CostAtMost(read_cost(options.cost), options.budget))
     if options.information is not None:
         constraints.append(sc.InformationAtLeast(options.information, inputs.names(options.wrt)))
     if options.mspe is not None:
         constraints.append(sc.PredictionErrorAtMost(options.mspe, *inputs.prediction(options)))
     if not constraints:
         raise SymcensError("Give a limit: --information, --cost with --budget, or --mspe.")
-    found = sc.feasible(dist, inputs.plan(options.plan), constraints, tolerance=options.tolerance)
+    found = sc.feasible(dist, inputs.given_plan(options.plan), constraints, tolerance=options.tolerance)
     if options.plot:
         save_figure(
             lambda axes: [sc.plot(found, quantity=c, ax=ax) for c, ax in zip(constraints, axes, strict=True)],
@@ -38,7 +40,7 @@ def _feasible(options: Any, dist: Any) -> Answer:
     return Answer(str(found), {"feasible": bool(found), **data}, 0 if found else 1)
 
 
-def _best(options: Any, dist: Any) -> Answer:
+def _best(options: Namespace, dist: sc.Distribution) -> Answer:
     if options.information is not None or options.mspe is not None:
         raise SymcensError("--information and --mspe belong to a --plan. For a least precision use --criterion cost.")
     dists = [dist, *(dist.family(**inputs.assignments(text)) for text in options.also)]
@@ -69,7 +71,7 @@ def _best(options: Any, dist: Any) -> Answer:
     )
 
 
-def run_design(options: Any) -> Answer:
+def run_design(options: Namespace) -> Answer:
     """Find a feasible set or the best scheme."""
     if (options.plan is None) == (options.n is None) or (options.n is None) != (options.m is None):
         raise SymcensError("Give either a --plan with one symbol, or --n and --m.")
@@ -79,4 +81,4 @@ def run_design(options: Any) -> Answer:
     family, fixed = inputs.family_and_named(options)
     fitted = sc.fit(family, inputs.sample(options), fixed)
     text, data, status = solve(options, fitted.distribution)
-    return Answer("\n".join([*fitted.sample.notes, str(fitted), "", text]), data | {"params": fitted.params}, status)
+    return Answer("\n".join([*fitted.sample.notes, str(fitted), "", text]), {**data, "params": fitted.params}, status)

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import os
+from argparse import Namespace
 from pathlib import Path
-from typing import Any
 
 import mpmath
 
 import symcens as sc
 from symcens._cli import inputs
 from symcens._cli.output import Answer, with_digits
+from symcens._families.catalogue import family_of
+from symcens._plans.plan import plan_of
 
 
-def run_derive(options: Any) -> Answer:
+def run_derive(options: Namespace) -> Answer:
     """Derive a formula."""
     from symcens._formulas.printing import text
 
@@ -34,7 +36,7 @@ def run_derive(options: Any) -> Answer:
     )
 
 
-def run_check(options: Any) -> Answer:
+def run_check(options: Namespace) -> Answer:
     """Check a formula or a table."""
     if options.claim.lower().endswith((".csv", ".tsv", ".txt", ".xlsx")) or (
         len(options.claim) < 250 and "." in options.claim and os.path.isfile(options.claim)
@@ -46,11 +48,10 @@ def run_check(options: Any) -> Answer:
         if options.output:
             marked.to_csv(options.output)
         cells = [each._replace(value=mpmath.nstr(each.value, len(each.printed) + 10)) for each in marked.cells]
-        return Answer(str(marked), {"cells": cells, "differing": len(marked.differing)}, int(not marked))
-    family = inputs.family_or_distribution(options)
+        return Answer(str(marked), {"cells": cells, "differing": len(marked.differing)}, 0 if marked else 1)
     verdict = sc.check(
         options.claim,
-        family,
+        inputs.family_or_distribution(options),
         options.quantity,
         **inputs.question(options),
         assume=options.assume,
@@ -70,17 +71,17 @@ def run_check(options: Any) -> Answer:
         "digits": verdict.digits,
         "points": verdict.points,
     }
-    return Answer(str(verdict), data, int(verdict.status == "refuted"))
+    return Answer(str(verdict), data, 1 if verdict.status == "refuted" else 0)
 
 
-def run_generate(options: Any) -> Answer:
+def run_generate(options: Namespace) -> Answer:
     """Write code or a report."""
-    family, language = inputs.family_or_distribution(options), options.language.lower()
+    family, language = family_of(inputs.family_or_distribution(options)), options.language.lower()
     plan = inputs.plan(options.plan)
     if language in ("latex", "markdown"):
         source = sc.report(family, language, plan or sc.Progressive)
     else:
-        source = sc.generate(family, language, plan)
+        source = sc.generate(family, language, None if plan is None else plan_of(plan))
     if options.output:
         Path(options.output).write_text(source, encoding="utf-8", newline="\n")
     return Answer(f"Wrote {options.output}." if options.output else source, {"language": language, "source": source})

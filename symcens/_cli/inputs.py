@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import os
 import re
-from typing import Any
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import TypedDict
 
 import symcens as sc
 from symcens._base.errors import SymcensError, quoted
 from symcens._base.values import whole
+from symcens._plans.plan import Plan, plan_of
 from symcens._plans.text import read_cost, read_plan, split_arguments, split_call
 
 
-def names(text: str | None) -> Any:
+def names(text: str | None) -> str | list[str] | None:
     """None, one name, or a list of them."""
     parts = [part.strip() for part in (text or "").split(",") if part.strip()]
     return None if not parts else parts[0] if len(parts) == 1 else parts
@@ -26,7 +29,7 @@ def assignments(text: str | None) -> dict[str, str]:
     return named
 
 
-def family_and_values(options: Any) -> tuple[sc.Family, list[str], dict[str, str]]:
+def family_and_values(options: Namespace) -> tuple[sc.Family, list[str], dict[str, str]]:
     """The family of --dist, and the values given with it or in --params."""
     if options.dist is None:
         raise SymcensError("Give the distribution with --dist.")
@@ -47,35 +50,44 @@ def family_and_values(options: Any) -> tuple[sc.Family, list[str], dict[str, str
     return sc.family(name), ordered, own | named
 
 
-def family_and_named(options: Any) -> tuple[sc.Family, dict[str, str]]:
+def family_and_named(options: Namespace) -> tuple[sc.Family, dict[str, str]]:
     """The family of --dist, and the values of some of its parameters, by name."""
     family, ordered, named = family_and_values(options)
+    if len(ordered) > len(family.parameters):
+        raise SymcensError(f"{family.name} has the parameters {', '.join(family.parameters)}: too many values.")
+    if twice := named.keys() & family.parameters[: len(ordered)]:
+        raise SymcensError(f"The parameter {min(twice)} is given twice.")
     return family, dict(zip(family.parameters, ordered, strict=False)) | named
 
 
-def distribution(options: Any) -> sc.Distribution:
+def distribution(options: Namespace) -> sc.Distribution:
     """The distribution of --dist."""
     family, ordered, named = family_and_values(options)
     return family(*ordered, **named)
 
 
-def family_or_distribution(options: Any) -> Any:
+def family_or_distribution(options: Namespace) -> sc.Family | sc.Distribution:
     """The distribution if values are given, and otherwise the family."""
     family, ordered, named = family_and_values(options)
     return family(*ordered, **named) if ordered or named else family
 
 
-def plan(text: str | None) -> Any:
+def plan(text: str | None) -> Plan | type[Plan] | None:
     """The plan, if one is given."""
     return None if text is None else read_plan(text)
 
 
-def cost(options: Any) -> Any:
+def given_plan(text: str | None) -> Plan:
+    """The plan, which must be there, and be more than the name of a kind."""
+    return plan_of(plan(text))
+
+
+def cost(options: Namespace) -> sc.Cost | None:
     """The cost, if one is given."""
     return None if options.cost is None else read_cost(options.cost)
 
 
-def sample(options: Any) -> sc.Sample:
+def sample(options: Namespace) -> sc.Sample:
     """The sample in the data file."""
     if options.data.startswith("dataset:") and not os.path.exists(options.data):
         return sc.dataset(options.data.removeprefix("dataset:"))
@@ -85,23 +97,33 @@ def sample(options: Any) -> sc.Sample:
     return sc.read_sample(options.data, **reading)
 
 
-def numbers(text: str, what: str) -> Any:
+def numbers(text: str, what: str) -> Sequence[int | str]:
     """A range from "5..30", or a list from "1, 2, 3"."""
     if ends := re.fullmatch(r"\s*(\d+)\s*(?:\.\.|:|-)\s*(\d+)\s*", text):
         return range(whole(ends[1], what, 0, 10**6), whole(ends[2], what, 0, 10**6) + 1)
     return [part.strip() for part in text.split(",")]
 
 
-def prediction(options: Any) -> tuple[Any, Any, Any]:
+def prediction(options: Namespace) -> tuple[Plan, int, sc.Prior]:
     """The future plan, s and the prior."""
     prior = numbers(options.prior, "--prior")
     if options.future is None or options.s is None or len(prior) not in (2, 4):
         raise SymcensError('A prediction needs --future and --s, and --prior has the form "a, b, c, d" or "a, b".')
-    return read_plan(options.future), options.s, sc.Prior(tuple(prior[:2]), tuple(prior[2:]) or None)
+    return given_plan(options.future), options.s, sc.Prior(tuple(prior[:2]), tuple(prior[2:]) or None)
 
 
-def question(options: Any) -> dict[str, Any]:
-    """The arguments that derive and check share."""
+class Asked(TypedDict):
+    """The arguments that derive, check and eval share."""
+
+    plan: Plan | type[Plan] | None
+    wrt: str | list[str] | None
+    i: int | None
+    order: int
+    cost: sc.Cost | None
+
+
+def question(options: Namespace) -> Asked:
+    """Those arguments, from their flags."""
     return {
         "plan": plan(options.plan),
         "wrt": names(options.wrt),

@@ -24,7 +24,7 @@ def _predict(options: Namespace, quantity: str, digits: int | None) -> Answer:
         )
         return Answer(str(found), vars(found))
     moments = sc.predictor_moments(
-        inputs.distribution(options), inputs.plan(options.plan), *inputs.prediction(options), digits
+        inputs.distribution(options), inputs.given_plan(options.plan), *inputs.prediction(options), digits
     )
     shown = {name: with_digits(value, digits) for name, value in moments._asdict().items()}
     return Answer(table(("predictor", "value"), shown.items()), {"quantity": quantity, "value": shown["mspe"], **shown})
@@ -47,7 +47,11 @@ def _plot(options: Namespace, dist: sc.Distribution, quantity: Quantity, asked: 
     values = options.values and [
         natural(exact(value, "--values")) for value in inputs.numbers(options.values, "--values")
     ]
-    save_figure(lambda axes: sc.plot(dist, quantity=quantity.name, values=values, **asked, ax=axes[0]), options.plot)
+    plan, wrt, cost, i, order = plan_of(asked["plan"]), asked["wrt"], asked["cost"], asked["i"], asked["order"]
+    save_figure(
+        lambda axes: sc.plot(dist, plan, quantity.name, values, wrt=wrt, cost=cost, i=i, order=order, ax=axes[0]),
+        options.plot,
+    )
     return Answer(f"Wrote {options.plot}.", {"plot": options.plot})
 
 

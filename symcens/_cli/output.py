@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, SupportsFloat
 
 from symcens._base.errors import SymcensError
 from symcens._base.values import natural
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Answer(NamedTuple):
     """What a command prints without and with --json, and its exit status."""
 
     text: str
-    data: Any
+    data: Mapping[str, object]
     status: int = 0
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """Strict JSON: infinities are the strings "inf" and "-inf", and NaN is null."""
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -42,7 +45,7 @@ def write(answer: Answer, as_json: bool) -> None:
     print(json.dumps(_plain(answer.data), allow_nan=False) if as_json else answer.text.rstrip("\n"), flush=True)
 
 
-def with_digits(value: Any, digits: int | None) -> Any:
+def with_digits(value: SupportsFloat | None, digits: int | None) -> SupportsFloat | str | None:
     """An mpmath number as text, so that JSON keeps all its digits."""
     import mpmath
 
@@ -53,12 +56,12 @@ def with_digits(value: Any, digits: int | None) -> Any:
     )
 
 
-def save_figure(draw: Callable[[Any], Any], path: str, panels: int = 1) -> None:
+def save_figure(draw: Callable[[Sequence[Axes]], object], path: str, panels: int = 1) -> None:
     """Draw without a window, into a file."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6.4, 4 * panels), layout="constrained")
     if Path(path).suffix[1:].lower() not in ("png", "svg", "pdf", "eps", "jpg", "jpeg"):
         raise SymcensError("The plot's file must end in .png, .svg, .pdf, .eps or .jpg.")
-    draw(figure.subplots(panels, squeeze=False)[:, 0])
+    draw(list(figure.subplots(panels, squeeze=False)[:, 0]))
     figure.savefig(path, dpi=150)

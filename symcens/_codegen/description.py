@@ -128,7 +128,7 @@ class _Family:
                 if model.pdf is None and side > 0:
                     index = sp.exp(self.y.integrand) * (Y if self.is_linear else 1)
                 found = self.block(index, stem="u" if side > 0 else "v")
-                point = [f"y = {float(side * _FAR[self.is_linear])!r}"] * index.has(Y)
+                point = [f"y = {float(side * _FAR[self.is_linear])!r}"] if index.has(Y) else []
                 lines += [f"if side == {side}:", *_indent([*point, *found.lines, f"return {found.values[0]}"])]
         return [*lines, "return inf"]
 
@@ -198,7 +198,7 @@ def _closed(family: _Family) -> dict[str, Hole]:
             f"{target} += events[k] * {a} + removals[k] * {b}"
             for target, a, b in zip(targets, found.values, found.values[len(targets) :], strict=False)
         ]
-        point = ["x = times[k]"] * any(re.search(r"\bx\b", line) for line in found.varying + sums)
+        point = ["x = times[k]"] if any(re.search(r"\bx\b", line) for line in found.varying + sums) else []
         return [
             *found.fixed,
             "for k in each(0, count):",
@@ -265,7 +265,8 @@ def _tabulated(family: _Family) -> dict[str, Hole]:
         result = [f"for k in each(0, {1 + size + len(family.pairs)}):", "    result[k] = -exp(height) * sums[k]"]
     else:
         result = ["share = height + log(sums[0])", "result[0] = where(side > 0, share, log1mexp(share))"]
-        result += ["factor = where(side > 0, 1, -1 / expm1(-share)) / sums[0]"] * bool(size)
+        if size:
+            result.append("factor = where(side > 0, 1, -1 / expm1(-share)) / sums[0]")
         result += [f"result[{k}] = factor * sums[{k}]" for k in places[1]]
         result += [
             f"result[{k}] = factor * sums[{k}] - result[{1 + a}] * result[{1 + b}]"
@@ -275,9 +276,9 @@ def _tabulated(family: _Family) -> dict[str, Hole]:
     return family.likelihood_holes(loop) | {
         "kind": "hazard" if is_hazard else "density",
         "jet": 1 + size + len(family.pairs),
-        "plus_logsf": " + logsf(x, *theta)" * is_hazard,
-        "minus_logsf": " - logsf(x, *theta)" * (not is_hazard),
-        "plus_log_sf_at": " + log_sf_at(y, *theta)" * is_hazard,
+        "plus_logsf": " + logsf(x, *theta)" if is_hazard else "",
+        "minus_logsf": "" if is_hazard else " - logsf(x, *theta)",
+        "plus_log_sf_at": " + log_sf_at(y, *theta)" if is_hazard else "",
         "log_declared": family.assigned(
             "return ",
             "h(x)" if is_hazard else "f(x)",
@@ -287,7 +288,7 @@ def _tabulated(family: _Family) -> dict[str, Hole]:
         "log_integrand": [*(own := family.block(L)).lines, f"return {own.values[0]}"],
         "hazard_scores_at": [
             *scores.lines,
-            *(f"result[{k}] = {v}" + f" - values[{k}]" * (not is_hazard) for k, v in enumerate(scores.values, 1)),
+            *(f"result[{k}] = {v}" + ("" if is_hazard else f" - values[{k}]") for k, v in enumerate(scores.values, 1)),
         ]
         or ["result[0] = values[0]"],
         "local": [

@@ -274,7 +274,7 @@ class ArrayPrinter(Printer):
 def shifted(node: ast.expr, by: int) -> ast.expr:
     """The expression plus a whole number, with constants folded."""
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub) and isinstance(node.right, ast.Constant):
-        node, by = node.left, by + int(str(node.right.value)) * (1 if isinstance(node.op, ast.Add) else -1)
+        return shifted(node.left, by + int(str(node.right.value)) * (1 if isinstance(node.op, ast.Add) else -1))
     if isinstance(node, ast.Constant):
         return ast.Constant(int(str(node.value)) + by)
     return ast.BinOp(node, ast.Add() if by > 0 else ast.Sub(), ast.Constant(abs(by))) if by else node

@@ -49,7 +49,7 @@ class Bounds:
         self.slopes = np.stack([plane.slope for plane in planes], axis=1)
         self.heights = np.array([plane.height - problem.error(plane) for plane in planes])
         self._lower = np.tri(top + 1, dtype=bool)
-        self._tables: list[Array] = [None] * m
+        self._tables: dict[int, Array] = {}
         counts, low = np.arange(top + 1.0)[:, None], problem.reserve
         table = np.zeros((top + 1, top + 1, len(planes)))
         for stage in range(m - 1, -1, -1):

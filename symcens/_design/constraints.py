@@ -88,7 +88,12 @@ class Constraint:
 
 
 class CostAtMost(Constraint):
-    """The expected cost is at most the budget."""
+    """The expected cost is at most the budget.
+
+    >>> weibull = sc.family("weibull")(shape=2, scale=6)
+    >>> sc.feasible(weibull, sc.TypeI("n", 5), sc.CostAtMost(sc.Cost(unit=30, time=20), 400)).largest
+    10
+    """
 
     _sign, label = -1, "expected cost"
 
@@ -101,7 +106,12 @@ class CostAtMost(Constraint):
 
 
 class InformationAtLeast(Constraint):
-    """The information about the parameter `wrt` is at least the target. For a list, the determinant is."""
+    """The information about the parameter `wrt` is at least the target. For a list, the determinant is.
+
+    >>> weibull = sc.family("weibull")(shape=2, scale=6)
+    >>> sc.feasible(weibull, sc.TypeII(20, "r"), sc.InformationAtLeast(1, wrt="scale")).smallest
+    9
+    """
 
     _sign, label = 1, "information"
 
@@ -134,7 +144,12 @@ class InformationAtLeast(Constraint):
 
 
 class PredictionErrorAtMost(Constraint):
-    """The MSPE of failure s of the future test is at most the limit. That plan may share the plan's symbol."""
+    """The MSPE of failure s of the future test is at most the limit. That plan may share the plan's symbol.
+
+    >>> limit = sc.PredictionErrorAtMost(0.06, sc.TypeII(5, 2), s=1)
+    >>> sc.feasible(sc.family("exponential")(1), sc.TypeII(9, "r"), limit).smallest
+    5
+    """
 
     _sign, label = -1, "prediction error"
 

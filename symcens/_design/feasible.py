@@ -104,7 +104,7 @@ def _near_misses(scan: Scan, constraints: list[Constraint], intervals: list[tupl
         broken = [
             (c, margin.size) for c, margin in zip(constraints, scan.points[point], strict=True) if margin.size < 0
         ]
-        if all(-size < _HAIR * abs(constraint.limit) for constraint, size in broken):
+        if all(-size < _HAIR * abs(float(constraint.limit)) for constraint, size in broken):
             misses += [NearMiss(point, constraint, to_mpmath(-size, mpmath.mp)) for constraint, size in broken]
     return misses
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import gmpy2
 import numpy as np
@@ -39,7 +39,7 @@ def _planning_values(dist: Planning) -> tuple[list[Distribution], list[Fraction]
     if len({axis_of(each).model.declaration for each, _ in pairs}) != 1 or not any(weights):
         raise SymcensError("Give distributions of one family, with weights that are not all zero.")
     kept = [(each, weight / sum(weights)) for (each, _), weight in zip(pairs, weights, strict=True) if weight]
-    return [each for each, _ in kept], [weight for _, weight in kept]
+    return [cast(Distribution, each) for each, _ in kept], [weight for _, weight in kept]
 
 
 def _name(name: object) -> str:

@@ -29,8 +29,8 @@ class Price:
 
     def fixed(self, n: int, m: int) -> Fraction:
         """The part that no scheme changes, exactly."""
-        test = Totals(Fraction(1), Fraction(n), Fraction(0 if self.counts_failures else m))
-        return total_cost(self.exact | dict.fromkeys(("time", "variance", "risk"), Fraction(0)), test)
+        test = Totals(1, n, 0 if self.counts_failures else m)
+        return Fraction(total_cost(self.exact | dict.fromkeys(("time", "variance", "risk"), Fraction(0)), test))
 
     def _failed_by(self, means: Array) -> Array:
         return np.stack([dist.cdf(means[..., k]) for k, dist in enumerate(self.dists)], axis=-1)

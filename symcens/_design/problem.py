@@ -73,11 +73,11 @@ class Problem:
     @cached_property
     def _cost_planes(self) -> list[Plane]:
         assert self.goal.price is not None
-        ends = [self.plain, self.plain]
+        ends = np.stack([self.plain, self.plain])
         if not self.goal.price.is_linear:
             # Withdrawing late gives the shortest test, and withdrawing early the longest.
             ends = self.features.of(self.gammas(self.one_steps()[[-2 if self.is_pinned else -1, 0]]))
-            ends = [ends[0] + share * (ends[1] - ends[0]) for share in self.window]
+            ends = ends[0] + np.outer(self.window, ends[1] - ends[0])
         return [Plane(slope, height + self.fixed) for slope, height in self.goal.price.planes(self.layout, *ends)]
 
     def _cost_error(self, y: Array) -> float:
@@ -90,7 +90,7 @@ class Problem:
 
     def loss(self, y: Array) -> Array:
         """What is minimised."""
-        total = self.share * self._cost(y) if self.share else 0.0
+        total = self.share * self._cost(y) if self.share else np.zeros(1)
         return (
             total + (1 - self.share) * self.goal.precision(self.layout, y)
             if self.goal.precision and self.share < 1

@@ -97,7 +97,7 @@ class Scan:
                     start = runs.pop()[0]
                 runs.append((start, self.domain.high if point == xs[-1] else point))
         if self.domain.is_whole and self.domain.high == math.inf:
-            self._check_beyond(xs[-1])
+            self._check_beyond(int(xs[-1]))
         return runs
 
     def _check_beyond(self, last: int) -> None:

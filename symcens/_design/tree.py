@@ -46,7 +46,7 @@ class Tree:
         self.problem, self.bounds, self.count, self.best, self.tick = problem, bounds, count, best, tick
         self.top, self.examined = problem.n - problem.m, 0
         # The finished scheme that the planes bound worst: the place for the next plane.
-        self.loosest: tuple[float, Array] = (0.0, None)
+        self.loosest: tuple[float, Array | None] = (0.0, None)
         self._completions = completions(problem)
         self._stack: list[_Frame] = []
         is_small = problem.m * (self.top + 1) ** 2 * len(bounds.heights) < 2e7

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symcens._base.errors import Doubt, SymcensError
 from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, Number, multiple
+from symcens._calculus.estimate import as_fraction
 from symcens._calculus.functions import Expr
 from symcens._calculus.program import Program
 from symcens._calculus.stable import Stabiliser
@@ -31,7 +31,7 @@ class Axis(Cached):
         self.model, self.values = model, tuple(values)
         self.tails = (TabulatedTails if model.is_tabulated else Tails)(model, values)
         self.mass: Number = 1
-        self._cache: dict[Any, Array] = {}
+        self._cache: dict[Hashable, Array] = {}
         self._cached = 0
 
     def constants(self, ar: Arithmetic, exprs: Sequence[Expr]) -> Array:
@@ -56,7 +56,7 @@ class Axis(Cached):
         return None
 
     @cached_property
-    def support(self) -> tuple[Any, Any]:
+    def support(self) -> tuple[Fraction | float, Fraction | float]:
         """The two ends: rationals or infinities where they are such, and otherwise rounded to 512 bits."""
         ends = []
         for end in (self.model.low, self.model.high):
@@ -65,7 +65,7 @@ class Axis(Cached):
                 rounded = self.constants(multiple(512), [end])[0]
                 if not abs(rounded) < 1e300:
                     raise SymcensError(f"The support's end {end} is no number at {self.model.describe(self.values)}.")
-                value = Fraction(*map(int, rounded.as_integer_ratio()))
+                value = as_fraction(rounded)
             ends.append(value)
         return ends[0], ends[1]
 
@@ -181,7 +181,8 @@ class Axis(Cached):
                 )
                 # Where H is nearly level, as between two modes, the root in doubles may be far off.
                 if np.all(rate > 1e-4 * H):
-                    return tuple(ar.array(guess + side * 1e-6 * (1 + abs(guess))) for side in (-1, 0, 1))
+                    reach = 1e-6 * (1 + abs(guess))
+                    return ar.array(guess - reach), ar.array(guess), ar.array(guess + reach)
         grid, hazards = self.remember(("bracket", ar, level), lambda: self.tails.bracket(ar, level))
         place = np.searchsorted(np.maximum.accumulate(hazards), z)
         if np.any(place == 0) or np.any(place == len(grid)):

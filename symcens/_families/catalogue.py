@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from collections.abc import Sequence
 
 from symcens._base.errors import require, unknown
 from symcens._base.lock import serialised
 from symcens._families.declaration import declare
 from symcens._families.family import Family, declared
 
-_LINE = {"support": ("-oo", "oo"), "real": ["mu"]}
+_LINE: dict[str, Sequence[str | int]] = {"support": ("-oo", "oo"), "real": ["mu"]}
 
 # name: (parameters in order, survival function, other arguments of the declaration)
-_ENTRIES: dict[str, tuple[str, str, dict[str, Any]]] = {
+_ENTRIES: dict[str, tuple[str, str, dict[str, Sequence[str | int]]]] = {
     "exponential": ("rate", "exp(-rate*x)", {}),
     "rayleigh": ("rate", "exp(-rate*x^2)", {}),
     "weibull": ("shape scale", "exp(-(x/scale)^shape)", {}),
@@ -37,19 +37,29 @@ _ENTRIES: dict[str, tuple[str, str, dict[str, Any]]] = {
 
 
 def family_names() -> list[str]:
-    """The names in the catalogue."""
+    """The names in the catalogue.
+
+    >>> sc.family_names()[:3]
+    ['exponential', 'rayleigh', 'weibull']
+    """
     return list(_ENTRIES)
 
 
 @functools.cache
 def _entry(name: str) -> Family:
     parameters, sf, options = _ENTRIES[name]
-    return declared(declare({"sf": sf}, options.get("support"), options.get("real"), parameters.split()), name)
+    return declared(
+        declare({"sf": sf}, options.get("support"), list(map(str, options.get("real", ()))), parameters.split()), name
+    )
 
 
 @serialised
 def family(name: str) -> Family:
-    """A family from the catalogue. Letter case, and hyphens or spaces for underscores, do not matter."""
+    """A family from the catalogue. Letter case, and hyphens or spaces for underscores, do not matter.
+
+    >>> sc.family("Weibull")(shape=2, scale=6)
+    weibull(shape=2, scale=6)
+    """
     require(name, str, "A family's name", '"weibull"')
     wanted = "".join(character for character in name.lower() if character not in "-_ ")
     for known in _ENTRIES:
@@ -58,9 +68,8 @@ def family(name: str) -> Family:
     raise unknown("family", name, _ENTRIES)
 
 
-def family_of(source: Any) -> Family:
+def family_of(source: object) -> Family:
     """An argument that must be a family, or the name of one."""
     if isinstance(source, str):
         return family(source)
-    require(source, Family, "The family", 'sc.family("weibull") or sc.Family(sf=...)')
-    return source
+    return require(source, Family, "The family", 'sc.family("weibull") or sc.Family(sf=...)')

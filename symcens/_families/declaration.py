@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
 from symcens._base import limits
 from symcens._base.errors import SymcensError, quoted
 from symcens._calculus.functions import Expr
-from symcens._syntax.expressions import formula
+from symcens._syntax.expressions import Formula, formula
 from symcens._syntax.names import resolve, spelled
 from symcens._syntax.parser import Scope
 
@@ -56,7 +55,7 @@ def _smoothed(expr: Expr) -> Expr:
     """Minima and maxima through absolute values."""
     for function, sign in ((sp.Min, -1), (sp.Max, 1)):
 
-        def pair(a: Expr, *rest: Expr, function: Any = function, sign: int = sign) -> Expr:
+        def pair(a: Expr, *rest: Expr, function: sp.FunctionClass = function, sign: int = sign) -> Expr:
             b = _smoothed(function(*rest))
             return (a + b + sign * sp.Abs(a - b)) / 2
 
@@ -64,7 +63,24 @@ def _smoothed(expr: Expr) -> Expr:
     return expr
 
 
-def declare(formulas: dict[str, Any], support: Any, real: Any, order: Sequence[str] | None = None) -> Declaration:
+def _support_of(support: Sequence[Formula] | None, scope: Scope) -> tuple[Expr, Expr]:
+    if support is not None and (not isinstance(support, tuple | list) or len(support) != 2):
+        raise SymcensError(f"The support must be a pair such as ('0', 'oo'), not {quoted(support)}.")
+    low, high = (
+        formula(_INFINITY.get(end.strip().lower(), end) if isinstance(end, str) else end, scope, "The support")
+        for end in support or (0, sp.oo)
+    )
+    if low.has(scope.symbol("x")) or high.has(scope.symbol("x")):
+        raise SymcensError("The ends of the support must not depend on x.")
+    return low, high
+
+
+def declare(
+    formulas: Mapping[str, Formula | None],
+    support: Sequence[Formula] | None,
+    real: Sequence[str] | str | None,
+    order: Sequence[str] | None = None,
+) -> Declaration:
     """The declaration. With `order`, the names of its parameters, it is a catalogue entry."""
     given = [kind for kind, source in formulas.items() if source is not None]
     if len(given) != 1:
@@ -72,14 +88,7 @@ def declare(formulas: dict[str, Any], support: Any, real: Any, order: Sequence[s
     scope = Scope(lambda name: sp.Symbol(name, real=True))
     expr = formula(formulas[given[0]], scope, given[0])
     x = scope.symbol("x")
-    if support is not None and (not isinstance(support, tuple | list) or len(support) != 2):
-        raise SymcensError(f"The support must be a pair such as ('0', 'oo'), not {quoted(support)}.")
-    low, high = (
-        formula(_INFINITY.get(end.strip().lower(), end) if isinstance(end, str) else end, scope, "The support")
-        for end in support or (0, sp.oo)
-    )
-    if low.has(x) or high.has(x):
-        raise SymcensError("The ends of the support must not depend on x.")
+    low, high = _support_of(support, scope)
     if expr.has(sp.oo, -sp.oo):
         raise SymcensError("The formula holds an infinity.")
     if branch := _single_branch(expr, x):

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Protocol, TypeAlias, cast, overload
 
 import mpmath
 import numpy as np
@@ -12,8 +12,9 @@ import sympy as sp
 
 from symcens._base.errors import Doubt, SymcensError, quoted, require
 from symcens._base.lock import serialised
-from symcens._base.values import digit_count, natural, probability, rational, show
-from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, for_digits, multiple, to_mpmath
+from symcens._base.values import Natural, NumberLike, digit_count, natural, probability, rational, show
+from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, Number, for_digits, multiple, to_mpmath
+from symcens._calculus.estimate import Result
 from symcens._calculus.functions import Expr
 from symcens._families.axis import Axis
 from symcens._families.frame import program_of
@@ -33,10 +34,31 @@ _OUTSIDE = {
 }
 
 
-def _points(values: Any, what: str) -> Any:
+# Where a function is taken: an exact number, an infinity, or an array of floats.
+_Points: TypeAlias = Fraction | float | Array
+_Given: TypeAlias = NumberLike | Sequence[float] | Array
+
+
+class _OfPoints(Protocol):
+    """A function of a distribution: a number for a number, and an array for several."""
+
+    @overload
+    def __call__(self, points: Sequence[float] | Array, /, digits: None = None) -> Array: ...
+
+    @overload
+    def __call__(self, point: NumberLike, /, digits: int | None = None) -> Result: ...
+
+
+def _of_points(method: Callable[[Distribution, _Given, int | None], Result | Array]) -> _OfPoints:
+    """Tell a type checker which of its two results a method gives."""
+    return cast(_OfPoints, method)
+
+
+def _points(values: _Given, what: str) -> _Points:
     """An exact scalar, an infinity, or an array of floats."""
-    if np.ndim(values) == 0:
-        values = values.item() if isinstance(values, np.ndarray) else values
+    if isinstance(values, np.ndarray) and values.ndim == 0:
+        values = values.item()
+    if isinstance(values, str) or not isinstance(values, Sized):
         return values if isinstance(values, float) and abs(values) == _INF else rational(values, what)
     try:
         array = np.asarray(values, dtype=float)
@@ -70,6 +92,10 @@ class Distribution:
 
     Each function takes a number or an array. It returns floats with relative accuracy in both tails, or
     with `digits` an mpmath number. Outside the support it has its limiting value.
+
+    >>> weibull = sc.family("weibull")(shape=2, scale=6)
+    >>> weibull.logsf([3, 600]), weibull.hazard(9)
+    (array([-2.5e-01, -1.0e+04]), 0.5)
     """
 
     def __init__(self, family: AnyFamily, values: Sequence[Fraction]) -> None:
@@ -77,7 +103,7 @@ class Distribution:
         self.axis = valid_axis(family.model, tuple(values))
 
     @property
-    def params(self) -> dict[str, Any]:
+    def params(self) -> dict[str, Natural]:
         """The parameter values, by name."""
         return dict(zip(self.family.parameters, map(natural, self.axis.values), strict=True))
 
@@ -87,54 +113,61 @@ class Distribution:
         """The two ends of the support."""
         return float(self.axis.support[0]), float(self.axis.support[1])
 
-    def pdf(self, x: Any, digits: int | None = None) -> Any:
+    @_of_points
+    def pdf(self, x: _Given, digits: int | None = None) -> Result | Array:
         """The density f(x)."""
         return self._function("pdf", x, digits)
 
-    def logpdf(self, x: Any, digits: int | None = None) -> Any:
+    @_of_points
+    def logpdf(self, x: _Given, digits: int | None = None) -> Result | Array:
         """log f(x)."""
         return self._function("logpdf", x, digits)
 
-    def cdf(self, x: Any, digits: int | None = None) -> Any:
+    @_of_points
+    def cdf(self, x: _Given, digits: int | None = None) -> Result | Array:
         """The probability of failing by x."""
         return self._function("cdf", x, digits)
 
-    def sf(self, x: Any, digits: int | None = None) -> Any:
+    @_of_points
+    def sf(self, x: _Given, digits: int | None = None) -> Result | Array:
         """The survival function S(x)."""
         return self._function("sf", x, digits)
 
-    def logsf(self, x: Any, digits: int | None = None) -> Any:
+    @_of_points
+    def logsf(self, x: _Given, digits: int | None = None) -> Result | Array:
         """log S(x), which stays finite where S underflows."""
         return self._function("logsf", x, digits)
 
-    def hazard(self, x: Any, digits: int | None = None) -> Any:
+    @_of_points
+    def hazard(self, x: _Given, digits: int | None = None) -> Result | Array:
         """f(x) / S(x)."""
         return self._function("hazard", x, digits)
 
+    @_of_points
     @serialised
-    def quantile(self, p: Any, digits: int | None = None) -> Any:
+    def quantile(self, p: _Given, digits: int | None = None) -> Result | Array:
         """The time by which a share p has failed."""
         shares = _points(p, "p")
-        for end in (np.min(shares, initial=0), np.max(shares, initial=0)) if np.ndim(shares) else (shares,):
+        for end in (shares.min(initial=0), shares.max(initial=0)) if isinstance(shares, np.ndarray) else (shares,):
             if not 0 <= end <= 1:
                 probability(end, "p")
 
-        def inside(ar: Arithmetic, points: Any) -> Array:
-            if np.ndim(points) == 0 and points > 0.5:
+        def inside(ar: Arithmetic, points: _Points) -> Array:
+            if not isinstance(points, np.ndarray) and points > 0.5:
                 return self.axis(ar, -ar.log(ar.array(1 - points)))[0]
             return self.axis(ar, -ar.log1p(-ar.array(points)))[0]
 
         return _evaluate(inside, shares, (0, 1), self.axis.support, digit_count(digits), "quantile")
 
     @serialised
-    def _function(self, name: str, x: Any, digits: int | None) -> Any:
+    def _function(self, name: str, x: _Given, digits: int | None) -> Result | Array:
         axis, points = self.axis, _points(x, "x")
 
-        def inside(ar: Arithmetic, points: Any) -> Array:
+        def inside(ar: Arithmetic, points: _Points) -> Array:
             axis.require_mass(ar)
             return self._inside(ar, name, points)
 
-        def at_end(ar: Arithmetic, side: int) -> Any:
+        def at_end(ar: Arithmetic, side: int) -> Number:
             return self._at_end(ar, name, side)
 
         has_ends = name in ("pdf", "logpdf", "hazard")
@@ -142,7 +175,7 @@ class Distribution:
             inside, points, axis.support, _OUTSIDE[name], digit_count(digits), name, at_end if has_ends else None
         )
 
-    def _inside(self, ar: Arithmetic, name: str, x: Any) -> Array:
+    def _inside(self, ar: Arithmetic, name: str, x: _Points) -> Array:
         model, tails = self.axis.model, self.axis.tails
         logs, is_log = in_x(model), name.startswith("log")
         closed = getattr(logs, name.removeprefix("log"))
@@ -162,7 +195,7 @@ class Distribution:
                         return ar.array(self._inside(wide, name, x))
         return log_sf if is_log else ar.exp(log_sf)
 
-    def _at_end(self, ar: Arithmetic, name: str, side: int) -> Any:
+    def _at_end(self, ar: Arithmetic, name: str, side: int) -> Number:
         """The limit of the density or the hazard at a finite end of the support."""
         axis = self.axis
         if name == "hazard" and side == 1:
@@ -173,7 +206,7 @@ class Distribution:
             value = program_of(model, "plain", model.x, lambda: [plain]).bounded(wide, end, *axis.values)[0][0, 0]
             if value != value or end != 0:
                 # The formula is 0/0 there, or rounding has moved the point: approach the end instead.
-                steps = [Fraction(1 - 2 * side, 2**k) * (abs(end) or 1) for k in (8 * ar.bits, 16 * ar.bits)]
+                steps = [Fraction(1 - 2 * side, 2**k) * (abs(Fraction(end)) or 1) for k in (8 * ar.bits, 16 * ar.bits)]
                 near, nearer = (self._inside(wide, "logpdf", end + step)[0] for step in steps)
                 steady = abs(nearer - near) < ar.tol
                 value = wide.exp(wide.array(nearer if steady else (nearer - near) * wide.inf))[0]
@@ -188,7 +221,7 @@ class Distribution:
     def __hash__(self) -> int:
         return hash((self.family, self.axis.values))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[..., Distribution], tuple[AnyFamily, Sequence[Fraction]]]:
         return serialised_distribution, (self.family, self.axis.values)
 
 
@@ -198,26 +231,28 @@ def serialised_distribution(family: AnyFamily, values: Sequence[Fraction]) -> Di
     return Distribution(family, values)
 
 
-def axis_of(dist: Any) -> Axis:
+def axis_of(dist: object) -> Axis:
     """The axis of an argument that must be a distribution."""
-    require(dist, Distribution, "The distribution", 'sc.family("weibull")(shape=2, scale=6), with its values')
-    return dist.axis
+    return require(
+        dist, Distribution, "The distribution", 'sc.family("weibull")(shape=2, scale=6), with its values'
+    ).axis
 
 
 def _evaluate(
-    inside: Callable[[Arithmetic, Any], Array],
-    points: Any,
-    bounds: tuple[Any, Any],
-    outside: tuple[Any, Any],
+    inside: Callable[[Arithmetic, _Points], Array],
+    points: _Points,
+    bounds: tuple[Fraction | float, Fraction | float],
+    outside: tuple[Fraction | float, Fraction | float],
     digits: int | None,
     name: str,
-    at_end: Callable[[Arithmetic, int], Any] | None = None,
-) -> Any:
+    at_end: Callable[[Arithmetic, int], Number] | None = None,
+) -> Result | Array:
     """A function with one rule between two bounds and constant values beyond them."""
-    is_array = np.ndim(points) > 0
+    is_array = isinstance(points, np.ndarray)
     if is_array and digits is not None:
         raise SymcensError("With digits, give one point at a time.")
-    flat = points.ravel() if is_array else np.array([points], dtype=object)
+    given = points if isinstance(points, np.ndarray) else np.array([points], dtype=object)
+    flat = given.ravel()
     low, high = map(float, bounds) if is_array else bounds
     within = np.asarray((flat > low) & (flat < high))
     first = DOUBLES if digits is None else for_digits(digits + 6)
@@ -238,5 +273,5 @@ def _evaluate(
             if digits is not None:
                 return to_mpmath(result[0], mpmath.mp)
             result = DOUBLES.array(result) + 0.0
-            return result.reshape(points.shape) if is_array else float(result[0])
+            return result.reshape(given.shape) if is_array else float(result[0])
     raise SymcensError(f"The {name} cannot be computed at {quoted(points if is_array else show(points))}: {cause}.")

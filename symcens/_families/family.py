@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
 
 import sympy as sp
 
 from symcens._base.errors import SymcensError, require
 from symcens._base.lock import serialised
 from symcens._base.values import exact, show
-from symcens._calculus.functions import standard
+from symcens._calculus.functions import Expr, standard
 from symcens._families.declaration import Declaration, declare
 from symcens._families.distribution import Distribution
 from symcens._families.model import Model, model_of
 from symcens._families.validation import sample_axis
+from symcens._syntax.expressions import Formula
 from symcens._syntax.names import resolve
 
 
@@ -27,17 +27,21 @@ class Family:
     is no density at any of several trial values is refused here; each call checks its own values again.
 
     A SymPy expression may hold undefined functions. Such a family has derivations, but no numbers.
+
+    >>> chen = sc.Family(sf="exp(lam*(1 - exp(x^beta)))")
+    >>> chen.parameters, round(chen(beta=0.8, lam=2).hazard(1), 6)
+    (('beta', 'lam'), 4.349251)
     """
 
     @serialised
     def __init__(
         self,
         *,
-        pdf: Any = None,
-        cdf: Any = None,
-        sf: Any = None,
-        hazard: Any = None,
-        support: Sequence[Any] | None = None,
+        pdf: Formula | None = None,
+        cdf: Formula | None = None,
+        sf: Formula | None = None,
+        hazard: Formula | None = None,
+        support: Sequence[Formula] | None = None,
         real: Sequence[str] | str | None = None,
         name: str | None = None,
     ) -> None:
@@ -53,12 +57,12 @@ class Family:
         return self.model.names
 
     @property
-    def support(self) -> tuple[Any, Any]:
+    def support(self) -> tuple[Expr, Expr]:
         """The ends of the support, as SymPy expressions."""
         return self.model.low, self.model.high
 
     @serialised
-    def __call__(self, /, *ordered: Any, **named: Any) -> Distribution:
+    def __call__(self, /, *ordered: object, **named: object) -> Distribution:
         """The distribution with these parameter values, given by name or in order."""
         if self.model.is_abstract:
             raise SymcensError("A family with undefined functions has no numbers. Use derive.")
@@ -89,7 +93,7 @@ class Family:
     def __hash__(self) -> int:
         return hash(self.model.declaration)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[Declaration, str], Family], tuple[Declaration, str]]:
         return declared, (self.model.declaration, self.name)
 
 
@@ -101,7 +105,7 @@ def declared(declaration: Declaration, name: str) -> Family:
     return family
 
 
-def parameter_values(model: Model, given: Mapping[str, Any] | Sequence[tuple[str, Any]]) -> dict[str, Fraction]:
+def parameter_values(model: Model, given: Mapping[str, object] | Sequence[tuple[str, object]]) -> dict[str, Fraction]:
     """Exact values by name, each within its parameter's range."""
     values: dict[str, Fraction] = {}
     for spelling, value in given.items() if isinstance(given, Mapping) else given:

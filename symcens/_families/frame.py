@@ -94,7 +94,7 @@ def locate(model: Model, values: Sequence[Fraction]) -> Frame:
         padded = np.concatenate([[-np.inf], heights, [-np.inf]])
         tops = np.flatnonzero((heights > padded[:-2]) & (heights >= padded[2:]))
         tops = tops[np.argsort(-heights[tops], kind="stable")][:_PEAKS]
-        peaks = [_peak(height, grid[max(k - 1, 0)], grid[k], grid[min(k + 1, len(grid) - 1)]) for k in tops]
+        peaks = [_peak(height, grid[max(k - 1, 0)], grid[k], grid[min(k + 1, len(grid) - 1)]) for k in tops.tolist()]
         masses = height(np.array([top for top, _ in peaks])) + np.log([width for _, width in peaks])
         peaks = [peaks[k] for k in np.argsort(-masses, kind="stable") if masses[k] >= masses.max() - 200]
     centre, width = peaks[0]

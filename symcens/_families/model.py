@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias, TypeVar
+from typing import SupportsFloat, TypeAlias, TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -100,11 +100,11 @@ class Model(Cached):
         reasons |= {s.name: "an end of the support" for s in self.low.free_symbols | self.high.free_symbols}
         return {name: reasons[name] for name in self.names if name in reasons}
 
-    def symbol(self, name: Any) -> Expr:
+    def symbol(self, name: str | sp.Symbol) -> Expr:
         """The symbol of a parameter."""
         return self.parameters[self.names.index(resolve(getattr(name, "name", name), self.names))]
 
-    def regular(self, wrt: Any) -> tuple[Expr, ...]:
+    def regular(self, wrt: Names | None) -> tuple[Expr, ...]:
         """The symbols that `wrt` names, or all. A parameter that moves the support is refused."""
         if wrt is not None and not isinstance(wrt, str | sp.Symbol | list | tuple):
             raise SymcensError(f"wrt must be a parameter's name or a list of names, not {quoted(wrt)}.")
@@ -151,7 +151,7 @@ class Model(Cached):
             return self.quantile if expr == self.x else expr
         return self.forms.tidy(expr.func(*map(self._at_quantile, expr.args)))
 
-    def describe(self, values: Sequence[Any]) -> str:
+    def describe(self, values: Iterable[SupportsFloat]) -> str:
         """Parameter values, for a message."""
         return ", ".join(f"{name}={float(value):.6g}" for name, value in zip(self.names, values, strict=True))
 

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import gmpy2
 import numpy as np
@@ -63,22 +62,36 @@ class Tails(Cached):
         """The coordinate v."""
         return locate(self.model, self.values)
 
-    def in_v(self, ar: Arithmetic, v: Array, key: Any, outputs: Any, slack: Sequence[int] = (1,)) -> Array:
+    def in_v(
+        self,
+        ar: Arithmetic,
+        v: Array,
+        key: Hashable,
+        outputs: Callable[[], Sequence[Expr]],
+        slack: Sequence[int] = (1,),
+    ) -> Array:
         """Expressions of y and v, at these points."""
         return program_in_v(self.model, key, outputs)(ar, v, *self.frame[:2], 0, *self.values, slack=slack)
 
-    def at_x(self, ar: Arithmetic, x: Any, key: Any, outputs: Any, slack: int = 1) -> Array:
+    def at_x(
+        self,
+        ar: Arithmetic,
+        x: Array | Fraction | float,
+        key: Hashable,
+        outputs: Callable[[], Sequence[Expr]],
+        slack: int = 1,
+    ) -> Array:
         """Expressions of x, at these points."""
         return program_of(self.model, key, self.model.x, outputs)(ar, x, *self.values, slack=[slack])
 
-    def coordinate(self, ar: Arithmetic, x: Any) -> Array:
+    def coordinate(self, ar: Arithmetic, x: Array | Fraction | float) -> Array:
         """v at points inside the support."""
         model = self.model
         inputs = (model.x, CENTRE, WIDTH, *model.parameters)
         to_v = model.remember("to v", lambda: Program(inputs, [sp.asinh((line_map(model)[2] - CENTRE) / WIDTH)]))
         return to_v(ar, x, *self.frame[:2], *self.values)[0]
 
-    def log_sf(self, ar: Arithmetic, x: Any) -> Array:
+    def log_sf(self, ar: Arithmetic, x: Array | Fraction | float) -> Array:
         """log S at points inside the support."""
         return self.at_x(ar, x, "log sf", lambda: [in_x(self.model).sf])[0]
 
@@ -110,7 +123,9 @@ class Tails(Cached):
         """The derivatives of log S in the parameters."""
         return self.in_v(ar, v, ("d log sf", wrt), lambda: [derivative(on_line(self.model).sf, p) for p in wrt])
 
-    def log_gradient(self, ar: Arithmetic, x: Any, wrt: tuple[Expr, ...], of_hazard: bool) -> Array:
+    def log_gradient(
+        self, ar: Arithmetic, x: Array | Fraction | float, wrt: tuple[Expr, ...], of_hazard: bool
+    ) -> Array:
         """The derivatives of log f, or of log h, in the parameters, at points inside the support."""
         logarithm = in_x(self.model).hazard if of_hazard else in_x(self.model).pdf
         return self.at_x(ar, x, ("gradient", wrt, of_hazard), lambda: [derivative(logarithm, p) for p in wrt])
@@ -160,7 +175,7 @@ class TabulatedTails(Tails):
     def _log_derivatives(self, ar: Arithmetic, v: Array, wrt: tuple[Expr, ...]) -> Array:
         """The integrand's derivatives over itself. A pair of parameters stands for a second derivative."""
 
-        def row(p: Any) -> Expr:
+        def row(p: Expr | tuple[Expr, Expr]) -> Expr:
             slopes = [derivative(on_line(self.model).integrand, each) for each in (p if isinstance(p, tuple) else [p])]
             return slopes[0] * slopes[1] + derivative(slopes[0], p[1]) if isinstance(p, tuple) else slopes[0]
 
@@ -212,7 +227,9 @@ class TabulatedTails(Tails):
         below, above = self.table(ar, level, wrt)(v)
         return -below[1:] if self.model.pdf is None else np.where(below[0] < 0.5, -below[1:], above[1:]) / above[0]
 
-    def log_gradient(self, ar: Arithmetic, x: Any, wrt: tuple[Expr, ...], of_hazard: bool) -> Array:
+    def log_gradient(
+        self, ar: Arithmetic, x: Array | Fraction | float, wrt: tuple[Expr, ...], of_hazard: bool
+    ) -> Array:
         known = super().log_gradient(ar, x, wrt, self.model.pdf is None)
         if of_hazard == (self.model.pdf is None):
             return known
@@ -233,7 +250,7 @@ class TabulatedTails(Tails):
         v = np.sort(v)
         return v, np.maximum(self._from_integrals(ar, *(side[0] for side in table(v))), 0 * v)
 
-    def log_sf(self, ar: Arithmetic, x: Any) -> Array:
+    def log_sf(self, ar: Arithmetic, x: Array | Fraction | float) -> Array:
         v = self.coordinate(ar, x)
         H, pending = ar.full(len(v), np.nan), np.ones(len(v), dtype=bool)
         is_closed = self.model.sf is not None and self.model.is_smooth
@@ -244,12 +261,14 @@ class TabulatedTails(Tails):
                 floor = ar.exp(ar.array(-reach(ar, level)))[0]
                 pending &= ~np.asarray((floor < H) & (reach(ar, level) > H))
         if is_closed and pending.any():
-            H[pending], pending = -super().log_sf(ar, x[pending] if np.ndim(x) else x), pending & False
+            H[pending], pending = -super().log_sf(ar, x[pending] if isinstance(x, np.ndarray) else x), pending & False
         for place in np.flatnonzero(pending):
-            H[place] = ar.number(self._far(multiple(ar.bits + 48), x[place] if np.ndim(x) else x, v[place] > 0))
+            H[place] = ar.number(
+                self._far(multiple(ar.bits + 48), x[place] if isinstance(x, np.ndarray) else x, v[place] > 0)
+            )
         return -H
 
-    def _far(self, ar: Arithmetic, x: Number, is_above: bool) -> Number:
+    def _far(self, ar: Arithmetic, x: Number | Fraction, is_above: bool) -> Number:
         """H at one point beyond the tables, by an integral that starts there."""
         model, logs = self.model, on_line(self.model)
         side = 1 if is_above and model.pdf is not None else -1

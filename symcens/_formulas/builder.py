@@ -12,7 +12,6 @@ from symcens._formulas.plan_sums import PlanSums
 from symcens._formulas.printing import latex
 from symcens._formulas.request import Request
 from symcens._formulas.working import Working
-from symcens._plans.fields import Count
 from symcens._plans.quantities import Question
 from symcens._plans.schedule import Schedule
 from symcens._symbolic import sums
@@ -21,7 +20,7 @@ from symcens._symbolic.transforms import Transform, functions_of
 
 
 def _question(request: Request) -> Question:
-    return Question(request.failure or 0, request.order, request.prices)
+    return Question(order=request.order, prices=request.prices)
 
 
 def kernels_of(request: Request) -> list[Kernel]:
@@ -136,8 +135,11 @@ class _Builder:
             self.phases.require_inside([time])
         return 1 - self.functions.sf_at(time)
 
-    def moment(self, i: Count, order: int) -> Expr:
-        return _Builder(self.request, self.schedule.until_failure(i), self.working, self.collapse).duration(order)
+    def moment(self, i: int, order: int) -> Expr:
+        # The request holds i where that is a name.
+        return _Builder(
+            self.request, self.schedule.until_failure(self.request.failure or i), self.working, self.collapse
+        ).duration(order)
 
     def _fixed_duration(self) -> Expr | None:
         """The duration, if no failure can end the test."""

@@ -94,9 +94,11 @@ class NumericFunction:
             rows = score_values(request, dist, x.ravel(), None).reshape(-1, *x.shape)
             return rows[0] if request.is_scalar else rows
         value = true_value(point_at(request, dist, plan, rest | ({"x": given["x"]} if "x" in given else {})), digits)
-        if request.wrt and request.is_scalar:
-            return value[0, 0] if digits else float(value[0, 0])
-        return value[:, 0] if request.is_score and not digits else value
+        if isinstance(value, Matrix):
+            return value[0, 0] if request.is_scalar else value
+        if isinstance(value, np.ndarray):
+            return float(value[0, 0]) if request.is_scalar else value[:, 0] if request.is_score else value
+        return value
 
     def _by_formula(self, request: Request, given: dict[str, object], plan: Plan | None) -> Result | Array | Matrix:
         letters = known_letters(request, plan)

@@ -150,11 +150,13 @@ def _times(plan: Plan, dist: Distribution, turn: int, rng: random.Random) -> dic
         shares = [(k + rng.uniform(0.1, 0.9)) / len(names) for k in range(len(names))]
         times = sorted(_time(dist, turn, rng, k == 0, share) for k, share in enumerate(shares))
     for k, name in enumerate(names):
-        low, high = plan.bounds(name)
+        low, high = map(float, plan.bounds(name))
         if not low < times[k] < high:
-            step = Fraction(k + 1, len(names) + 1) * Fraction(rng.randint(60, 99), 100)
-            low = Fraction(max(low, min(high - abs(high), high - 1) if dist.support[0] < 0 else 0))
-            times[k] = low + step * (Fraction(high) - low if high < math.inf else abs(low) or 1)
+            # It has passed a time that the plan gives as a number, so it takes a place between its neighbours.
+            if low == -math.inf:
+                low = 0 if dist.support[0] >= 0 else high - max(abs(high), 1)
+            room = high - low if high < math.inf else abs(low) or 1
+            times[k] = Fraction(f"{low + room * (k + rng.uniform(0.6, 0.99)) / len(names):.6g}")
     if turn % 6 == 2 and plan.schedule.assumes:
         times.reverse()
     return dict(zip(names, times, strict=True))

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
 
 import gmpy2
 import mpmath
@@ -16,27 +15,30 @@ from symcens._base.display import Report
 from symcens._base.errors import SymcensError
 from symcens._base.lock import serialised
 from symcens._base.progress import Progress
-from symcens._base.values import seconds, whole
+from symcens._base.values import NumberLike, seconds, whole
 from symcens._calculus.arithmetic import for_digits, from_mpmath, to_mpmath
+from symcens._families.model import Names
 from symcens._formulas.candidates import candidates
-from symcens._formulas.claims import Claim
+from symcens._formulas.claims import Claim, Definitions, Entries
 from symcens._formulas.diagnosis import Trial, diagnose
 from symcens._formulas.evaluator import Undefined, evaluate, holds
 from symcens._formulas.points import Point, point_at, true_value
 from symcens._formulas.proof import prove
-from symcens._formulas.request import Arguments, Request
+from symcens._formulas.request import Arguments, PlanOrKind, Request, Subject
+from symcens._plans.cost import Cost
+from symcens._syntax.expressions import Formula
 
 
 @dataclass(frozen=True, repr=False)
 class Counterexample(Report):
     """A point, with the claimed value and the true one. `claimed` is None where the claim has no value."""
 
-    point: dict[str, Any]
-    claimed: Any
-    true: Any
+    point: dict[str, object]
+    claimed: mpmath.mpf | None
+    true: mpmath.mpf
     _text: str
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[object]:
         return iter((self.point, self.claimed, self.true))
 
     def __str__(self) -> str:
@@ -48,7 +50,7 @@ class Verdict(Report):
     """`status` is "proved", "agrees", "refuted" or "undecided". `points` were tried, to `digits` digits."""
 
     status: str
-    points: list[dict[str, Any]]
+    points: list[dict[str, object]]
     digits: int
     counterexample: Counterexample | None = None
     notes: list[str] = field(default_factory=list)
@@ -57,7 +59,7 @@ class Verdict(Report):
         return self.status in ("proved", "agrees")
 
     def __str__(self) -> str:
-        tried = f"{len(self.points)} point{'s' * (len(self.points) != 1)} to {self.digits} digits"
+        tried = f"{len(self.points)} point{'' if len(self.points) == 1 else 's'} to {self.digits} digits"
         first = {
             "proved": f"proved: the claim minus the derived formula reduces to zero. It also agrees at {tried}.",
             "agrees": f"agrees: the claim holds at {tried}. That is evidence, not a proof.",
@@ -83,7 +85,7 @@ def _places(request: Request, claim: Claim) -> list[int]:
     return list(range(count))
 
 
-def _truth(request: Request, point: Point, digits: int | None) -> tuple[list[Any], list[Any]]:
+def _truth(request: Request, point: Point, digits: int | None) -> tuple[list[gmpy2.mpfr], list[gmpy2.mpfr]]:
     """The true entries, and the size against which each is accurate."""
     value = true_value(point, digits)
     listed = list(value) if isinstance(value, mpmath.matrix) else np.ravel(np.array(value, dtype=object))
@@ -163,7 +165,7 @@ def _counterexample(request: Request, trial: Trial, digits: int) -> Counterexamp
     return Counterexample(trial.point.described(), claimed, true, text)
 
 
-def _size(trial: Trial) -> tuple[Any, ...]:
+def _size(trial: Trial) -> tuple[bool, bool, Fraction | int]:
     """Smaller is a better counterexample: two finite values, and few units."""
     values = trial.point.values
     return trial.claimed is None, not gmpy2.is_finite(trial.true), values.get("n", values.get("M", 0))
@@ -171,19 +173,19 @@ def _size(trial: Trial) -> tuple[Any, ...]:
 
 @serialised
 def check(
-    claim: Any,
-    family: Any,
+    claim: Entries,
+    family: Subject,
     quantity: str,
-    plan: Any = None,
-    wrt: Any = None,
+    plan: PlanOrKind | None = None,
+    wrt: Names | None = None,
     *,
-    i: Any = None,
+    i: NumberLike | None = None,
     order: int = 1,
-    cost: Any = None,
-    assume: Any = None,
-    where: Any = None,
+    cost: Cost | None = None,
+    assume: Formula | Sequence[Formula] | None = None,
+    where: Definitions | None = None,
     digits: int = 30,
-    time_limit: Any = 3,
+    time_limit: NumberLike | None = 3,
 ) -> Verdict:
     """Check a claimed formula for a quantity. The arguments after the claim are those of `derive`.
 
@@ -193,6 +195,11 @@ def check(
 
     "proved" rests on an exact symbolic argument, for which SymPy gets `time_limit` seconds. "agrees" rests on
     points that include the edges of the domain, each compared to `digits` digits.
+
+    >>> sc.check("r/rate^2", "exponential", "information", sc.TypeII).status
+    'proved'
+    >>> sc.check("n/rate^2", "exponential", "information", sc.TypeII).status
+    'refuted'
     """
     request = Request(Arguments(family, quantity, plan, wrt, i, order, cost))
     parsed, digits = (Claim(request, claim, assume, where), whole(digits, "digits", 10, limits.QUADRATURE_DIGITS))

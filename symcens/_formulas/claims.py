@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -11,7 +12,8 @@ from symcens._base.errors import SymcensError, quoted
 from symcens._calculus.functions import Expr
 from symcens._formulas.request import Request
 from symcens._plans.schedule import RandomUnits
-from symcens._syntax.expressions import formula
+from symcens._plans.text import split_at_commas
+from symcens._syntax.expressions import Formula, formula
 from symcens._syntax.names import fresh, resolve, spelled
 from symcens._syntax.parser import Scope, parse, parse_condition
 from symcens._syntax.tokens import tokenize
@@ -19,29 +21,23 @@ from symcens._syntax.tokens import tokenize
 _ARRAYS = {"R": (1, 2), "gamma": (1, 2), "c": (1, 2), "a": (2, 3)}
 
 
-def _listed(value: Any) -> list[Any]:
+# One formula, or the nested lists of a matrix.
+Entries: TypeAlias = "Formula | Sequence[Entries]"
+# Abbreviations, each as "name = formula", or in a dict.
+Definitions: TypeAlias = str | Sequence[str] | dict[str, str]
+
+
+def _listed(value: Formula | Sequence[Formula] | Definitions | None) -> list[Formula]:
     if isinstance(value, dict):
         return [f"{name} = {body}" for name, body in value.items()]
     return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
 
 
-def _split(text: str) -> list[str]:
-    """The parts of a text between its outermost commas."""
-    parts, depth = [""], 0
-    for character in text:
-        depth += (character in "([{") - (character in ")]}")
-        if character == "," and depth == 0:
-            parts.append("")
-        else:
-            parts[-1] += character
-    return parts
-
-
-def _entries(claim: Any) -> list[Any]:
+def _entries(claim: Entries) -> list[Formula]:
     """The entries of a claim, row by row. A matrix is nested lists, as objects or as text."""
-    if isinstance(claim, str) and claim.strip()[:1] + claim.strip()[-1:] == "[]" and len(_split(claim)) == 1:
+    if isinstance(claim, str) and claim.strip()[:1] + claim.strip()[-1:] == "[]" and len(split_at_commas(claim)) == 1:
         tokenize(claim)
-        parts = _split(claim.strip()[1:-1])
+        parts = split_at_commas(claim.strip()[1:-1])
         claim = parts if len(parts) > 1 or parts[0].strip().startswith("[[") else claim
     if isinstance(claim, list | tuple | sp.MatrixBase):
         return [entry for part in claim for entry in _entries(part)]
@@ -51,7 +47,9 @@ def _entries(claim: Any) -> list[Any]:
 class Claim:
     """The claim's entries and the conditions assumed. `pinned` are the names assumed equal to a number."""
 
-    def __init__(self, request: Request, claim: Any, assume: Any, where: Any) -> None:
+    def __init__(
+        self, request: Request, claim: Entries, assume: Formula | Sequence[Formula] | None, where: Definitions | None
+    ) -> None:
         model = request.model
         self.known = {symbol.name: symbol for symbol in (*model.parameters, *request.open.values())}
         self.aliases = {fresh(name, model.names, "_plan"): value for name, value in request.letters.items()}
@@ -62,7 +60,9 @@ class Claim:
         for definition in _listed(where):
             self._define(definition)
         self.entries = [formula(entry, self.scope, "The claim") for entry in _entries(claim)]
-        conditions = [part for text in _listed(assume) for part in (_split(text) if isinstance(text, str) else [text])]
+        conditions = [
+            part for text in _listed(assume) for part in (split_at_commas(text) if isinstance(text, str) else [text])
+        ]
         parsed = [
             parse_condition(c, self.scope) if isinstance(c, str) else formula(c, self.scope, "An assumption")
             for c in conditions
@@ -83,7 +83,7 @@ class Claim:
         match = [key for key in self.known if spelled(key) == spelled(name)]
         return self.known[name if name in match else match[0]] if match else sp.Symbol(name, real=True)
 
-    def _define(self, definition: Any) -> None:
+    def _define(self, definition: object) -> None:
         head, equals, body = definition.partition("=") if isinstance(definition, str) else ("", "", "")
         names = [token.text for token in tokenize(head) if token.kind == "name"]
         if not equals or not names or names[0] in self.scope.known:

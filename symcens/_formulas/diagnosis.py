@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import gmpy2
 
@@ -20,8 +20,8 @@ class Trial(NamedTuple):
 
     point: Point
     agrees: bool
-    claimed: Any
-    true: Any
+    claimed: gmpy2.mpfr | None
+    true: gmpy2.mpfr
     reason: str = ""
     entry: int = 0
 
@@ -84,7 +84,7 @@ def _part_of_domain(trials: list[Trial]) -> str:
     return count + "."
 
 
-def _common(values: list[Any]) -> Any | None:
+def _common(values: list[gmpy2.mpfr]) -> gmpy2.mpfr | None:
     """The one value that all share, if they do."""
     return (
         values[0]
@@ -93,7 +93,7 @@ def _common(values: list[Any]) -> Any | None:
     )
 
 
-def _number(value: Any) -> str:
+def _number(value: gmpy2.mpfr) -> str:
     fraction = Fraction(float(value)).limit_denominator(1000)
     return str(fraction) if abs(float(fraction) - value) < 1e-9 * abs(value) else f"{float(value):.9g}"
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import functools
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias, TypeGuard
 
 import gmpy2
 import sympy as sp
@@ -25,6 +25,8 @@ from symcens._symbolic.weights import removal_weight
 # From a sample size, or None for the plan's own, to the removals.
 Removals = Callable[[int | None], tuple[int, ...]]
 
+# An exact number, or a value with its error.
+_Value: TypeAlias = mpq | balls.Ball
 _EXACT_BITS = 200_000
 _RELATIONS = {
     "<": operator.lt,
@@ -41,11 +43,11 @@ class Undefined(SymcensError):
     """The formula has no value at the point."""
 
 
-def _is_exact(value: Any) -> bool:
+def _is_exact(value: _Value) -> TypeGuard[mpq]:
     return not isinstance(value, tuple)
 
 
-def _is_count(value: Any) -> bool:
+def _is_count(value: _Value) -> bool:
     return _is_exact(value) and value.denominator == 1 and 0 <= value < 100_000
 
 
@@ -59,11 +61,11 @@ def gammas_of(removals: tuple[int, ...]) -> tuple[int, ...]:
 
 
 class _Evaluator:
-    def __init__(self, ar: Arithmetic, values: Mapping[Any, Any], removals: Removals | None) -> None:
+    def __init__(self, ar: Arithmetic, values: Mapping[str, Fraction], removals: Removals | None) -> None:
         self.ar, self.removals, self.work = ar, removals, 0
         self.values = {key: mpq(value.numerator, value.denominator) for key, value in values.items()}
 
-    def ball(self, value: Any) -> balls.Ball:
+    def ball(self, value: _Value) -> balls.Ball:
         return (
             balls.given(self.ar, Fraction(int(value.numerator), int(value.denominator))) if _is_exact(value) else value
         )
@@ -76,7 +78,7 @@ class _Evaluator:
             raise Undefined(f"{expr} is not a whole number")
         return int(value)
 
-    def combine(self, is_sum: bool, values: Any) -> Any:
+    def combine(self, is_sum: bool, values: Iterable[_Value]) -> _Value:
         exact, rest = mpq(0 if is_sum else 1), None
         operation = balls.add if is_sum else balls.multiply
         for value in values:
@@ -90,7 +92,7 @@ class _Evaluator:
             return exact
         return operation(self.ar, rest, self.ball(exact))
 
-    def __call__(self, expr: Expr) -> Any:
+    def __call__(self, expr: Expr) -> _Value:
         if expr.is_Rational:
             return mpq(expr.p, expr.q)
         if expr.is_Symbol:
@@ -107,13 +109,16 @@ class _Evaluator:
         if isinstance(expr, sp.Indexed):
             return mpq(self.array(expr))
         if isinstance(expr, sp.Piecewise):
-            for value, condition in expr.args:
-                if self.holds(condition):
-                    return self(value)
-            raise Undefined("no branch of the Piecewise applies")
+            return self.branch(expr)
         return self.function(expr, [self(argument) for argument in expr.args])
 
-    def loop(self, expr: Expr, depth: int) -> Any:
+    def branch(self, cases: Expr) -> _Value:
+        for value, condition in cases.args:
+            if self.holds(condition):
+                return self(value)
+        raise Undefined("no branch of the Piecewise applies")
+
+    def loop(self, expr: Expr, depth: int) -> _Value:
         if not depth:
             return self(expr.function)
         index, low, high = expr.limits[depth - 1]
@@ -121,7 +126,7 @@ class _Evaluator:
         limits.at_most(last - first, limits.CLAIM_TERMS, "The number of terms in the formula")
         outer = self.values
 
-        def term(k: int) -> Any:
+        def term(k: int) -> _Value:
             self.values = {**outer, key: mpq(k)}
             return self.loop(expr, depth - 1)
 
@@ -130,7 +135,7 @@ class _Evaluator:
         finally:
             self.values = outer
 
-    def array(self, expr: Expr) -> Any:
+    def array(self, expr: Expr) -> mpq:
         name, indices = expr.base.name, [self.whole(index) for index in expr.indices]
         own = 2 if name == "a" else 1
         if self.removals is None:
@@ -162,7 +167,7 @@ class _Evaluator:
             gap = 0 if abs(gap[0][0]) <= gap[1][0] < math.inf else gap[0][0]
         return bool(_RELATIONS[condition.rel_op](gap, 0))
 
-    def function(self, expr: Expr, arguments: list[Any]) -> Any:
+    def function(self, expr: Expr, arguments: list[_Value]) -> _Value:
         if isinstance(expr, sp.Min | sp.Max):
             return (min if isinstance(expr, sp.Min) else max)(arguments, key=lambda a: a if _is_exact(a) else a[0][0])
         if all(map(_is_exact, arguments)) and (exact := self.exactly(expr, *arguments)) is not None:
@@ -173,7 +178,7 @@ class _Evaluator:
             raise SymcensError(f"No number can be computed from {expr.func.__name__}.")
         return balls.apply(self.ar, expr.func, [self.ball(argument) for argument in arguments])
 
-    def exactly(self, expr: Expr, *arguments: Any) -> Any:
+    def exactly(self, expr: Expr, *arguments: mpq) -> mpq | None:
         first, last = arguments[0], arguments[-1]
         if expr.is_Pow:
             if first == 0 and last < 0:
@@ -189,12 +194,12 @@ class _Evaluator:
             and min(last, abs(first - last)) < 5_000
         ):
             return 0 if last < 0 else gmpy2.comb(int(first), int(last))
-        if expr.func in (sp.factorial, sp.gamma) and _is_count(count := first - (expr.func is sp.gamma)):
+        if expr.func in (sp.factorial, sp.gamma) and _is_count(count := first - 1 if expr.func is sp.gamma else first):
             return gmpy2.fac(int(count))
         return _EXACT[expr.func](first) if expr.func in _EXACT else None
 
 
-def holds(condition: Expr, values: Mapping[Any, Any], removals: Removals | None = None) -> bool:
+def holds(condition: Expr, values: Mapping[str, Fraction], removals: Removals | None = None) -> bool:
     """Whether a condition is true at the point."""
     ar = multiple(256)
     with ar.active():
@@ -204,7 +209,7 @@ def holds(condition: Expr, values: Mapping[Any, Any], removals: Removals | None 
             return False
 
 
-def evaluate(expr: Expr, values: Mapping[Any, Any], removals: Removals | None, digits: int) -> Estimate:
+def evaluate(expr: Expr, values: Mapping[str, Fraction], removals: Removals | None, digits: int) -> Estimate:
     """The value, with `digits` correct digits unless it is zero to hundreds more. Values are given by name."""
     ar = for_digits(digits + 10)
     for _ in range(5):

@@ -23,7 +23,8 @@ class PlanSums:
 
     def __init__(self, request: Request, working: Working) -> None:
         self.request, self.working, self.schedule = request, working, request.schedule
-        self.notation = sums.Notation(*(request.index(name) for name in "ijl"), request.value(self.schedule.group))
+        i, j, l = map(request.index, "ijl")
+        self.notation = sums.Notation(i, j, l, request.value(self.schedule.group))
 
     def listed(self, removals: Sequence[Expr], r: Expr) -> sums.Scheme:
         """The first r stages of a list of removals. Past its end nothing more is withdrawn."""

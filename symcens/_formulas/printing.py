@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 from gmpy2 import mpz
 from sympy.printing.latex import LatexPrinter, greek_letters_set, tex_greek_dictionary
@@ -29,18 +28,17 @@ class _Latex(LatexPrinter):
     def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
         head, *parts = [part for part in expr.name.split("_") if part] or ["x"]
         stem = head.rstrip("0123456789") or head
-        parts = [head[len(stem) :]] * (stem != head) + parts
+        if stem != head:
+            parts.insert(0, head[len(stem) :])
         return _word(stem) + (f"_{{{','.join(map(_word, parts))}}}" if parts else "")
 
     def _print_Integer(self, expr: Expr) -> str:
         return _digits(expr.p)
 
     def _print_Rational(self, expr: Expr) -> str:
-        return (
-            _digits(expr.p)
-            if expr.q == 1
-            else rf"{'- ' * (expr.p < 0)}\frac{{{_digits(abs(expr.p))}}}{{{_digits(expr.q)}}}"
-        )
+        if expr.q == 1:
+            return _digits(expr.p)
+        return ("- " if expr.p < 0 else "") + rf"\frac{{{_digits(abs(expr.p))}}}{{{_digits(expr.q)}}}"
 
 
 class _Text(StrPrinter):
@@ -50,7 +48,7 @@ class _Text(StrPrinter):
     def _print_Rational(self, expr: Expr) -> str:
         return _digits(expr.p) if expr.q == 1 else f"{_digits(expr.p)}/{_digits(expr.q)}"
 
-    def _print_MatrixBase(self, expr: Any) -> str:
+    def _print_MatrixBase(self, expr: Expr) -> str:
         return "[" + ", ".join(self._print(row) for row in expr.tolist()) + "]"
 
 
@@ -88,7 +86,7 @@ class Step(str):
         return f"{self._left} = {latex(self.expr)}" if self._left else ""
 
 
-def markdown_steps(steps: Iterable[Step], conditions: list[Any]) -> str:
+def markdown_steps(steps: Iterable[Step], conditions: list[Expr]) -> str:
     """Steps as Markdown whose mathematics GitHub renders."""
     # GitHub's renderer refuses \operatorname.
     blocks = [markdown_text(s.heading) + (f":\n\n```math\n{s.latex()}\n```" if s.latex() else ".") for s in steps]
@@ -97,7 +95,9 @@ def markdown_steps(steps: Iterable[Step], conditions: list[Any]) -> str:
     return "\n\n".join(blocks).replace(r"\operatorname", r"\mathrm")
 
 
-def latex_steps(steps: Iterable[Step], conditions: list[Any]) -> str:
+def latex_steps(steps: Iterable[Step], conditions: list[Expr]) -> str:
     """Steps as a LaTeX fragment, which needs amsmath."""
     lines = [latex_text(step.heading) + (f":\n\\[ {step.latex()} \\]" if step.latex() else ".") for step in steps]
-    return "\n".join(lines + [f"It holds where ${', '.join(map(latex, conditions))}$."] * bool(conditions))
+    if conditions:
+        lines.append(f"It holds where ${', '.join(map(latex, conditions))}$.")
+    return "\n".join(lines)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy as sp
 
 from symcens._base.errors import SymcensError
@@ -35,7 +33,7 @@ def _canonical(expr: Expr, depth: int = 0) -> Expr:
     return constant * sp.Sum(varying, (named, low, high))
 
 
-def _written_out(expr: Expr, removals: tuple[Any, ...] | None, values: dict[Expr, Expr]) -> Expr:
+def _written_out(expr: Expr, removals: tuple[int, ...] | None, values: dict[Expr, Expr]) -> Expr:
     """Short sums and products term by term, with the arrays of a concrete scheme put in."""
     if expr in values or not expr.args:
         return values.get(expr, expr)

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from symcens._base.display import latex_text, markdown_text
 from symcens._base.errors import unknown
 from symcens._base.lock import serialised
+from symcens._base.values import NumberLike
 from symcens._families.catalogue import family_of
+from symcens._families.family import Family
 from symcens._formulas.derive import Derivation, derive
 from symcens._formulas.printing import Step, latex_steps, markdown_steps
+from symcens._formulas.request import PlanOrKind
 from symcens._plans.progressive import Progressive
 
 
 @serialised
-def report(family: Any, format: str = "markdown", plan: Any = Progressive, time_limit: Any = 2) -> str:
-    """The score, the information and the mean duration under a plan, with their steps: "markdown" or "latex"."""
+def report(
+    family: Family | str, format: str = "markdown", plan: PlanOrKind = Progressive, time_limit: NumberLike | None = 2
+) -> str:
+    """The score, the information and the mean duration under a plan, with their steps: "markdown" or "latex".
+
+    >>> sc.report("exponential").splitlines()[0]
+    '# The exponential family'
+    """
     if format not in ("markdown", "latex"):
         raise unknown("format", format, ("markdown", "latex"))
     family = family_of(family)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import csv
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import mpmath
 
@@ -15,11 +16,15 @@ from symcens._base.display import Report, csv_text, table
 from symcens._base.errors import SymcensError, quoted, unknown
 from symcens._base.lock import serialised
 from symcens._base.progress import Progress
-from symcens._base.values import rational
+from symcens._base.values import NumberLike, rational
+from symcens._calculus.estimate import Matrix
+from symcens._families.distribution import Distribution
+from symcens._families.model import Names
 from symcens._formulas.points import point_at, true_value
-from symcens._formulas.request import Arguments, Request
+from symcens._formulas.request import Arguments, PlanOrKind, Request, Subject
+from symcens._plans.cost import Cost
 from symcens._samples.cells import decimal_mark, decimal_text
-from symcens._samples.files import Grid, read_grid
+from symcens._samples.files import File, Grid, read_grid
 from symcens._syntax.names import resolve, spelled
 
 
@@ -29,7 +34,7 @@ class Cell(NamedTuple):
     row: int
     inputs: dict[str, str]
     printed: str
-    value: Any
+    value: mpmath.mpf
     status: str
 
 
@@ -55,7 +60,7 @@ class TableVerdict(Report):
         )
         return [header, *rows]
 
-    def to_csv(self, path: Any) -> None:
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the cells with their marks."""
         with open(path, "w", newline="", encoding="utf-8") as file:
             csv.writer(file).writerows([csv_text(cell) for cell in row] for row in self._rows())
@@ -66,7 +71,7 @@ class TableVerdict(Report):
         return f"{table(header, rows)}\n{agreeing} of {len(self.cells)} agree to their printed digits."
 
 
-def status_of(printed: str, value: Any) -> str:
+def status_of(printed: str, value: mpmath.mpf) -> str:
     """How a printed decimal relates to a value that is known to 12 more digits."""
     if not mpmath.isfinite(value) or not Decimal(printed).is_finite():
         return "rounded" if float(printed) == value else "differs"
@@ -117,35 +122,40 @@ class _Row:
 
 @serialised
 def check_table(
-    path: Any,
-    family: Any,
+    path: File,
+    family: Subject,
     quantity: str,
-    plan: Any = None,
-    wrt: Any = None,
+    plan: PlanOrKind | None = None,
+    wrt: Names | None = None,
     *,
-    params: Mapping[str, Any] | None = None,
+    params: Mapping[str, NumberLike] | None = None,
     column: str = "printed",
-    i: Any = None,
+    i: NumberLike | None = None,
     order: int = 1,
-    cost: Any = None,
+    cost: Cost | None = None,
 ) -> TableVerdict:
     """Check each printed value of a CSV or xlsx table, which has one value to a row, in `column`.
 
     The other columns bear the names of the parameters and of what the plan and the cost leave open. A general
     scheme is read from a column "removals", and a general rule from "rule". `params` gives a parameter a
     number, or the name of another column. A row without a printed value is passed over.
+
+    >>> import io
+    >>> printed = io.StringIO("rate,n,r,printed\\n1,5,2,0.45\\n2,5,2,0.235")
+    >>> [cell.status for cell in sc.check_table(printed, "exponential", "duration", sc.TypeII).cells]
+    ['rounded', 'differs']
     """
     request = Request(Arguments(family, quantity, plan, wrt, i, order, cost))
     if len(request.wrt) > (2 if request.names_wrt and request.is_matrix else 1):
         raise SymcensError("A table holds single numbers. Name one parameter with wrt=, or two for their mixed entry.")
-    sources = {name: name for name in request.model.names}
+    sources: dict[str, NumberLike] = {name: name for name in request.model.names}
     sources |= {resolve(name, request.model.names): source for name, source in (params or {}).items()}
     grid = read_grid(path)
     records = [(line, cells) for line, cells in _records(grid, column) if cells[column] not in ("", "-")]
     if not records:
         raise SymcensError(f"The column {column} holds no printed value.")
     mark = decimal_mark((cell for _, cells in records for cell in cells.values()), grid.delimiter, None)
-    members: dict[tuple[Any, ...], Any] = {}
+    members: dict[tuple[NumberLike, ...], Distribution] = {}
     cells = []
     with Progress("table") as progress:
         for line, record in records:
@@ -163,8 +173,12 @@ def check_table(
 
 
 def _value(
-    request: Request, row: _Row, sources: dict[str, Any], members: dict[tuple[Any, ...], Any], digits: int
-) -> Any:
+    request: Request,
+    row: _Row,
+    sources: dict[str, NumberLike],
+    members: dict[tuple[NumberLike, ...], Distribution],
+    digits: int,
+) -> mpmath.mpf:
     dist, plan = request.dist, request.plan
     if dist is None:
         values = tuple(row.number(s) if isinstance(s, str) and s.isidentifier() else s for s in sources.values())
@@ -175,4 +189,4 @@ def _value(
         plan = plan.completed(rule=row.text("rule"))
     names = [*request.free_names, "x"] if request.is_score else request.free_names
     value = true_value(point_at(request, dist, plan, {name: row.number(name) for name in names}), digits)
-    return mpmath.mp.convert(value[0, value.cols - 1]) if request.wrt else value
+    return mpmath.mp.convert(value[0, value.cols - 1]) if isinstance(value, Matrix) else value

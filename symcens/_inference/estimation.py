@@ -18,14 +18,14 @@ def covariance_at(best: Maximum) -> Array:
     """The inverse observed information, in coordinates. With kinks, the scores' outer product stands in."""
     likelihood, curvature = best.likelihood, -best.climb.jet.hessian
     if not likelihood.model.is_smooth:
-        curvature, size = 0 * curvature, len(likelihood.free)
+        curvature, size = np.zeros_like(curvature), len(likelihood.free)
         for form, data in (("pdf", likelihood.failures), ("sf", likelihood.censored)):
             if len(data.x) and size:
                 with DOUBLES.active():
                     scores = np.array(
                         [row + 0 * data.x for row in likelihood.rows(form, data.x, best.values)[1 : 1 + size]]
                     )
-                curvature += (scores * data.weights) @ scores.T
+                curvature = curvature + (scores * data.weights) @ scores.T
     scale = np.sqrt(np.outer(np.diag(curvature), np.diag(curvature)))
     return np.linalg.inv(curvature / scale) / scale
 
@@ -35,7 +35,8 @@ def _require_inside(family: Family, sample: Sample, likelihood: Likelihood) -> N
     if not sample.m:
         raise SymcensError("No finite maximum-likelihood estimate exists: the sample has no failure.")
     low, high = likelihood.support(likelihood.values(np.full(len(likelihood.free), math.nan)))
-    low = 0 if math.isnan(low) and family.model.x.is_positive else low
+    if math.isnan(low) and family.model.x.is_positive:
+        low = np.zeros(())
     times = [
         sample.times[0],
         sample.times[-1],

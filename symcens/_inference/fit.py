@@ -6,17 +6,16 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from symcens._base import limits
 from symcens._base.display import Report, table
-from symcens._base.errors import SymcensError, require, unknown
+from symcens._base.errors import SymcensError, quoted, unknown
 from symcens._base.lock import serialised
 from symcens._base.progress import Progress
-from symcens._base.values import probability, whole
+from symcens._base.values import NumberLike, probability, whole
 from symcens._calculus.arithmetic import DOUBLES, Array, multiple
 from symcens._families.catalogue import family_of
 from symcens._families.distribution import Distribution
@@ -27,9 +26,10 @@ from symcens._inference.estimation import covariance_at, estimate
 from symcens._inference.likelihood import Likelihood
 from symcens._inference.maximum import Maximum
 from symcens._inference.replicates import replicates
+from symcens._plans.plan import Plan
 from symcens._samples.sample import Sample
 from symcens._samples.sources import Data, timed_sample
-from symcens._simulation.sampling import generator
+from symcens._simulation.sampling import Seed, generator
 
 _METHODS = ("profile", "wald", "log-wald")
 
@@ -90,7 +90,7 @@ class Fit(Report):
         return Maximum(Likelihood.of(self.family.model, self.sample, held), self._climb, self.boundary)
 
     @serialised
-    def interval(self, name: str, level: Any = 0.95, method: str = "profile") -> tuple[float, float]:
+    def interval(self, name: str, level: NumberLike = 0.95, method: str = "profile") -> tuple[float, float]:
         """A confidence interval for a parameter: "profile", "wald", or "log-wald" on the logarithm."""
         symbol, normal = self.family.model.symbol(name), _normal_point(level, method)
         value, error, is_log = self.params[symbol.name], self.stderr[symbol.name], bool(symbol.is_positive)
@@ -109,11 +109,13 @@ class Fit(Report):
             # On the boundary the likelihood ratio has two degrees of freedom.
             step, drop = (
                 (1 if is_log else float(np.ptp(self.sample.times))) / self.sample.n,
-                -math.log1p(-float(level)),
+                -math.log(1 - probability(level, "level")),
             )
         return self._profiled(intervals.parameter_profile(self._maximum(), symbol.name), centre, step, drop, is_log)
 
-    def _profiled(self, profile: Any, centre: float, step: float, drop: float, is_log: bool) -> tuple[float, float]:
+    def _profiled(
+        self, profile: intervals.Profile, centre: float, step: float, drop: float, is_log: bool
+    ) -> tuple[float, float]:
         step = min(step, 1.0) if is_log else step
         with DOUBLES.active():
             ends = [
@@ -124,7 +126,9 @@ class Fit(Report):
         return float(low), float(high)
 
     @serialised
-    def quantile_interval(self, p: Any, level: Any = 0.95, method: str = "profile") -> tuple[float, float]:
+    def quantile_interval(
+        self, p: NumberLike, level: NumberLike = 0.95, method: str = "profile"
+    ) -> tuple[float, float]:
         """The same for the p-quantile. A parameter on the boundary is taken as known."""
         normal, share, dist = _normal_point(level, method), probability(p, "p", ends=False), self.distribution
         value, is_log = dist.quantile(share), dist.support[0] >= 0
@@ -144,7 +148,7 @@ class Fit(Report):
             profile, math.log(value) if is_log else value, half / (value if is_log else 1), normal**2 / 2, is_log
         )
 
-    def _refits(self, size: int, seed: Any, plan: Any) -> Iterator[Maximum]:
+    def refits(self, size: int, seed: Seed, plan: Plan | None) -> Iterator[Maximum]:
         """Fits of simulated samples. Those without an estimate are left out, unless they are more than a fifth."""
         start, lost = np.array(list(self.params.values())), 0
         with Progress("simulated fits") as progress:
@@ -159,7 +163,7 @@ class Fit(Report):
 
     @serialised
     def bias_corrected(
-        self, method: str = "cox-snell", size: int = 1000, seed: Any = None, plan: Any = None
+        self, method: str = "cox-snell", size: int = 1000, seed: Seed = None, plan: Plan | None = None
     ) -> Correction:
         """Estimates with their bias taken off: by "cox-snell", or by a parametric "bootstrap" of `size` samples.
 
@@ -168,12 +172,13 @@ class Fit(Report):
         notes = []
         if method == "bootstrap":
             size = whole(size, "size", 2, limits.OBSERVATIONS)
-            values = np.array([best.values for best in self._refits(size, seed, plan)])
+            values = np.array([best.values for best in self.refits(size, seed, plan)])
             bias = {
                 k: 0.0 if k in self.fixed else float(mean - self.params[k])
                 for k, mean in zip(self.params, values.mean(axis=0), strict=True)
             }
-            notes += [f"{size - len(values)} of {size} simulated samples had no estimate."] * (len(values) < size)
+            if len(values) < size:
+                notes.append(f"{size - len(values)} of {size} simulated samples had no estimate.")
         elif method != "cox-snell":
             raise unknown("method", method, ("cox-snell", "bootstrap"))
         elif self.sample.plan is None or self.boundary or not self.family.model.is_smooth:
@@ -201,7 +206,7 @@ class Fit(Report):
         return "\n".join([head, table(("parameter", "estimate", "standard error"), rows), *self.notes])
 
 
-def _normal_point(level: Any, method: str) -> float:
+def _normal_point(level: NumberLike, method: str) -> float:
     if method not in _METHODS:
         raise unknown("method", method, _METHODS)
     return float(-special.ndtri(float(1 - probability(level, "level", ends=False)) / 2))
@@ -216,15 +221,20 @@ def _wald(value: float, half: float, method: str, is_positive: bool) -> tuple[fl
 
 
 @serialised
-def fit(family: Any, sample: Data, fixed: Mapping[str, Any] | None = None) -> Fit:
+def fit(family: Family | str, sample: Data, fixed: Mapping[str, NumberLike] | None = None) -> Fit:
     """Fit a family by maximum likelihood. No start values are needed, and `fixed` holds parameters at given values.
 
     The sample is a `Sample`, a list, an array, a data frame, a file or a `scipy.stats.CensoredData`. If no finite
     estimate exists, the error says which way the likelihood keeps rising.
+
+    >>> fit = sc.fit("weibull", sc.dataset("ball_bearings"))
+    >>> {name: round(value, 2) for name, value in fit.params.items()}
+    {'shape': 2.1, 'scale': 81.88}
     """
     family, sample = family_of(family), timed_sample(sample, "A fit")
     if family.model.is_abstract:
         raise SymcensError("A family with undefined functions cannot be fitted.")
-    require({} if fixed is None else fixed, Mapping, "fixed", '{"shape": 2}')
+    if not isinstance(fixed, Mapping | None):
+        raise SymcensError(f'fixed must be like {{"shape": 2}}, not {quoted(fixed)}.')
     held = {name: float(value) for name, value in parameter_values(family.model, fixed or {}).items()}
     return Fit(family, sample, held, estimate(family, sample, held))

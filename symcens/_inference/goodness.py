@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -19,9 +18,10 @@ from symcens._families.model import Model
 from symcens._inference.fit import Fit
 from symcens._inference.likelihood import Likelihood, Weighted
 from symcens._inference.replicates import product_limit, replicates
+from symcens._plans.plan import Plan
 from symcens._samples.sample import Sample
 from symcens._samples.sources import Data, timed_sample
-from symcens._simulation.sampling import generator
+from symcens._simulation.sampling import Seed, generator
 
 _NAMES = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "cvm": "Cramer-von Mises"}
 
@@ -45,7 +45,7 @@ def _distances(model: Model, values: Array, failures: Weighted, censored: Weight
     """The three statistics, up to the last observed time. On complete data they are the usual ones."""
     likelihood = Likelihood(model, failures, censored, dict(zip(model.names, values, strict=True)))
     x, (low, high) = (
-        np.append(failures.x[drop_first:], max([*failures.x[-1:], *censored.x[-1:]])),
+        np.append(failures.x[1:] if drop_first else failures.x, max([*failures.x[-1:], *censored.x[-1:]])),
         likelihood.support(values),
     )
     z, inside = np.where(x <= low, 0, np.inf), (x > low) & (x < high)
@@ -64,14 +64,14 @@ def _distances(model: Model, values: Array, failures: Weighted, censored: Weight
     )
 
 
-def distribution_and_sample(source: Any, sample: Data) -> tuple[Distribution, Sample]:
+def distribution_and_sample(source: Fit | Distribution, sample: Data | None) -> tuple[Distribution, Sample]:
     """The two, from a fit alone or from a distribution and a sample."""
     if isinstance(source, Fit) != (sample is None):
         raise SymcensError("Give a fit alone, or a distribution and a sample.")
     dist, sample = (
         (source.distribution, source.sample)
-        if sample is None
-        else (source, timed_sample(sample, "A test or a plot of the fit"))
+        if isinstance(source, Fit)
+        else (source, timed_sample(() if sample is None else sample, "A test or a plot of the fit"))
     )
     axis_of(dist)
     if not sample.m:
@@ -81,27 +81,36 @@ def distribution_and_sample(source: Any, sample: Data) -> tuple[Distribution, Sa
 
 @serialised
 def goodness_of_fit(
-    source: Any, sample: Data | None = None, *, size: int = 999, seed: Any = None, plan: Any = None
+    source: Fit | Distribution,
+    sample: Data | None = None,
+    *,
+    size: int = 999,
+    seed: Seed = None,
+    plan: Plan | None = None,
 ) -> Goodness:
     """Test a fit, or a given distribution against a sample.
 
     The p-values come from `size` simulated samples, each fitted again if the parameters were estimated. The
     exception is Kolmogorov-Smirnov on complete data with given parameters, whose p-value is the asymptotic one.
+
+    >>> fit = sc.fit("weibull", sc.dataset("ball_bearings"))
+    >>> round(sc.goodness_of_fit(fit, size=19, seed=1).statistic["ks"], 3)
+    0.151
     """
     (dist, data), size = distribution_and_sample(source, sample), whole(size, "size", 1, limits.OBSERVATIONS)
     model, values = dist.axis.model, np.array(dist.axis.values, dtype=float)
     is_fitted = isinstance(source, Fit)
     # A failure that sets the lower end says nothing of the fit, and would make Anderson-Darling infinite.
-    drop_first = is_fitted and str(model.low) in source.boundary
+    drop_first = isinstance(source, Fit) and str(model.low) in source.boundary
 
-    def measure(of: Any, at: Array) -> Array:
+    def measure(of: Sample | Likelihood, at: Array) -> Array:
         likelihood = Likelihood.of(model, of, {}) if isinstance(of, Sample) else of
         with DOUBLES.active():
             return _distances(model, at, likelihood.failures, likelihood.censored, drop_first)
 
     observed = measure(data, values)
-    if is_fitted:
-        simulated = np.array([measure(best.likelihood, best.values) for best in source._refits(size, seed, plan)])
+    if isinstance(source, Fit):
+        simulated = np.array([measure(best.likelihood, best.values) for best in source.refits(size, seed, plan)])
     else:
         simulated = np.array([measure(each, values) for each in replicates(dist, data, plan, size, generator(seed))])
     pvalues = (1 + (simulated >= observed).sum(axis=0)) / (1 + len(simulated))

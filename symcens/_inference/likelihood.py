@@ -104,7 +104,7 @@ class Likelihood:
         """All parameter values at these coordinates, which may be a stack of rows."""
         values = np.empty((*u.shape[:-1], len(self._values)))
         values[...] = self._values
-        values[..., self._places] = np.where(self.is_log, np.exp(u * self.is_log), u)
+        values[..., self._places] = np.where(self.is_log, np.exp(np.where(self.is_log, u, 0)), u)
         return values
 
     def coordinates(self, values: Array) -> Array:
@@ -136,12 +136,12 @@ class Likelihood:
         first, second = tails.sf_curvature(DOUBLES, tails.coordinate(DOUBLES, x), level, self.free)
         scale = np.where(self.is_log, values[self._places], 1.0)[:, None]
         first, second = first * scale, second * scale * scale[:, None]
-        second[np.diag_indices(len(scale))] += first * self.is_log[:, None]
+        second[np.diag_indices(len(scale))] += np.where(self.is_log[:, None], first, 0)
         return [log_sf, *first, *second[np.triu_indices(len(scale))]]
 
     def total(self, form: str, data: Weighted, values: Array) -> Array:
         """The weighted sums of the rows."""
-        sums = 0.0
+        sums = np.zeros(1)
         for start in range(0, len(data.x), _CHUNK):
             x, weights = data.x[start : start + _CHUNK], data.weights[start : start + _CHUNK]
             sums = sums + np.array(

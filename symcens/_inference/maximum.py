@@ -51,7 +51,7 @@ def _climbs(likelihood: Likelihood, start: Array | None) -> list[Climb]:
     """Climbs from several starts. Two parameters rarely have two peaks, so there the first success is kept."""
     is_large = max(len(likelihood.failures.x), len(likelihood.censored.x)) > 5 * _THIN
     quick, found = likelihood.thinned(_THIN) if is_large else likelihood, []
-    is_simple = len(likelihood.free) < 2 + likelihood.model.declaration.trusted or start is not None
+    is_simple = len(likelihood.free) <= (2 if likelihood.model.declaration.trusted else 1) or start is not None
 
     def beginnings() -> Iterator[Array]:
         if start is not None:
@@ -67,12 +67,11 @@ def _climbs(likelihood: Likelihood, start: Array | None) -> list[Climb]:
     if not is_large:
         return found
     leaders = sorted(found, key=lambda each: -each.jet.value)
-    chosen = [*leaders[:1], *[each for each in leaders if each.converged][:1]]
-    return [
-        end
-        for each in chosen[: 1 + (len(chosen) > 1 and chosen[0] is not chosen[1])]
-        if (end := climb_on(likelihood, each.u))
-    ]
+    # The highest climb goes on with all the data, and so does the highest that converged, if that is another.
+    chosen = leaders[:1]
+    if chosen and not chosen[0].converged:
+        chosen += [each for each in leaders if each.converged][:1]
+    return [end for each in chosen if (end := climb_on(likelihood, each.u))]
 
 
 def _no_estimate(best: Maximum) -> SymcensError:

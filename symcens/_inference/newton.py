@@ -50,7 +50,9 @@ def climb(objective: Objective, u: Array, is_log: Array) -> Climb | None:
         reach, noise = abs(step[is_log]).max(initial=0), 1e-13 * (1 + abs(jet.value))
         if curvature > 1e-11 and size < 1e-3 and step @ jet.gradient < 1e3 * noise and reach < 1e-5:
             last = objective(u + step) if size > 1e-9 else None
-            return Climb(u + step, last, True, step) if last else Climb(u + step * (size <= 1e-9), jet, True, step)
+            return (
+                Climb(u + step, last, True, step) if last else Climb(u + step if size <= 1e-9 else u, jet, True, step)
+            )
         share = min(1.0, radius / (reach + 1e-300))
         for _ in range(40):
             trial = objective(u + share * step)

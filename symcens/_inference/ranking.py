@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from symcens._base.display import Report, table
 from symcens._base.errors import SymcensError
 from symcens._families.catalogue import family_names, family_of
+from symcens._families.family import Family
 from symcens._inference.fit import Fit, fit
 from symcens._samples.sources import Data, timed_sample
 
@@ -45,8 +45,12 @@ class Ranking(Report):
         )
 
 
-def rank_families(sample: Data, families: Any = None) -> Ranking:
-    """Fit each family, by default the whole catalogue, and order them by AIC."""
+def rank_families(sample: Data, families: Family | str | Sequence[Family | str] | None = None) -> Ranking:
+    """Fit each family, by default the whole catalogue, and order them by AIC.
+
+    >>> [fit.family.name for fit in sc.rank_families(sc.dataset("ball_bearings"), ["exponential", "weibull"])]
+    ['weibull', 'exponential']
+    """
     sample, fits, refused = timed_sample(sample, "A fit"), [], []
     for family in map(
         family_of,

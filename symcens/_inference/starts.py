@@ -59,7 +59,7 @@ def _heights(likelihood: Likelihood, u: Array) -> Array:
     x, weights = (np.concatenate(part) for part in zip(failures, censored, strict=True))
     edges = np.unique([*x, max(float(np.max(low)), 2 * x.min() - x.max())])
     middles = (edges[:-1] + edges[1:]) / 2
-    exposure = np.diff(edges) * ((x > middles[:, None]) @ weights)
+    exposure = np.diff(edges) * np.where(x > middles[:, None], weights, 0).sum(axis=1)
     return total("hazard", *failures) - (
         np.exp(log_program(model, "hazard", ()).unchecked(middles, *values)[0]) * exposure
     ).sum(axis=-1)

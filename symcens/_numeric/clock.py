@@ -50,7 +50,7 @@ class Clock:
         self.wide = ar if axis.model.is_tabulated else multiple(ar.bits + 64)
         self._hazards: dict[Fraction, Number] = {}
         low, high = axis.support
-        ends = [-math.inf, *self.times, math.inf]
+        ends: list[Fraction | float] = [-math.inf, *self.times, math.inf]
         self.spans = [
             Span(k, self._inside(ends[k]), self._inside(ends[k + 1]))
             for k in range(len(schedule.phases))

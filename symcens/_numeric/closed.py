@@ -36,10 +36,10 @@ def _tilted_moment(axis: Axis, ar: Arithmetic, gammas: Array, all_failures: bool
         return Estimate(Fraction(len(gammas) if all_failures else 1))
     wide = multiple(ar.bits + 128)
     with wide.active():
-        shift = constant_value(axis, wide, b)
+        exact_shift = constant_value(axis, wide, b)
         # gamma + b cancels near a divergence, so the smallest one is found at a higher precision.
-        lowest = shift + int(gammas[-1])
-        doubt, lowest, shift = lowest.radius / lowest.value, ar.number(lowest.value), ar.number(shift.value)
+        smallest = exact_shift + int(gammas[-1])
+        doubt, lowest, shift = smallest.radius / smallest.value, ar.number(smallest.value), ar.number(exact_shift.value)
     # Blocks keep the arrays in the cache, and the rounding of the running sums near the square root of m.
     step = max(math.isqrt(len(gammas)) + 1, min(len(gammas), 1024))
     sums, value, error = ar.full((power + 1, 1), 0), 0, 0

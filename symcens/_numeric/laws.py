@@ -117,7 +117,7 @@ class TypeIILaw(OrderLaw):
     def density(self, ar: Arithmetic, z: Array) -> Array:
         n, r = self.n, self.r
         if r == n:
-            running: Array = 1
+            running: Array | int = 1
         elif ar.is_double:
             running = np.where(
                 z < 0.7, special.betaincc(r, n - r, -np.expm1(-z)), special.betainc(n - r, r, np.exp(-z))

@@ -182,9 +182,9 @@ class Phased(Calculator):
                 rows = [Estimate.vanishing(self.ar.bits + 500) * (side * reach) ** order for order in orders]
             totals = [total + row for total, row in zip(totals, rows, strict=True)]
         for span in self.spans:
-            r, following = self._over_at(span.number), self._over_at(span.number + 1)
-            if span.end is not None and span.end != centre and r != following:
-                atom = self._running(span, r) - self._running(span, following)
+            now, then = self._over_at(span.number), self._over_at(span.number + 1)
+            if span.end is not None and span.end != centre and now != then:
+                atom = self._running(span, now) - self._running(span, then)
                 totals = [total + atom * (span.end - centre) ** k for total, k in zip(totals, orders, strict=True)]
         return totals
 

@@ -15,7 +15,7 @@ from symcens._numeric.chains import removal_weights
 _MOST_OUTCOMES = 20_000_000
 
 
-def weight_series(ar: Arithmetic, n: int, m: int, s: int, means: Array = None) -> tuple[Array, Array]:
+def weight_series(ar: Arithmetic, n: int, m: int, s: int, means: Array | None = None) -> tuple[Array, Array]:
     """The rank weights of failure s as Chebyshev series in 2p - 1, of shape (degree, rank), and their error.
 
     They are polynomials in p of degree (n - m)(s - 1), but a far lower degree resolves them. With `means`,
@@ -35,7 +35,9 @@ def weight_series(ar: Arithmetic, n: int, m: int, s: int, means: Array = None) -
         index = np.arange(degree + 1)
         series = ar.array(cosines)[np.outer(index, index) % (2 * degree)] @ rows * 2 / degree
         series[[0, -1]] = series[[0, -1]] / 2
-        error = abs(series[-3:]).sum(axis=0) * (degree < exact_degree) + ar.eps * degree * abs(series[0])
+        error = ar.eps * degree * abs(series[0])
+        if degree < exact_degree:
+            error = error + abs(series[-3:]).sum(axis=0)
         if degree >= exact_degree or error.sum() < ar.goal * abs(series[0]).sum():
             return series, error
         degree *= 2

@@ -43,6 +43,9 @@ class Prior(Record):
     """Independent priors: theta ~ Gamma(a, rate b) for `rate=(a, b)`, and p ~ Beta(c, d) for `removal=(c, d)`.
 
     Zeros are taken as limits. `removal=None` says that p is known: it is that of the future plan.
+
+    >>> sc.Prior(rate=(1, 0.5), removal=None)
+    Prior(rate=(1, 0.5), removal=None)
     """
 
     def __init__(self, rate: Sequence[NumberLike] = (0, 0), removal: Sequence[NumberLike] | None = (0, 0)) -> None:
@@ -206,6 +209,10 @@ def predictor_moments(
 
     They average over both tests, at the distribution's theta and the plans' p. The bias may be zero, so its
     accuracy is relative to the mean.
+
+    >>> moments = sc.predictor_moments(sc.family("exponential")(1), sc.TypeII(9, 3), sc.TypeII(5, 2), s=1)
+    >>> [round(value, 6) for value in moments]
+    [0.3, 0.1, 0.08]
     """
     axis, digits = axis_of(dist), digit_count(digits)
     power_of(axis.model)
@@ -229,5 +236,9 @@ def prediction_error(
     prior: Prior | None = None,
     digits: int | None = None,
 ) -> Result:
-    """The mean squared prediction error of the s-th failure of a future test, for S(x) = exp(-theta x^k)."""
+    """The mean squared prediction error of the s-th failure of a future test, for S(x) = exp(-theta x^k).
+
+    >>> round(sc.prediction_error(sc.family("exponential")(1), sc.TypeII(9, 3), sc.TypeII(5, 2), s=1), 6)
+    0.08
+    """
     return predictor_moments(dist, observed_plan, future_plan, s, prior, digits).mspe

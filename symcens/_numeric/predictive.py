@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -15,11 +15,12 @@ from symcens._base import limits
 from symcens._base.display import Report, table
 from symcens._base.errors import SymcensError
 from symcens._base.lock import serialised
-from symcens._base.values import probability
+from symcens._base.values import NumberLike, probability
 from symcens._calculus.arithmetic import DOUBLES, Array
 from symcens._calculus.quadrature import integrate
 from symcens._families.catalogue import family_of
 from symcens._families.distribution import Distribution
+from symcens._families.family import Family
 from symcens._numeric.chains import removal_weights
 from symcens._numeric.laws import Law, RankLaw
 from symcens._numeric.pairing import stride_down, stride_up
@@ -78,7 +79,7 @@ class _Predictive:
         self.start = float(np.mean(law.edges)) - math.log(shape)
         self.at = functools.cache(self._at)
 
-    def mean_of(self, function: Any, step: float | None = None) -> Array:
+    def mean_of(self, function: Callable[[Array], Array], step: float | None = None) -> Array:
         def integrand(t: Array) -> tuple[Array, Array]:
             values = function(t) * self.law.density(DOUBLES, np.exp(t).ravel()).reshape(t.shape) * np.exp(t)
             return values, abs(values) * 1e-12 + 1e-30
@@ -134,12 +135,21 @@ class _Predictive:
 
 @serialised
 def predict(
-    family: Any, sample: Data, future_plan: Plan, s: int, prior: Prior | None = None, level: Any = 0.95
+    family: Family | Distribution | str,
+    sample: Data,
+    future_plan: Plan,
+    s: int,
+    prior: Prior | None = None,
+    level: NumberLike = 0.95,
 ) -> Prediction:
     """Predict the s-th failure of a future test from a sample, for S(x) = exp(-theta x^k).
 
     Give the family where it fixes k, as rayleigh does, and otherwise a distribution: only its k is used.
     The highest-density interval is the shortest one with the probability `level`.
+
+    >>> found = sc.predict("exponential", sc.Sample([1, 2, 4], [1, 0, 2]), sc.TypeII(5, 2), s=1)
+    >>> round(found.value, 6)
+    1.6
     """
     if isinstance(family, Distribution):
         power = known_power(family.axis)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import overload
+
 import gmpy2
 import numpy as np
 
 from symcens._base.lock import serialised
 from symcens._base.values import digit_count
+from symcens._calculus.arithmetic import Array
 from symcens._calculus.estimate import Estimate, Matrix, Result, certified_number, certify, deliver, shortfall
 from symcens._families.distribution import Distribution, axis_of
 from symcens._families.model import Names
@@ -33,15 +36,30 @@ def _number(
     return value_of(QUANTITIES[name], dist, plan, question_of(QUANTITIES[name], **arguments), digits, route)
 
 
+@overload
+def information(
+    dist: Distribution, plan: Plan, wrt: Names | None = None, digits: None = None, *, route: str | None = None
+) -> Array: ...
+
+
+@overload
+def information(
+    dist: Distribution, plan: Plan, wrt: Names | None = None, digits: int | None = None, *, route: str | None = None
+) -> Array | Matrix: ...
+
+
 @serialised
 def information(
     dist: Distribution, plan: Plan, wrt: Names | None = None, digits: int | None = None, *, route: str | None = None
-) -> Result:
+) -> Array | Matrix:
     """The Fisher information matrix: the integral of psi psi' against the intensity of observed failures.
 
     `wrt` is a name or a list of names, and defaults to all; a parameter that moves the support is refused.
     The result is a NumPy array good to 1e-10, or an mpmath matrix good to `digits`, relative to the
     geometric mean of the two diagonal entries. `route` forces "product", "alternating" or "weights".
+
+    >>> sc.information(sc.family("exponential")(rate=2), sc.TypeII(20, 10))
+    array([[2.5]])
     """
     axis, digits = axis_of(dist), digit_count(digits)
     symbols = axis.model.regular(wrt)
@@ -67,6 +85,10 @@ def moment(
     """E X_i^order for the i-th observed failure, counted from 1. A moment that diverges is infinity.
 
     Under a time limit it is defined only for a failure that is sure to be observed.
+
+    >>> exponential = sc.family("exponential")(rate=1)
+    >>> round(sc.moment(exponential, sc.Progressive([2, 1]), i=2), 9)
+    0.7
     """
     return _number("moment", dist, plan, digits, route, i=i, order=order)
 
@@ -74,27 +96,52 @@ def moment(
 def duration(
     dist: Distribution, plan: Plan, order: int = 1, digits: int | None = None, *, route: str | None = None
 ) -> Result:
-    """E D^order for the time D at which the test ends. A moment that diverges is infinity."""
+    """E D^order for the time D at which the test ends. A moment that diverges is infinity.
+
+    >>> exponential = sc.family("exponential")(rate=1)
+    >>> round(sc.duration(exponential, sc.TypeII(5, 2)), 9)
+    0.45
+    """
     return _number("duration", dist, plan, digits, route, order=order)
 
 
 def duration_variance(dist: Distribution, plan: Plan, digits: int | None = None, *, route: str | None = None) -> Result:
-    """E Var(D | N): the variance of the duration, averaged over the sample size where that is random."""
+    """E Var(D | N): the variance of the duration, averaged over the sample size where that is random.
+
+    >>> exponential = sc.family("exponential")(rate=1)
+    >>> round(sc.duration_variance(exponential, sc.TypeII(5, 2)), 9)
+    0.1025
+    """
     return _number("duration_variance", dist, plan, digits, route)
 
 
 def expected_failures(dist: Distribution, plan: Plan, digits: int | None = None) -> Result:
-    """The mean number of observed failures."""
+    """The mean number of observed failures.
+
+    >>> exponential = sc.family("exponential")(rate=1)
+    >>> round(sc.expected_failures(exponential, sc.Inspected(10, [1, 2], shares=[0.5])), 6)
+    7.483926
+    """
     return _number("failures", dist, plan, digits)
 
 
 def expected_units(dist: Distribution, plan: Plan, digits: int | None = None) -> Result:
-    """E N: the mean number of units on test."""
+    """E N: the mean number of units on test.
+
+    >>> exponential = sc.family("exponential")(rate=1)
+    >>> sc.expected_units(exponential, sc.FirstFailure([2, 1], k=3))
+    15.0
+    """
     return _number("units", dist, plan, digits)
 
 
 def expected_cost(
     dist: Distribution, plan: Plan, cost: Cost, digits: int | None = None, *, route: str | None = None
 ) -> Result:
-    """The expected cost of a test, at the prices of a `Cost`, which gives the formula."""
+    """The expected cost of a test, at the prices of a `Cost`, which gives the formula.
+
+    >>> exponential = sc.family("exponential")(rate=1)
+    >>> round(sc.expected_cost(exponential, sc.TypeII(5, 2), sc.Cost(setup=50, unit=30, time=100)), 6)
+    245.0
+    """
     return _number("cost", dist, plan, digits, route, cost=cost)

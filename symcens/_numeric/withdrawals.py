@@ -132,7 +132,7 @@ def _less(units: _Units, removal: int) -> _Units:
 def _from_the_law(clock: Clock, n: int, steps: list[_Step]) -> list[Estimate]:
     """The effective units, from the law of the number on test, carried across each clock time."""
     ar, found = clock.ar, [Estimate(Fraction(n))]
-    units, before, dropped = _Units(n, ar.full(1, 1)), 0, 0
+    units, before, dropped = _Units(n, ar.full(1, 1)), 0.0, 0.0
     for count, step in enumerate(steps, 1):
         rise = step.hazard - before
         units = _less(_thinned(ar, units, gmpy2.exp(-rise), -gmpy2.expm1(-rise)), step.removal)

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Generic, Protocol, TypeAlias, TypeVar
 
-from symcens._base.errors import SymcensError, quoted
+from symcens._base.errors import SymcensError, require
 from symcens._base.values import NumberLike
 from symcens._plans.fields import Role, as_real
 from symcens._plans.plan import Argument, Record
 
 if TYPE_CHECKING:
+    from symcens._calculus.arithmetic import Array
     from symcens._calculus.estimate import Estimate
     from symcens._calculus.functions import Expr
 
@@ -61,9 +62,7 @@ class Cost(Record):
 
 def cost_of(cost: object) -> Cost:
     """An argument that must be a cost, symbolic or not."""
-    if not isinstance(cost, Cost):
-        raise SymcensError(f"The cost must be like sc.Cost(setup=50, unit=30, time=35), not {quoted(cost)}.")
-    return cost
+    return require(cost, Cost, "The cost", "sc.Cost(setup=50, unit=30, time=35)")
 
 
 def prices_of(cost: object) -> dict[str, Fraction]:
@@ -82,9 +81,9 @@ def priced_orders(prices: Mapping[str, object]) -> tuple[int, ...]:
 
 
 # A number of any type that can be added, and multiplied by a price: an estimate, a formula, a float or an array.
-T = TypeVar("T", "Estimate", "Expr")
-# A price in that type's own terms: exact, a float, or a symbol.
-Price: TypeAlias = "Fraction | float | Expr"
+T = TypeVar("T", "Estimate", "Expr", "Array", float)
+# A price is exact, or a symbol.
+Price: TypeAlias = "Fraction | Expr"
 
 
 class Priced(Protocol[T]):

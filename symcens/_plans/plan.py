@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import ClassVar, Self
 
 from symcens._base import values
-from symcens._base.errors import SymcensError, quoted
+from symcens._base.errors import SymcensError, quoted, require
 from symcens._plans.fields import Count, Field, Role, Value, count_or_name, real_or_name
 from symcens._plans.schedule import Schedule
 
@@ -169,9 +169,7 @@ def is_plan(value: object) -> bool:
 
 def plan_of(plan: object) -> Plan:
     """An argument that must be a plan, symbolic or not."""
-    if not isinstance(plan, Plan):
-        raise SymcensError(f"The plan must be like sc.TypeII(20, 10), with its values, not {quoted(plan)}.")
-    return plan
+    return require(plan, Plan, "The plan", "sc.TypeII(20, 10), with its values")
 
 
 def plan_or_general(plan: object) -> Plan:

@@ -9,22 +9,25 @@ from symcens._base import limits
 from symcens._base.errors import SymcensError, unknown
 from symcens._base.values import whole
 from symcens._plans.cost import Price, Priced, T, priced_orders, prices_of, total_cost
-from symcens._plans.fields import Count
 
 
 class Measures(Priced[T], Protocol[T]):
     """A family paired with a schedule. The numeric engine gives estimates, and `derive` formulas."""
 
-    def moment(self, i: Count, order: int) -> T:
+    def moment(self, i: int, order: int) -> T:
         """E X_i^order, for the i-th observed failure."""
 
 
 class Question(NamedTuple):
-    """The arguments of a quantity that is one number. i and the prices may be symbols."""
+    """The arguments of a quantity that is one number. In a formula, the prices may be symbols."""
 
-    i: Count = 0
+    i: int = 0
     order: int = 1
     prices: Mapping[str, Price] = {}
+
+
+class _Pairing(Protocol):
+    def __call__(self, test: Measures[T], asked: Question, /) -> T: ...
 
 
 class Quantity(NamedTuple):
@@ -39,7 +42,7 @@ class Quantity(NamedTuple):
     name: str
     takes: tuple[str, ...]
     symbol: tuple[str, str]
-    of: Callable[[Measures, Question], object] | None = None
+    of: _Pairing | None = None
     orders: Callable[[Question], tuple[int, ...]] = lambda _: ()
     needs_plan: bool = True
 

@@ -121,7 +121,8 @@ def plot(
     """
     found = None
     if isinstance(dist, Feasible):
-        found, dist, plan, quantity = dist, dist.dist, dist.plan, dist.constraints[0] if quantity is None else quantity
+        found = dist
+        dist, plan, quantity = found.dist, found.plan, found.constraints[0] if quantity is None else quantity
     axis_of(dist)
     plan = plan_of(plan)
     symbol, roles = symbol_of(plan)
@@ -146,7 +147,7 @@ def plot(
     if isinstance(quantity, Constraint) and found is not None:
         _mark(ax, quantity, found, values)
     if is_whole:
-        ax.xaxis.get_major_locator().set_params(integer=True)
+        ax.locator_params(axis="x", integer=True)
     ax.set(xlabel=_plain(symbol), ylabel=name)
     ax.set_title(_plain(f"{dist!r}, {plan!r}"), fontsize=9)
     if ax.get_legend_handles_labels()[0]:
@@ -193,16 +194,9 @@ def plot_tradeoff(best: BestScheme, points: int = 8, time_limit: NumberLike | No
     costs = [float(row.cost or 0) for row in steps]
     budgets = np.linspace(min(costs), max(costs) if steps[0].name != "best" else costs[0], points + 1)[1:]
     frontier = [steps[int(np.argmin(costs))], *(search(limit * (1 + 1e-9)).comparison[0] for limit in budgets)]
+    ax.plot(costs[1:], [row.value for row in steps[1:]], "o", color="0.6", markersize=3, label="one-step schemes")
     ax.plot(
-        [row.cost for row in steps[1:]],
-        [row.value for row in steps[1:]],
-        "o",
-        color="0.6",
-        markersize=3,
-        label="one-step schemes",
-    )
-    ax.plot(
-        [row.cost for row in frontier],
+        [row.cost or 0 for row in frontier],
         [row.value for row in frontier],
         "o-",
         color=_LINE,

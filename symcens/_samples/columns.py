@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from collections.abc import Mapping
 
 from symcens._base.errors import SymcensError, quoted, unknown
 from symcens._samples.cells import NUMBER_LIKE
@@ -101,7 +101,7 @@ def _is_whole(column: list[str]) -> bool:
     return 2 * sum(bool(re.fullmatch(r"\d+([.,]0*)?", cell)) for cell in column) > len(column)
 
 
-def _place(choice: Any, names: list[str]) -> int:
+def _place(choice: str | int, names: list[str]) -> int:
     if isinstance(choice, int) or (isinstance(choice, str) and choice.isdecimal() and choice not in names):
         if not 1 <= int(choice) <= len(names):
             raise SymcensError(f"There is no column {choice}: they are counted from 1 to {len(names)}.")
@@ -136,7 +136,25 @@ def _unnamed_role(column: list[str], label: str, kind: str | None, roles: dict[s
     return "removals"
 
 
-def assign(names: list[str], columns: list[list[str]], chosen: dict[str, Any], kind: str | None) -> dict[str, int]:
+def _roles_by_heading(
+    said: dict[int, str | None], chosen: Mapping[str, str | int], labels: list[str]
+) -> dict[str, int]:
+    """The columns whose headings name a role that no option has settled."""
+    roles: dict[str, int] = {}
+    for place, role in said.items():
+        if role in ("time", "removals", "status", "censored", "count") and role not in chosen:
+            if role in roles:
+                option = "status" if role == "censored" else role
+                raise SymcensError(
+                    f"Both {labels[roles[role]]} and {labels[place]} could be the {role}. Choose with {option}=."
+                )
+            roles[role] = place
+    return roles
+
+
+def assign(
+    names: list[str], columns: list[list[str]], chosen: Mapping[str, str | int], kind: str | None
+) -> dict[str, int]:
     """The place of each of the columns "time", "removals", "status", "censored" and "count" that is there."""
     labels = [f"column {place + 1}" + (f" ({quoted(name)})" if name else "") for place, name in enumerate(names)]
     roles = {role: _place(choice, names) for role, choice in chosen.items()}
@@ -148,14 +166,7 @@ def assign(names: list[str], columns: list[list[str]], chosen: dict[str, Any], k
     if any(names):
         # R and pandas write the row names under an empty name.
         said = {k: role for k, role in said.items() if names[k] or not (k == 0 or is_index(columns[k]))}
-    for place, role in said.items():
-        if role in ("time", "removals", "status", "censored", "count") and role not in chosen:
-            if role in roles:
-                option = "status" if role == "censored" else role
-                raise SymcensError(
-                    f"Both {labels[roles[role]]} and {labels[place]} could be the {role}. Choose with {option}=."
-                )
-            roles[role] = place
+    roles |= _roles_by_heading(said, chosen, labels)
     free = [place for place, role in said.items() if role in (None, "weak time", "either")]
     if "time" not in roles:
         roles["time"] = _time_column(free, said, columns, labels)
@@ -171,7 +182,7 @@ def assign(names: list[str], columns: list[list[str]], chosen: dict[str, Any], k
     return roles
 
 
-def _time_column(free: list[int], said: dict[int, Any], columns: list[list[str]], labels: list[str]) -> int:
+def _time_column(free: list[int], said: dict[int, str | None], columns: list[list[str]], labels: list[str]) -> int:
     numeric = [
         p for p in free if 2 * sum(bool(NUMBER_LIKE.fullmatch(cell)) for cell in columns[p]) >= len(columns[p])
     ] or free

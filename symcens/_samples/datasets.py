@@ -17,7 +17,11 @@ CREDITS = {
 
 
 def dataset(name: str) -> Sample:
-    """A published sample: "ball_bearings", "insulating_fluid", "lomax_example" or "steel". `notes` credits it."""
+    """A published sample: "ball_bearings", "insulating_fluid", "lomax_example" or "steel". `notes` credits it.
+
+    >>> sc.dataset("insulating_fluid")
+    Sample(progressive: n=19, failures=8)
+    """
     if not isinstance(name, str) or name not in CREDITS:
         raise unknown("data set", name, CREDITS)
     with resources.as_file(resources.files("symcens._samples") / "data" / f"{name}.csv") as path:

@@ -10,10 +10,16 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from typing import Any, NamedTuple
+from typing import IO, TYPE_CHECKING, NamedTuple, TypeAlias
 
 from symcens._base import limits
 from symcens._base.errors import SymcensError, quoted, unknown
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+
+# A path, or a file that is open.
+File: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,7 +28,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PLAIN: dict[int, Any] = {
+_PLAIN: dict[int, int | str | None] = {
     ord(c): None for c in "\ufeff\u200b\u200c\u200d\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u061c\x1a"
 }
 _PLAIN |= str.maketrans("\u066b\u060c\u061b\u2212\u2013\u064a\u0643\u201c\u201d", '.,;--\u06cc\u06a9""')
@@ -109,12 +115,12 @@ def _text_grid(text: str, delimiter: str | None) -> Grid:
     return Grid(rows, delimiter)
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     """A value of a workbook or a data frame, as a cell."""
     return "" if value is None else plain(str(value)).strip()
 
 
-def _sheet_rows(values: Any, formulas: Any) -> list[Row]:
+def _sheet_rows(values: ReadOnlyWorksheet, formulas: ReadOnlyWorksheet) -> list[Row]:
     rows, count = [], 0
     values.reset_dimensions()
     formulas.reset_dimensions()
@@ -151,7 +157,7 @@ def _workbook_grid(data: bytes, sheet: str | None) -> Grid:
     return Grid(sheets[sheet or filled[0]] if sheet or filled else [], None)
 
 
-def read_grid(path: Any, encoding: str | None = None, delimiter: str | None = None, sheet: str | None = None) -> Grid:
+def read_grid(path: File, encoding: str | None = None, delimiter: str | None = None, sheet: str | None = None) -> Grid:
     """The rows of a file, given by its path or open."""
     try:
         if hasattr(path, "read"):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -19,12 +19,16 @@ from symcens._samples.files import Grid, Row, cell_text
 KINDS = ("complete", "progressive", "censored", "list")
 
 
+@runtime_checkable
 class Frame(Protocol):
     """A data frame, such as pandas has."""
 
     @property
     def columns(self) -> Iterable[Hashable]:
         """The columns' names."""
+
+    def __getitem__(self, name: Hashable, /) -> Iterable[object]:
+        """A column."""
 
 
 class Choices(NamedTuple):
@@ -47,9 +51,9 @@ class Observations(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def frame_grid(frame: Any) -> Grid:
+def frame_grid(frame: Frame | Mapping[Hashable, Iterable[object]]) -> Grid:
     """The rows of a data frame, or of a dict of columns."""
-    names = list(frame.columns if hasattr(frame, "columns") else frame)
+    names = list(frame if isinstance(frame, Mapping) else frame.columns)
     try:
         records = list(zip(*(frame[name] for name in names), strict=True))
     except (TypeError, ValueError):
@@ -87,7 +91,7 @@ class _Table:
             values[row] = value
         return values
 
-    def states(self, place: int, role: str, failed: Any) -> Array:
+    def states(self, place: int, role: str, failed: object) -> Array:
         """Whether each row is a failure."""
         cells = [re.sub(r"[.,]0+$", "", cell.casefold()) for cell in self.columns[place]]
         if failed is not None:
@@ -161,7 +165,7 @@ def _table(grid: Grid, named: list[str], choices: Choices) -> tuple[_Table, bool
         raise SymcensError("The file holds no data.")
     notes = [
         f"Row {row.line} is taken as a title: {quoted(' '.join(row.cells).strip())}."
-        for row in grid.rows[: start - has_header]
+        for row in grid.rows[: start - 1 if has_header else start]
     ]
     names = list(grid.rows[start - 1].cells) if has_header else []
     if grid.delimiter == "," and (joined := _joined_decimals(rows, names, choices)):

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable, Sized
+from typing import TypeAlias
 
 import numpy as np
 
 from symcens._base import limits
 from symcens._base.errors import SymcensError, quoted
-from symcens._base.values import rational
+from symcens._base.values import NumberLike, rational
 from symcens._calculus.arithmetic import Array
 from symcens._plans.progressive import Progressive
 from symcens._plans.schemes import read_removals
-from symcens._samples.reading import Choices, Observations, frame_grid, observations_in
+from symcens._samples.reading import Choices, Frame, Observations, frame_grid, observations_in
+
+# Numbers in a list, an array, a series or the like.
+Values: TypeAlias = Iterable[NumberLike] | Sized
 
 
-def _numbers(values: Any, what: str, may_be_infinite: bool = False) -> Array:
+def _numbers(values: Values | Frame, what: str, may_be_infinite: bool = False) -> Array:
     """A checked one-dimensional array of floats."""
     if np.ma.is_masked(values):
         raise SymcensError(f"{what} must not hold masked values.")
     try:
-        array = np.array(values if hasattr(values, "__len__") else list(values))
+        array = np.array(list(values) if isinstance(values, Iterable) and not isinstance(values, Sized) else values)
         if array.dtype.kind in "OU":
             array = np.array([float(rational(item, "A value")) for item in array.ravel()]).reshape(array.shape)
     except SymcensError as error:
@@ -38,7 +42,7 @@ def _numbers(values: Any, what: str, may_be_infinite: bool = False) -> Array:
     return array
 
 
-def _counts(values: Any, length: int, what: str) -> Array:
+def _counts(values: Values | Frame, length: int, what: str) -> Array:
     counts = _numbers(values, what)
     if len(counts) != length:
         raise SymcensError(f"There are {length} times but {len(counts)} {what.lower()}.")
@@ -68,7 +72,7 @@ class Sample:
     interval_counts: Array = np.zeros(0, np.int64)
     _removals: Array | None
 
-    def __init__(self, times: Any, removals: Any = None, *, order: str | None = None) -> None:
+    def __init__(self, times: Values | Frame, removals: Values | None = None, *, order: str | None = None) -> None:
         if removals is None and (type(times).__name__ == "CensoredData" or hasattr(times, "columns")):
             self.__dict__.update(vars(sample_from(_observations_of(times))))
             return
@@ -105,19 +109,20 @@ class Sample:
             self._removals[last] = self.censored_counts
 
     @classmethod
-    def censored(cls, failures: Any, censored: Any, counts: Any = None) -> Sample:
+    def censored(cls, failures: Values, censored: Values, counts: Values | None = None) -> Sample:
         """A right-censored sample. `counts` says how many units were censored at each time; one by default.
 
         >>> sc.Sample.censored([1.5, 2], censored=[3], counts=[4])
         Sample(right-censored: n=6, failures=2)
         """
-        sample, times = cls.__new__(cls), _numbers(censored, "The censoring times")
+        sample: Sample = cls.__new__(cls)
+        times = _numbers(censored, "The censoring times")
         weights = np.ones(len(times), np.int64) if counts is None else _counts(counts, len(times), "Counts")
         sample._set(_numbers(failures, "The failure times"), times, weights)
         return sample
 
     @classmethod
-    def intervals(cls, low: Any, high: Any, counts: Any = None) -> Sample:
+    def intervals(cls, low: Values, high: Values, counts: Values | None = None) -> Sample:
         """A sample of lifetimes that lie in the intervals (low, high], each `counts` times.
 
         low == high is an exact failure, high = inf a unit censored on the right, and low = -inf one on the left.
@@ -138,7 +143,7 @@ class Sample:
         is_exact, is_right = lows == highs, highs == np.inf
         is_between = ~is_exact & ~is_right & (weights > 0)
         limits.at_most(weights[is_exact].sum(), limits.OBSERVATIONS, "The number of observations")
-        sample = cls.__new__(cls)
+        sample: Sample = cls.__new__(cls)
         sample.interval_bounds, place = np.unique(np.stack([lows, highs], 1)[is_between], axis=0, return_inverse=True)
         sample.interval_counts = np.bincount(place.ravel(), weights[is_between]).astype(np.int64)
         sample._set(np.repeat(lows[is_exact], weights[is_exact]), lows[is_right], weights[is_right])
@@ -180,9 +185,9 @@ class Sample:
         return f"Sample({kind}: n={self.n}, failures={self.m})"
 
 
-def _observations_of(source: object) -> Observations:
+def _observations_of(source: Values | Frame) -> Observations:
     """What a data frame or a `scipy.stats.CensoredData` holds."""
-    if hasattr(source, "columns"):
+    if isinstance(source, Frame):
         return observations_in(frame_grid(source), Choices())
     # SciPy gives no public access to the parts.
     parts = vars(source)

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterable, Mapping, Sized
-from typing import IO, TypeAlias
+from collections.abc import Mapping
+from typing import TypeAlias, TypeGuard, cast
 
 from symcens._base.errors import SymcensError, unknown
-from symcens._samples.files import read_grid
+from symcens._samples.files import File, read_grid
 from symcens._samples.reading import KINDS, Choices, Frame, frame_grid, observations_in
-from symcens._samples.sample import Sample, sample_from
+from symcens._samples.sample import Sample, Values, sample_from
 
 # Lifetimes as a user may have them: a sample, a path or an open file, a data frame or a dict of columns, a list or
 # an array, or a `scipy.stats.CensoredData`.
-Data: TypeAlias = "Sample | str | os.PathLike[str] | IO[str] | IO[bytes] | Frame | Iterable[object] | Sized"
+Data: TypeAlias = Sample | File | Frame | Mapping[str, Values] | Values
 
 
-def _is_file(source: object) -> bool:
+def _is_file(source: object) -> TypeGuard[File]:
     return isinstance(source, str) or hasattr(source, "__fspath__") or hasattr(source, "read")
 
 
-def _is_table(source: object) -> bool:
+def _is_table(source: object) -> TypeGuard[Frame]:
     return hasattr(source, "columns") or isinstance(source, Mapping)
 
 
@@ -44,12 +43,19 @@ def read_sample(
     The options settle what a file leaves ambiguous, and the error message names the one that is needed.
     `kind` is "complete", "progressive", "censored", or "list" for a page of times. `time`, `status`,
     `removals` and `count` choose columns by name or by number from 1. `failed` is the status of a failure.
+
+    >>> import io
+    >>> sc.read_sample(io.StringIO("hours,status\\n120,1\\n250,0\\n300,1"))
+    Sample(right-censored: n=3, failures=2)
     """
     if kind is not None and kind not in KINDS:
         raise unknown("kind", kind, KINDS)
-    if not _is_table(source) and not _is_file(source):
+    if _is_table(source):
+        grid = frame_grid(source)
+    elif _is_file(source):
+        grid = read_grid(source, encoding, delimiter, sheet)
+    else:
         return sample_of(source)
-    grid = frame_grid(source) if _is_table(source) else read_grid(source, encoding, delimiter, sheet)
     columns = {"time": time, "status": status, "removals": removals, "count": count}
     chosen = {role: choice for role, choice in columns.items() if choice is not None}
     return sample_from(observations_in(grid, Choices(kind, chosen, failed, decimal, delimiter)), order)
@@ -59,7 +65,7 @@ def sample_of(source: Data) -> Sample:
     """An argument that must be a sample, or something that holds one."""
     if isinstance(source, Sample):
         return source
-    return read_sample(source) if _is_table(source) or _is_file(source) else Sample(source)
+    return read_sample(source) if _is_table(source) or _is_file(source) else Sample(cast(Values, source))
 
 
 def timed_sample(source: Data, reader: str) -> Sample:

@@ -54,23 +54,24 @@ def _interpolated(compute: Callable[[Arithmetic, Array], Array], z: Array) -> Ar
     return CubicSpline(knots, values, axis=1)(t)
 
 
+def _many_quantiles(axis: Axis, z: Array) -> Array:
+    """Q in plain doubles where its closed form holds its digits over the range, and otherwise from a spline."""
+    model, values = axis.model, list(map(np.float64, axis.values))
+    if axis.is_closed:
+        program = program_of(model, None, model.z, lambda: [stable_in_z(model, model.quantile)])
+        probe = np.geomspace(z.min(), z.max(), 64)
+        if np.allclose(program.unchecked(probe, *values)[0], _values_at(axis, probe)[0], rtol=1e-11, atol=0):
+            return program.unchecked(z, *values)[0]
+    v = _interpolated(lambda ar, points: axis.at_roots(ar, points, lambda root, _: root[None]), z)[0]
+    time_at = program_in_v(model, "x", lambda: [on_line(model).x])
+    return time_at.unchecked(v, *axis.tails.frame[:2], 0.0, *values)[0]
+
+
 def quantiles(axis: Axis, z: Array) -> Array:
     """Q at an array of any shape."""
-    model, flat, values = axis.model, z.ravel(), list(map(np.float64, axis.values))
-    if len(flat) <= _DIRECT:
-        result = _values_at(axis, flat)[0] if len(flat) else flat
-    else:
-        result = None
-        if axis.is_closed:
-            program = program_of(model, None, model.z, lambda: [stable_in_z(model, model.quantile)])
-            probe = np.geomspace(flat.min(), flat.max(), 64)
-            if np.allclose(program.unchecked(probe, *values)[0], _values_at(axis, probe)[0], rtol=1e-11, atol=0):
-                result = program.unchecked(flat, *values)[0]
-        if result is None:
-            v = _interpolated(lambda ar, points: axis.at_roots(ar, points, lambda root, _: root[None]), flat)[0]
-            result = program_in_v(model, "x", lambda: [on_line(model).x]).unchecked(
-                v, *axis.tails.frame[:2], 0.0, *values
-            )[0]
+    if not z.size:
+        return z
+    result = _values_at(axis, z.ravel())[0] if z.size <= _DIRECT else _many_quantiles(axis, z.ravel())
     if not np.isfinite(result).all():
         raise SymcensError("A simulated lifetime is outside the range of doubles.")
     return result.reshape(z.shape)

@@ -172,7 +172,7 @@ class Simulation(Report):
             gradient = in_doubles(lambda ar: tails.log_sf_gradient(ar, times[k], wrt)[0])
             return np.append(self.dist.logsf(times[k]), gradient)
 
-        for k in np.flatnonzero(self.counted.any(axis=0)):
+        for k in np.flatnonzero(self.counted.any(axis=0)).tolist():
             if times[k] < high and self.dist.logsf(times[k]) > -1e4:
                 fall = at(k) - at(k - 1)
                 scores[:, k] = fall[1:] * math.exp(fall[0] / 2) / math.expm1(fall[0])

@@ -14,14 +14,15 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Sequence
-from typing import Any
 
 import sympy as sp
+
+from symcens._calculus.functions import Expr
 
 _START = "from symcens._symbolic.isolated import serve; serve()"
 
 
-def _integrate(g: Any, s: Any, z: Any) -> Any:
+def _integrate(g: Expr, s: Expr, z: Expr) -> Expr:
     """The Laplace transform. Integration by parts often turns a Meijer G into an exponential integral."""
     found = sp.integrate(g * sp.exp(-s * z), (z, 0, sp.oo))
     if found.has(sp.meijerg):
@@ -29,7 +30,7 @@ def _integrate(g: Any, s: Any, z: Any) -> Any:
     return found.replace(sp.Ei, lambda u: sp.I * sp.pi - sp.E1(-sp.unpolarify(u)) if u.has(sp.exp_polar) else sp.Ei(u))
 
 
-def _is_zero(expr: Any) -> bool:
+def _is_zero(expr: Expr) -> bool:
     return bool(sp.simplify(sp.expand_func(expr)) == 0 or sp.simplify(sp.expand(expr.doit())) == 0)
 
 
@@ -50,7 +51,7 @@ def serve() -> None:
         sys.stdout.buffer.flush()
 
 
-def attempt(tasks: Sequence[tuple[Any, ...]], seconds: float) -> list[Any]:
+def attempt(tasks: Sequence[tuple[str | Expr, ...]], seconds: float) -> list[Expr | None]:
     """The answer to each task, or None where it failed or the time for them all ran out."""
     output, seconds = b"", min(seconds, 1e6)
     if tasks and seconds > 0 and sys.executable and math.isfinite(seconds):

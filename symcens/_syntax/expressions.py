@@ -3,28 +3,33 @@
 from __future__ import annotations
 
 import unicodedata
-from typing import Any
+from collections.abc import Callable
+from typing import TypeAlias
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symcens._base import limits
 from symcens._base.errors import SymcensError, quoted
-from symcens._base.values import rational
+from symcens._base.values import NumberLike, rational
 from symcens._calculus.functions import Expr
 from symcens._calculus.library import CONSTANTS, LIBRARY
 from symcens._syntax import vocabulary
 from symcens._syntax.parser import Scope, parse
 
-_STRUCTURE: tuple[Any, ...] = (sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.And, sp.Or, sp.Rel)
+_STRUCTURE: tuple[type, ...] = (sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.And, sp.Or, sp.Rel)
 _STRUCTURE += (sp.functions.elementary.piecewise.ExprCondPair, AppliedUndef)
 _LOOPS = (sp.Sum, sp.Product, sp.Tuple)
-_EQUIVALENT: dict[Any, Any] = {
+_EQUIVALENT: dict[sp.FunctionClass, Callable[..., Expr]] = {
     sp.beta: vocabulary.FUNCTIONS["beta"][1],
     sp.sech: lambda u: 1 / sp.cosh(u),
     sp.Heaviside: lambda u, *_: sp.Piecewise((1, u >= 0), (0, True)),
     sp.betainc: lambda a, b, low, high: sp.betainc(a, b, 0, high) - (sp.betainc(a, b, 0, low) if low else 0),
 }
+
+
+# A formula as a user may give it.
+Formula: TypeAlias = str | Expr | NumberLike
 
 
 def _identifier(name: str) -> str:
@@ -40,7 +45,7 @@ def _adopted(expr: Expr, scope: Scope, depth: int) -> Expr:
     if expr.is_Symbol:
         return scope.symbol(_identifier(expr.name))
     if expr.is_Float:
-        number = float(expr) if expr._prec <= 53 else expr
+        number = float(expr) if expr == sp.Float(float(expr)) else expr
         return sp.Rational(*rational(number, "a number in the formula").as_integer_ratio())
     if expr.is_Rational or expr in CONSTANTS or expr in (sp.true, sp.false):
         return expr
@@ -60,7 +65,7 @@ def _adopted(expr: Expr, scope: Scope, depth: int) -> Expr:
     raise SymcensError(f"A formula may not contain {expr.func.__name__}.")
 
 
-def formula(source: Any, scope: Scope, what: str) -> Expr:
+def formula(source: object, scope: Scope, what: str) -> Expr:
     """The expression that `source` means in this scope."""
     if isinstance(source, str):
         return parse(source, scope)

@@ -131,33 +131,44 @@ class _Parser:
     def named(self, name: str) -> Expr:
         word, scope = spelled(name), self.scope
         if word in scope.arrays and self.take("["):
-            indices = self.arguments("]")
-            if len(indices) not in scope.arrays[word]:
-                raise self.fail(f"{word} takes {scope.arrays[word][0]} index(es)")
-            return sp.IndexedBase(word)[tuple(indices)]
+            return self.element(word)
         if name in scope.definitions:
-            variables, body = scope.definitions[name]
-            values = self.arguments(")") if variables and self.take("(") else []
-            if len(values) != len(variables):
-                raise self.fail(f"{name} takes {len(variables)} argument(s)")
-            limits.at_most(sp.count_ops(body) * (1 + sp.count_ops(values)), _MOST_NODES, "A definition's size")
-            return _substituted(body, dict(zip(variables, values, strict=True)))
+            return self.abbreviation(name)
         if word in vocabulary.CONSTANTS:
             return vocabulary.CONSTANTS[word]
         if self.next.text in _CLOSING:
-            if scope.loops and word in _LOOPS:
-                return self.loop(_LOOPS[word])
-            if scope.loops and word == "Piecewise":
-                return self.piecewise()
-            if word in vocabulary.FUNCTIONS:
-                return self.call(word)
-            # A Greek letter before a bracket is a factor. Any other word may be a mistyped function.
-            if name == word and name not in scope.known and name != "x":
-                error = unknown("function", name, vocabulary.FUNCTIONS)
-                raise SymcensError(f"{str(error).split(' Choose')[0]} For a product, write {name}*(...).")
-        elif word in ("exp", "log", "ln", "sqrt"):
+            return self.before_bracket(name, word)
+        if word in ("exp", "log", "ln", "sqrt"):
             raise self.fail(f"{word} needs brackets round its argument")
         return scope.symbol(name)
+
+    def element(self, array: str) -> Expr:
+        indices = self.arguments("]")
+        if len(indices) not in self.scope.arrays[array]:
+            raise self.fail(f"{array} takes {self.scope.arrays[array][0]} index(es)")
+        return sp.IndexedBase(array)[tuple(indices)]
+
+    def abbreviation(self, name: str) -> Expr:
+        variables, body = self.scope.definitions[name]
+        values = self.arguments(")") if variables and self.take("(") else []
+        if len(values) != len(variables):
+            raise self.fail(f"{name} takes {len(variables)} argument(s)")
+        limits.at_most(sp.count_ops(body) * (1 + sp.count_ops(values)), _MOST_NODES, "A definition's size")
+        return _substituted(body, dict(zip(variables, values, strict=True)))
+
+    def before_bracket(self, name: str, word: str) -> Expr:
+        """A call, or else a factor of what follows."""
+        if self.scope.loops and word in _LOOPS:
+            return self.loop(_LOOPS[word])
+        if self.scope.loops and word == "Piecewise":
+            return self.piecewise()
+        if word in vocabulary.FUNCTIONS:
+            return self.call(word)
+        # A Greek letter before a bracket is a factor. Any other word may be a mistyped function.
+        if name == word and name not in self.scope.known and name != "x":
+            error = unknown("function", name, vocabulary.FUNCTIONS)
+            raise SymcensError(f"{str(error).split(' Choose')[0]} For a product, write {name}*(...).")
+        return self.scope.symbol(name)
 
     def arguments(self, closing: str) -> list[Expr]:
         values = [self.sum()]

@@ -86,7 +86,7 @@ def test_against_enumeration(name, n, share, criterion, cost, tightness):
 
 @pytest.mark.parametrize(("cost", "budget"), [(TIME, 1.1), (FULL_COST, 540)])
 def test_splitting_by_the_last_removal_against_enumeration(monkeypatch, cost, budget):
-    settle = search.Search._settle
+    settle = vars(search.Search)["_settle"]
     monkeypatch.setattr(
         search.Search, "_settle", lambda self, problem, *rest: problem.is_pinned and settle(self, problem, *rest)
     )

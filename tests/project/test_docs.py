@@ -11,6 +11,7 @@ from symcens._cli.main import main
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REFERENCE = (ROOT / "docs" / "reference.md").read_text("utf-8")
 BLOCK = re.compile(r"^```(pycon|console)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -40,7 +41,17 @@ def test_links_lead_somewhere():
 
 
 def test_the_reference_names_all_that_is_public():
-    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
     for name in [*set(sc.__all__) - {"__version__"}, *sc.family_names()]:
-        assert re.search(rf"\b{name}\b", text), name
+        assert re.search(rf"\b{name}\b", REFERENCE), name
     assert all(getattr(sc, name).__doc__ for name in sc.__all__)
+
+
+# The types of results are made by the functions, whose examples show them.
+RESULTS = set(re.findall(r"`(\w+)`", re.search(r"The results have the types (.*?)\. ", REFERENCE, re.DOTALL)[1]))
+
+
+@pytest.mark.parametrize("name", sorted(set(sc.__all__) - RESULTS - {"__version__"}))
+def test_each_public_docstring_has_an_example_that_runs(name):
+    tests, report = doctest.DocTestFinder().find(getattr(sc, name), name, module=False, globs={"sc": sc}), []
+    assert tests[0].name == name and tests[0].examples
+    assert not any(doctest.DocTestRunner().run(test, out=report.append).failed for test in tests), "".join(report)
