@@ -37,9 +37,14 @@ _EXAMPLES = {
     "design": [
         'design --dist "lomax(shape=1, scale=1)" --plan "typeii(n, 5)" --information 3.3 --wrt scale',
         'design --dist "weibull(shape=1, scale=1)" --n 30 --m 10 --criterion D',
+        'design --dist "weibull(1, 1)" --n 20 --m 8 --stop "min(X[m], 1.5)"',
         'design --dist weibull --data pilot.csv --n 5..20 --m 2..20 --cost "unit=30, time=5" --budget 600',
     ],
-    "generate": ["generate weibull r --output weibull.R", 'generate "hazard=a + b*x" latex'],
+    "generate": [
+        "generate weibull r --output weibull.R",
+        'generate weibull c --plan "adaptive([2, 0, 3, 1], 3.5)"',
+        'generate "hazard=a + b*x" latex',
+    ],
     "simulate": ['simulate --dist "weibull(shape=2, scale=6)" --plan "hybridii(20, 12, 5)" --seed 1'],
     "fit": ["fit weibull test.csv --json", "fit all dataset:ball_bearings"],
 }

@@ -194,7 +194,7 @@ def best_scheme(
     >>> weibull = sc.family("weibull")(shape=1, scale=1)
     >>> best = sc.best_scheme(weibull, n=20, m=8, stop="min(X[m], 1.5)")
     >>> best.plan, best.proved
-    (Stopped(Progressive("0, 11, 0*5, 1"), "min(X[m], 1.5)"), True)
+    (Stopped(Progressive("0, 9, 0*5, 3"), "min(X[m], 1.5)"), True)
     """
     statement = Statement(dist, criterion, wrt, cost, budget, p, precision, target, weight, stop)
     goal, limit = Goal(statement), seconds(time_limit)

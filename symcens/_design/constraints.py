@@ -147,8 +147,8 @@ class PredictionErrorAtMost(Constraint):
     """The MSPE of failure s of the future test is at most the limit. That plan may share the plan's symbol.
 
     >>> limit = sc.PredictionErrorAtMost(0.06, sc.TypeII(5, 2), s=1)
-    >>> sc.feasible(sc.family("exponential")(1), sc.TypeII(9, "r"), limit).smallest
-    5
+    >>> sc.feasible(sc.family("rayleigh")(1), sc.TypeII(9, "r"), limit).smallest
+    4
     """
 
     _sign, label = -1, "prediction error"

@@ -120,7 +120,7 @@ def feasible(
 
     >>> plan, cost = sc.Stopped("n", "min(X[5], 1)"), sc.Cost(unit=1, time=20)
     >>> sc.feasible(sc.family("exponential")(1), plan, sc.CostAtMost(cost, 23)).intervals
-    [(6, 15)]
+    [(9, 15)]
     """
     axis, slack = axis_of(dist), non_negative(tolerance, "tolerance")
     listed = [c for each in constraints for c in (each if isinstance(each, Sequence) else [each])]

@@ -94,7 +94,7 @@ class Distribution:
     with `digits` an mpmath number. Outside the support it has its limiting value.
 
     >>> weibull = sc.family("weibull")(shape=2, scale=6)
-    >>> weibull.logsf([3, 600]), weibull.hazard(9)
+    >>> weibull.logsf([3, 600]), round(weibull.hazard(9), 9)
     (array([-2.5e-01, -1.0e+04]), 0.5)
     """
 

@@ -87,8 +87,8 @@ class RandomCohort(Cohort):
             return FixedCohort(axis, ar, None, self.m, None).means(i, all_failures, integrand)
         asked = _Means(self.rule, self.m, i, all_failures, integrand, combine, self.route)
         step = _BLOCK if ar.is_double else 16
-        blocks = [range(n, min(n + step, self.M + 1)) for n in range(self.m, self.M + 1, step)]
         shares = np.add.reduceat(self._chances, np.arange(0, len(self._chances), step))
+        blocks = [range(n, min(n + step, self.M + 1)) for n in range(self.m, self.M + 1, step)]
         order = np.argsort(-shares, kind="stable")
         chances_left = np.concatenate([np.cumsum(shares[order][::-1])[-2::-1], [0]])
 

@@ -1,7 +1,7 @@
 """The mean number of units on test, when survivors are withdrawn at clock times.
 
 A share thins that mean in proportion. A fixed removal takes at most the survivors, so it needs their whole law,
-unless they are all but sure to suffice.
+unless they are all but sure to suffice, or to fall short.
 """
 
 from __future__ import annotations
@@ -47,7 +47,12 @@ def effective_units(clock: Clock, schedule: Schedule) -> list[Estimate]:
         _Step(clock.hazard(starts[k + 1]) if k + 1 in starts else 0, as_count(phase.removal), as_real(phase.share))
         for k, phase in enumerate(schedule.phases[: clock.spans[-1].number])
     ]
-    found = _if_survivors_suffice(clock, schedule.n, steps) or _from_the_law(clock, schedule.n, steps)
+    found = _without_the_law(clock, schedule.n, steps) or _from_the_law(clock, schedule.n, steps)
+    most = schedule.n
+    for k, step in enumerate(steps, 1):
+        most = 0 if step.share == 1 else max(most - step.removal, 0)
+        if not most:
+            found[k] = Estimate()
     return [found[span.number] for span in clock.spans]
 
 
@@ -65,11 +70,18 @@ def _log_chance_of_too_few(n: int, steps: list[_Step]) -> float:
     return float(np.min(total * (1 + 1e-12) - n * t))
 
 
-def _if_survivors_suffice(clock: Clock, n: int, steps: list[_Step]) -> list[Estimate] | None:
-    """The effective units if every removal is made in full, or None if one may well fall short."""
+def _log_chance_of_any_left(n: int, step: _Step) -> float:
+    """Chernoff's bound on the chance that more of all n units survive to a step than its removal takes."""
+    return -(max(step.removal - n * float(gmpy2.exp(-step.hazard)), 0) ** 2) / (2 * step.removal)
+
+
+def _without_the_law(clock: Clock, n: int, steps: list[_Step]) -> list[Estimate] | None:
+    """The effective units if each removal is either made in full or ends the test, or None if that is in doubt."""
     ar, found = clock.ar, [Estimate(Fraction(n))]
     for k, step in enumerate(steps):
         units = found[-1]
+        if step.removal and (log_chance := _log_chance_of_any_left(n, step)) < -ar.depth - math.log(n) - 10:
+            return found + [Estimate.near(0, n * gmpy2.exp(min(log_chance + step.hazard, 0)))] * len(steps[k:])
         if step.removal and not step.hazard and not units.error and not any(each.share for each in steps[:k]):
             units = Estimate(max(units.exact - step.removal, Fraction(0)))
         elif step.removal:

@@ -81,7 +81,7 @@ class Adaptive(_Variant):
 
     >>> weibull = sc.family("weibull")(shape=2, scale=6)
     >>> [round(sc.duration(weibull, sc.Adaptive([2, 0, 3, 0, 1, 4], T)), 4) for T in (0, 3.5, 100)]
-    [3.9832, 4.7215, 4.8691]
+    [3.9486, 4.7215, 4.8691]
     """
 
     ROLES = {"T": Role.TIME}

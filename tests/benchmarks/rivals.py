@@ -6,6 +6,8 @@ import math
 import mpmath
 import numpy as np
 
+import symcens as sc
+
 
 def textbook_information(removals, shape, arithmetic):
     """Weibull's information about the shape, as the triple sum. `arithmetic` is mpmath.mp or mpmath.fp."""
@@ -97,3 +99,13 @@ def plain_sympy(family, wrt):
     psi = sp.log(model.hazard).diff(model.symbol(wrt))
     found = sp.integrate(psi**2 * model.sf ** (s - 1) * model.pdf, (model.x, model.low, model.high), conds="none")
     return not found.has(sp.Integral, sp.meijerg, sp.exp_polar)
+
+
+def simulate_to_three_digits(dist, plan, batch=20_000):
+    """How many tests it takes until twice the standard error of the shape's information is 5e-4 of its value."""
+    means, variances = [], []
+    while not means or 2 * np.sqrt(np.sum(variances)) > 5e-4 * np.sum(means):
+        mean, error = sc.simulate(dist, plan, batch, seed=len(means)).information("shape")
+        means.append(mean[0, 0])
+        variances.append(error[0, 0] ** 2)
+    return batch * len(means)

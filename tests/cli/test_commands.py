@@ -67,6 +67,8 @@ def test_refuted_and_infeasible_exit_with_1(run, line):
         ('eval cost --dist "weibull(2, 6)" --plan "typeii(3, 2)"', "--cost"),
         ('derive duration --family "pdf=2*exp(-x)" --plan progressive', "mass"),
         ("fit weibull missing.csv", "missing.csv"),
+        ('fit "exponential(1, 2)" test.csv', "exponential"),
+        ('eval duration --dist "weibull(2, 6)" --plan "inspected(20, [3, 2])"', "order"),
         ("fit weibull unclear.csv", "--kind censored"),
         ("generate weibull fortran", "language"),
         ("generate weibull r -o no/such/folder.R", "folder.R"),
@@ -101,3 +103,11 @@ def test_help_does_not_import_sympy():
         [sys.executable, "-X", "importtime", "-m", "symcens", "--help"], capture_output=True, text=True, check=True
     )
     assert "derive" in done.stdout and "sympy" not in done.stderr and "numpy" not in done.stderr
+
+
+def test_a_design_under_a_time_limit_and_a_simulated_inspection(run, tmp_path):
+    found = json.loads(run('design --dist "weibull(1, 1)" --n 20 --m 8 --stop "min(X[m], 1.5)" --json')[1])
+    assert found["proved"] and found["removals"] == [0, 9, 0, 0, 0, 0, 0, 3]
+    assert run('simulate --dist "weibull(2, 6)" --plan "inspected(40, [2, 4, 7])" --seed 1 -o counts.csv')[0] == 0
+    header, *rows = (line.split(",") for line in (tmp_path / "counts.csv").read_text().splitlines())
+    assert sum(int(row[header.index("count")]) for row in rows) == 40

@@ -23,8 +23,9 @@ CASES = [
     for name in ("weibull", "lognormal", "pareto", "gamma", "reserved", "no_cdf")
     for language in ("numpy", "r", "c", "octave")
 ]
-CASES += [(name, "c") for name in (*sc.family_names(), *USERS) if (name, "c") not in CASES]
-CASES += [("weibull", "mpmath"), ("closed", "mpmath")]
+CASES += [(name, "c") for name in USERS if (name, "c") not in CASES] + [("closed", "mpmath")]
+OTHERS = [(name, "c") for name in sc.family_names() if (name, "c") not in CASES] + [("weibull", "mpmath")]
+CASES += [pytest.param(*case, marks=pytest.mark.slow) for case in OTHERS]
 
 
 @functools.cache

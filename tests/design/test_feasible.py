@@ -21,7 +21,7 @@ def test_lomax_sample_sizes():
         assert found.intervals == [(int(row["recomputed"]), math.inf)]
 
 
-@pytest.mark.parametrize("table", ["n_table2", "r_table3", "T_table4"])
+@pytest.mark.parametrize("table", ["n_table2", "r_table3", pytest.param("T_table4", marks=pytest.mark.slow)])
 def test_hybrid_tables(table):
     for row in reference("hybrid_largest_" + table):
         plan, budget = sc.HybridII(*(row.get(name, name) for name in "nrT")), sc.CostAtMost(COST, row["budget"])

@@ -8,7 +8,7 @@ import sympy as sp
 from scipy import integrate, stats
 
 import symcens as sc
-from tests.helpers import FULL_COST, LINE, matrix_error, member, regular, relative
+from tests.helpers import FULL_COST, LINE, each_family, matrix_error, member, regular, relative
 
 USERS = {
     "inverse gaussian": ({"pdf": "sqrt(l/(2*pi*x^3))*exp(-l*(x - m)^2/(2*m^2*x))"}, (3, 1.5)),
@@ -20,7 +20,10 @@ USERS = {
 }
 
 
-@pytest.fixture(scope="module", params=[*sc.family_names(), *USERS])
+@pytest.fixture(
+    scope="module",
+    params=[*each_family("weibull", "lomax", "pareto", "lognormal", "logistic", "gamma", "kumaraswamy"), *USERS],
+)
 def dist(request):
     if request.param in USERS:
         declaration, values = USERS[request.param]

@@ -104,6 +104,7 @@ def test_paretos_boundary_and_fixed_parameters():
         and math.isnan(fitted.stderr["scale"])
         and fitted.interval("scale")[1] == pytest.approx(51)
     )
+    assert fitted.interval("scale", level="19/20") == fitted.interval("scale")
     held = sc.fit("weibull", BEARINGS, fixed={"shape": 2})
     assert (held.params["scale"], held.aic) == pytest.approx(
         (np.mean(BEARINGS.times**2) ** 0.5, sc.fit("rayleigh", BEARINGS).aic)

@@ -236,9 +236,18 @@ def test_removals_that_surely_suffice_need_no_chain(monkeypatch):
     assert sc.expected_failures(WEIBULL, sc.ProgressiveTypeI(10**15, [2, 7], [5])) / 1e15 == pytest.approx(
         WEIBULL.cdf(7)
     )
-    monkeypatch.setattr(withdrawals, "_if_survivors_suffice", lambda *_: None)
+    monkeypatch.setattr(withdrawals, "_without_the_law", lambda *_: None)
     assert_same(numbers(WEIBULL, plan), short[0])
     assert_same(numbers(WEIBULL, plan, 25), short[1], 1e-24)
+
+
+def test_a_removal_that_takes_every_unit():
+    assert not sc.information(WEIBULL, sc.ProgressiveTypeI(3, [0, 2, 4], [5, 1])).any()
+    huge = sc.Inspected(10**9, [2, 7, 9], [5, 4 * 10**8])
+    assert_same(
+        numbers(WEIBULL, huge),
+        (sc.information(WEIBULL, sc.Inspected(10**9, [2, 7], [5])), numbers(WEIBULL, huge, 20)[1]),
+    )
 
 
 def test_binomial_removals_under_a_formula_are_a_mixture_of_schemes():

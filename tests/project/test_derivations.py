@@ -6,6 +6,7 @@ from PIL import Image
 from derivations.page import FOLDER, PAPERS, fingerprint
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PAPERS)
 def test_the_page_and_its_figures_are_not_stale(name):
     page = importlib.import_module(f"derivations.{name}").page()
