@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import mpmath
 import numpy as np
+import sympy as sp
 from matplotlib.axes import Axes
 
 import symcens as sc
@@ -15,11 +17,33 @@ PARETO = sc.family("pareto")
 DIST = PARETO(shape=2, scale=1)
 COST = sc.Cost(setup=10, unit=15, time=20)
 NAMED = sc.Cost(setup="c0", unit="cu", time="ct")
-EQUATION_2_6 = (
-    "c0 + cu*n + ct*T + ct*r*C(n, r)*Sum(C(r-1, j)*(-1)^(r-j-1)*shape*scale^(shape*(n-j))/T^(shape*(n-j) - 1)\n"
-    "    *(1/(shape*(n-j) - 1) - 1/(shape*(n-j))), (j, 0, r-1))"
+LETTERS = {"shape": "alpha", "scale": "beta"}
+_START = r"\mathrm{E}(C) = c_0 + c_u n + c_t T + c_t r \binom{n}{r} \sum_{j=0}^{r-1} \binom{r-1}{j} (-1)^{r-j-1}"
+EQUATION_2_5 = _START + r" \int_{T}^{\infty} (t - T) S(t)^{n-j-1} f(t) \, dt"
+EQUATION_2_6 = _START + (
+    r" \frac{\alpha \beta^{\alpha (n-j)}}{T^{\alpha (n-j) - 1}}"
+    r" \left[\frac{1}{\alpha (n-j) - 1} - \frac{1}{\alpha (n-j)}\right]"
 )
-CONDITIONS = ["T >= scale", "shape*(n - r + 1) > 1"]
+CONDITIONS = [r"T \ge \beta", r"\alpha (n - r + 1) > 1"]
+
+
+def _equations(out: Page) -> None:
+    out.text("## Equation (2.5)", "The test ends at the later of T and the r-th failure. For any density:")
+    out.formula(EQUATION_2_5)
+    x = sp.Symbol("x", positive=True)
+    out.text("The proof is for S(x) = exp(-Λ(x)), with the cumulative hazard Λ left undefined.")
+    out.proof(sc.check(EQUATION_2_5, sc.Family(sf=sp.exp(-sp.Function("Lambda")(x))), "cost", sc.HybridII, cost=NAMED))
+    out.text("## Equation (2.6)", "For the Pareto distribution:")
+    out.formula(EQUATION_2_6)
+    check = functools.partial(sc.check, EQUATION_2_6, PARETO, "cost", sc.HybridII, cost=NAMED, symbols=LETTERS)
+    out.text(
+        "It needs two conditions, and the paper states neither. Below β the limit never binds, and without the "
+        "second the cost is infinite. Without them the checker refutes the equation:",
+        f"```text\n{check().counterexample}\n```",
+        "With them it equals the derived formula.",
+    )
+    out.derivation(sc.derive(PARETO, "cost", sc.HybridII, cost=NAMED, symbols=LETTERS), "The kernel of that", "Mean")
+    out.proof(check(assume=CONDITIONS))
 
 
 def _figure(axes: Sequence[Axes]) -> None:
@@ -47,19 +71,14 @@ def _largest(out: Page, number: int, symbol: str) -> None:
 
 def page() -> Page:
     """The page."""
-    out = Page("hybrid_cost", "The cost of Type-II hybrid censoring")
+    out = Page("hybrid_cost", "The cost of Type-II hybrid censoring", LETTERS)
     out.text(
         "E. Basiri and S. Ghafouri (2022/23), Optimal scheme in Type II hybrid censoring of Pareto distribution based "
-        "on cost function criterion, *Journal of Advanced Mathematical Modeling* 12(4), 602-613. Its α is our `shape` "
-        "and its β our `scale`. The printed figures come from extracted text, so a lone wrong digit may be the "
-        "extraction's.",
-        "## Equations (2.5) and (2.6)",
+        "on cost function criterion, *Journal of Advanced Mathematical Modeling* 12(4), 602-613. Its α is `shape` "
+        "and its β is `scale`. The printed figures come from extracted text, so a lone wrong digit may be the "
+        "extraction's."
     )
-    out.derivation(sc.derive(PARETO, "cost", sc.HybridII, cost=NAMED), "For any density", "Kernel")
-    out.text("The paper states neither. Below β the limit never binds, and without the second the cost is infinite.")
-    out.verdict(EQUATION_2_6, sc.check(EQUATION_2_6, PARETO, "cost", sc.HybridII, cost=NAMED, time_limit=0))
-    verdict = sc.check(EQUATION_2_6, PARETO, "cost", sc.HybridII, cost=NAMED, assume=CONDITIONS, time_limit=0)
-    out.verdict("assuming " + " and ".join(CONDITIONS), verdict)
+    _equations(out)
     out.text("## Table 1", f"The expected cost for `{DIST}` and `{COST}`.")
     out.checked(sc.check_table(table_path("hybrid_cost_table1"), DIST, "cost", sc.HybridII, cost=COST), ["n", "r"], "T")
     out.text(

@@ -15,8 +15,12 @@ from derivations.page import Page, printed, table_path
 
 LOMAX = sc.family("lomax")
 ONE_STEP = sc.Progressive.one_step("n", "m", "k")
+LETTERS = {"shape": "alpha", "scale": "beta"}
+LEMMA_4_5 = r"\sum_{i=1}^{m} c_{i-1} \sum_{j=1}^{i} \frac{a_{j,i,n}}{\gamma_j}"
+THEOREM_5_1 = r"I(\alpha) = \frac{m}{\alpha^2}"
 THEOREM_5_2 = (
-    "shape*(n - Sum((shape*(1 + R[i]) + 1)*c[i-1]*Sum(a[j,i]/(shape*gamma[j] + 2), (j, 1, i)), (i, 1, m)))/scale^2"
+    r"\beta^2 I(\beta) = \alpha \left\{ n - \sum_{i=1}^{m} [\alpha (1 + R_i) + 1] c_{i-1} "
+    r"\sum_{j=1}^{i} \frac{a_{j,i,n}}{\alpha \gamma_j + 2} \right\}"
 )
 
 
@@ -38,32 +42,62 @@ def _least(alpha: str, factor: str, m: int) -> Fraction:
     return Fraction(factor) * Fraction(str(sc.derive(LOMAX(alpha, 1), "information", sc.TypeII(m, m), "scale").expr))
 
 
-def _results(out: Page) -> None:
+def _density(out: Page) -> None:
+    out.text("## Equations (3) and (4)", "The model is the joint density (3) of the observed failures:")
+    out.formula(r"f(x_1, \dots, x_m) = c_{m-1} \prod_{i=1}^{m} f(x_i) S(x_i)^{R_i}")
+    out.text("Equation (4) is the density of one of them.")
+    derived = sc.derive(LOMAX, "moment", sc.Progressive, symbols=LETTERS)
+    out.derivation(derived, "Notation", "Density of", result=False)
+    out.text(
+        "By (3), the gaps between the values of Z = -log S(X) are independent exponentials with the rates γ. So (4) "
+        "holds if it gives Z the Laplace transform of their sum, that is, if for every t > 0:"
+    )
+    transform = r"1 - c_{i-1} \sum_{j=1}^{i} \frac{a_{j,i,n}}{\gamma_j + t}"
+    out.formula(rf"\mathrm{{E}}(1 - e^{{-t Z_i}}) = {transform}")
+    out.proof(sc.check(transform, sc.Family(sf="(1 - x)^(1/t)", support=(0, 1)), "moment", sc.Progressive))
+
+
+def _for_any_function(out: Page) -> None:
     x, theta, beta = sp.symbols("x theta beta", positive=True)
-    out.text("## The density of a failure, equations (3) and (4)")
-    out.text("The joint density is a constant times the product of f(x_i) S(x_i)^R_i. Its margins and means follow.")
-    out.derivation(sc.derive(LOMAX, "moment", sc.Progressive), "Notation", "Density of", "Result")
-    out.text("## Theorem 4.4", "For F = 1 - exp(-η(θ) d(x)), with both functions left undefined:")
-    family = sc.Family(cdf=1 - sp.exp(-sp.Function("eta")(theta) * sp.Function("d")(x)))
-    out.derivation(sc.derive(family, "information", sc.Progressive, "theta"), "Hazard score")
+    eta, h, m = sp.Function("eta")(theta), sp.Function("h")(beta), sp.Symbol("m")
+    out.text("## Theorem 4.4", "If F(x) = 1 - exp(-η(θ) d(x)), then under every scheme:")
+    out.formula(r"I(\theta) = m \left[\frac{\eta'(\theta)}{\eta(\theta)}\right]^2")
+    family = sc.Family(cdf=1 - sp.exp(-eta * sp.Function("d")(x)))
+    out.text("The hazard score does not depend on x, so each failure adds its square.")
+    out.derivation(sc.derive(family, "information", sc.Progressive, "theta"), "Hazard score", result=False)
+    out.proof(sc.check(m * (eta.diff(theta) / eta) ** 2, family, "information", sc.Progressive, "theta"))
+    out.text("## Lemma 4.2", "Writing α = h(β) multiplies the information m/α² by the square of h'(β):")
+    out.formula(r"I(\beta) = h'(\beta)^2 \frac{m}{h(\beta)^2}")
+    out.proof(sc.check(h.diff(beta) ** 2 * m / h**2, sc.Family(sf=(1 + x) ** -h), "information", sc.Progressive))
+
+
+def _results(out: Page) -> None:
+    _density(out)
     out.text("## Lemma 4.5", "The weights of each failure add up to one, so all of them add up to m:")
-    claim = "Sum(c[i-1]*Sum(a[j,i]/gamma[j], (j, 1, i)), (i, 1, m))"
-    out.verdict(claim, sc.check(claim, LOMAX, "failures", sc.Progressive, time_limit=0))
-    out.text("## Theorem 5.1", "The information about the shape is the same for every scheme.")
-    out.derivation(sc.derive(LOMAX, "information", sc.Progressive, "shape"), "Hazard score")
-    out.text("## Lemma 4.2", "With the shape written as h(β), that is multiplied by the square of h'(β):")
-    family = sc.Family(sf=(1 + x) ** -sp.Function("h")(beta))
-    out.derivation(sc.derive(family, "information", sc.Progressive, "beta"))
+    out.formula(rf"c_{{i-1}} \sum_{{j=1}}^{{i}} \frac{{a_{{j,i,n}}}}{{\gamma_j}} = 1, \qquad {LEMMA_4_5} = m")
+    out.proof(sc.check(LEMMA_4_5, LOMAX, "failures", sc.Progressive))
+    _for_any_function(out)
+    out.text("## Theorem 5.1", "The information about α is the same for every scheme, so it cannot choose one:")
+    out.formula(THEOREM_5_1)
+    out.proof(sc.check(THEOREM_5_1, LOMAX, "information", sc.Progressive, "shape", symbols=LETTERS))
     out.text("## Theorem 5.2")
-    out.derivation(sc.derive(LOMAX, "information", sc.Progressive, "scale"), "Hazard", "The same", "Kernel", "Result")
-    out.text("The paper writes the same quantity in another form:")
-    out.verdict(THEOREM_5_2, sc.check(THEOREM_5_2, LOMAX, "information", sc.Progressive, "scale", time_limit=0))
-    out.text("## Theorem 4.3", "The paper starts from second derivatives, and the package from the hazard score.")
+    out.formula(THEOREM_5_2)
+    out.text("From the hazard score, the same quantity has a shorter form.")
+    derived = sc.derive(LOMAX, "information", sc.Progressive, "scale", symbols=LETTERS)
+    out.derivation(derived, "Hazard", "The same", "Kernel", "Result")
+    out.proof(sc.check(THEOREM_5_2, LOMAX, "information", sc.Progressive, "scale", symbols=LETTERS))
+    out.text("## Theorem 4.3")
+    out.formula(r"I = -\sum_{i=1}^{m} \mathrm{E}[\partial^2 \log f(X_i) + R_i \partial^2 \log S(X_i)]")
+    out.text(
+        "The information is minus the mean second derivative of the log-likelihood, and the logarithm of (3) is a "
+        "constant plus the sum of log f and R log S over the failures. That proves the theorem. For β it gives the "
+        "right side of Theorem 5.2, which is proved above to equal the formula from the hazard score. In numbers:"
+    )
     rows = [
         (scheme, f"{_by_hessian(scheme, 3, 2):.9f}", f"{sc.information(LOMAX(3, 2), sc.Progressive(scheme))[1, 1]:.9f}")
         for scheme in ([0, 0, 4], [2, 0, 1], [3, 1])
     ]
-    out.table(("removals, at shape 3 and scale 2", "by second derivatives", "by the hazard score"), rows)
+    out.table(("removals, at α = 3 and β = 2", "by second derivatives", "by the hazard score"), rows)
 
 
 def _figure(axes: Sequence[Axes]) -> None:
@@ -77,11 +111,12 @@ def _figure(axes: Sequence[Axes]) -> None:
 
 def page() -> Page:
     """The page."""
-    out = Page("lomax_information", "Fisher information for the Lomax distribution")
+    out = Page("lomax_information", "Fisher information for the Lomax distribution", LETTERS)
     out.text(
         "E. Basiri (2019/20), on the optimal sample size and scheme in progressive Type-II censoring, "
-        "*Andishe-ye Amari* 24(2), 25-35. Its α is our `shape` and its β our `scale`. The printed figures come from "
-        "text extracted from the paper, so a lone wrong digit may be the extraction's."
+        "*Andishe-ye Amari* 24(2), 25-35. S(x) = (β/(β + x))^α, so α is `shape` and β is `scale`. "
+        "The printed figures come from text extracted from the paper, "
+        "so a lone wrong digit may be the extraction's."
     )
     _results(out)
     for number, alpha in ((1, 1), (3, 6)):

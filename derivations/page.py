@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import symcens as sc
-from symcens._formulas.printing import markdown_steps
+from symcens._printing.letters import Letters
+from symcens._printing.steps import aligned, markdown_steps
 
 FOLDER = Path(__file__).parent
 PAPERS = ("lomax_information", "random_size", "rayleigh_prediction", "hybrid_cost")
@@ -35,24 +36,35 @@ def fingerprint(figure: Figure) -> str:
 
 
 class Page:
-    """The blocks of one page."""
+    """The blocks of one page. `symbols` has the paper's letter for each parameter."""
 
-    def __init__(self, name: str, title: str) -> None:
-        self.name, self.figures = name, dict[Path, Figure]()
+    def __init__(self, name: str, title: str, symbols: dict[str, str]) -> None:
+        self.name, self.figures, self.letters = name, dict[Path, Figure](), Letters(symbols, symbols)
         self.blocks = [f"# {title}", f"`python -m derivations` writes this page from [{name}.py]({name}.py)."]
 
     def text(self, *paragraphs: str) -> None:
         """Add paragraphs."""
         self.blocks += paragraphs
 
-    def derivation(self, derived: sc.Derivation, *headings: str) -> None:
-        """Add a derivation's last step and its conditions, after the steps whose headings begin like these."""
+    def derivation(self, derived: sc.Derivation, *headings: str, result: bool = True) -> None:
+        """Add a derivation's steps whose headings begin like these, and then its result with its conditions."""
         steps = [step for step in derived.steps[:-1] if step.heading.startswith(headings)]
-        self.blocks.append(markdown_steps([*steps, derived.steps[-1]], derived.conditions))
+        self.blocks.append(
+            markdown_steps(
+                steps + derived.steps[-1:] if result else steps, derived.conditions if result else [], self.letters
+            )
+        )
 
-    def verdict(self, claim: str, verdict: sc.Verdict) -> None:
-        """Add a claim as it was typed, and what the checker says of it."""
-        self.blocks.append(f"```text\n{claim}\n\n{verdict}\n```")
+    def formula(self, *lines: str) -> None:
+        """Add a display."""
+        self.blocks.append(f"```math\n{aligned(lines)}\n```")
+
+    def proof(self, verdict: sc.Verdict) -> None:
+        """Add the checker's proof of the statement above. A statement without one stops the page."""
+        if verdict.proof is None:
+            raise ValueError(f"The statement is not proved. {verdict}")
+        steps = markdown_steps(verdict.proof, [], self.letters)
+        self.blocks.append(f"<details><summary>Proof, by <code>sc.check</code></summary>\n\n{steps}\n\n</details>")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], folded: str | None = None) -> None:
         """Add a table, folded under a title if one is given."""

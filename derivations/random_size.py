@@ -16,13 +16,19 @@ from symcens._plans.cost import Totals, prices_of, total_cost
 EXPONENTIAL = sc.family("exponential")
 COST = sc.Cost(setup=50, unit=30, salvage=10, time=35, variance=20, risk=10)
 NAMED = sc.Cost(setup="c0", unit="cu", salvage="ps", time="ct", variance="cv", risk="cR")
+LETTERS = {"rate": "theta"}
+TAIL = r"A(m, M, p) = \sum_{n=m}^{M} \binom{M}{n} p^n (1 - p)^{M-n}"
+MEAN_SIZE = r"\frac{M p A(m - 1, M - 1, p)}{A(m, M, p)}"
+_MIXED = r"\frac{1}{A(m, M, p)} \sum_{n=m}^{M} \binom{M}{n} p^n (1 - p)^{M-n} \sum_{j=1}^{m}"
 WHERE = [
-    "A(k, L) = Sum(C(L, l)*p^l*(1 - p)^(L - l), (l, k, L))",
-    "EN = M*p*A(m - 1, M - 1)/A(m, M)",
-    "B = Sum(C(M, n)*p^n*(1 - p)^(M - n)*Sum(1/gamma[j], (j, 1, m)), (n, m, M))/A(m, M)",
-    "D = Sum(C(M, n)*p^n*(1 - p)^(M - n)*Sum(1/gamma[j]^2, (j, 1, m)), (n, m, M))/A(m, M)",
+    rf"E_N = {MEAN_SIZE}",
+    rf"B = {_MIXED} \frac{{1}}{{\gamma_j}}",
+    rf"D = {_MIXED} \frac{{1}}{{\gamma_j^2}}",
+    TAIL,
 ]
-EQUATION_10 = "c0 + cu*EN - ps*(EN - m) + ct*B/rate + cv*D/rate^2 + cR*(1 - exp(-B))"
+EQUATION_10 = (
+    r"\mathrm{E}(TC) = c_0 + c_u E_N - p_s (E_N - m) + \frac{c_t B}{\theta} + \frac{c_v D}{\theta^2} + c_R (1 - e^{-B})"
+)
 
 
 def _figure(axes: Sequence[Axes]) -> None:
@@ -47,21 +53,25 @@ def _simulated(dist: sc.Distribution, plan: sc.RandomSize, seed: int) -> tuple[s
 
 def page() -> Page:
     """The page."""
-    out = Page("random_size", "A random sample size")
+    out = Page("random_size", "A random sample size", LETTERS)
     out.text(
         "E. Basiri (2022), Optimization of random sample size in progressively Type II censoring based on cost "
-        "criterion, *Mathematical Researches* 8(2), 1-16. N is Binomial(M, p), given N ≥ m, and θ is our `rate`. "
+        "criterion, *Mathematical Researches* 8(2), 1-16. N is Binomial(M, p), given N ≥ m, and θ is the `rate`. "
         "The printed figures come from extracted text, so a lone wrong digit may be the extraction's.",
         "## The mixture density",
     )
-    out.derivation(sc.derive(EXPONENTIAL, "moment", sc.RandomSize), "Notation", "The chance", "Density of")
+    out.text("Given N = n the test is an ordinary progressive one, so each density is a mixture over n.")
+    derived = sc.derive(EXPONENTIAL, "moment", sc.RandomSize, symbols=LETTERS)
+    out.derivation(derived, "Notation", "The chance", "Density of")
     out.text("## The mean sample size")
-    out.derivation(sc.derive(EXPONENTIAL, "units", sc.RandomSize), "The ratio")
-    out.text("## Equation (10)")
-    out.derivation(sc.derive(EXPONENTIAL, "cost", sc.RandomSize, cost=NAMED), "Mean duration", "Mean variance")
-    out.text("As the paper prints it, under all three rules:")
-    verdict = sc.check(EQUATION_10, EXPONENTIAL, "cost", sc.RandomSize, cost=NAMED, where=WHERE, time_limit=0)
-    out.verdict("\n".join([*WHERE, EQUATION_10]), verdict)
+    out.formula(rf"\mathrm{{E}}(N) = {MEAN_SIZE},", TAIL)
+    out.text("By definition, it is the mean of n under the binomial chances from m on:")
+    direct = r"\frac{1}{A(m, M, p)} \sum_{n=m}^{M} n \binom{M}{n} p^n (1 - p)^{M-n}"
+    out.formula(rf"\mathrm{{E}}(N) = {direct}")
+    out.proof(sc.check(direct, EXPONENTIAL, "units", sc.RandomSize, where=TAIL))
+    out.text("## Equation (10)", "For every rule that gives the scheme:")
+    out.formula(*(line + "," for line in (EQUATION_10, *WHERE[:2])), WHERE[2])
+    out.proof(sc.check(EQUATION_10, EXPONENTIAL, "cost", sc.RandomSize, cost=NAMED, where=WHERE, symbols=LETTERS))
     out.text("## Table 1", f"The expected cost at M = 20, with `{COST}`.")
     marked = sc.check_table(table_path("random_size_cost_table1"), EXPONENTIAL, "cost", sc.RandomSize, cost=COST)
     out.checked(marked, ["rate", "m"], "p", "rule")

@@ -15,6 +15,11 @@ from derivations.page import Page, printed
 
 RAYLEIGH = sc.family("rayleigh")
 COST = sc.Cost(setup=50, unit=30, time=35)
+LETTERS = {"rate": "theta"}
+SECOND_FAILURE = (
+    r"\mathrm{E}(X_2) = \frac{\sqrt{\pi}}{2 \sqrt{\theta}} \sum_{k=0}^{n-2} \binom{n-2}{k} p^k (1 - p)^{n-2-k} "
+    r"\frac{n (n - k - 1)}{k + 1} \left[(n - k - 1)^{-3/2} - n^{-3/2}\right]"
+)
 SCHEMES = ("3, 3, 0, 1, 0, 1, 0*9", "4, 2, 2, 0*12", "7, 0, 1, 0*12", "5, 2, 1, 0*12")
 
 
@@ -88,17 +93,22 @@ def _tables(out: Page) -> None:
 
 def page() -> Page:
     """The page."""
-    out = Page("rayleigh_prediction", "Binomial removals and Bayesian prediction")
+    out = Page("rayleigh_prediction", "Binomial removals and Bayesian prediction", LETTERS)
     out.text(
         "E. Basiri and S. Beigi (2020), on the optimal progressive scheme with binomial removals for the Rayleigh "
-        "distribution, *Journal of Advanced Mathematical Modeling* 10(1), 135-157. θ is our `rate`.",
+        "distribution, *Journal of Advanced Mathematical Modeling* 10(1), 135-157. "
+        "S(x) = exp(-θx²), so θ is the `rate`.",
         "**The text of the paper's section 2 was not available, so the model of the prediction is a reconstruction.** "
         "[The methods](../docs/methods.md#prediction) state it, and the tables below test it against the paper.",
         "## The mean of a failure time, and the cost",
     )
-    out.derivation(sc.derive(RAYLEIGH, "moment", sc.BinomialRemovals), "The weight", "Kernel")
-    out.text("Written out for n = 4 and m = 2:")
-    out.derivation(sc.derive(RAYLEIGH, "cost", sc.BinomialRemovals(4, 2, "p"), cost=sc.Cost("c0", "cu", time="ct")))
+    out.derivation(sc.derive(RAYLEIGH, "moment", sc.BinomialRemovals, symbols=LETTERS), "The weight", "Kernel")
+    out.text("The paper sums over the schemes instead. For m = 2 that is a sum over the first removal k:")
+    out.formula(SECOND_FAILURE)
+    out.text("The proof is for n = 4, where the cost is also short enough to write out.")
+    small = sc.BinomialRemovals(4, 2, "p")
+    out.proof(sc.check(SECOND_FAILURE, RAYLEIGH, "duration", small, symbols=LETTERS))
+    out.derivation(sc.derive(RAYLEIGH, "cost", small, cost=sc.Cost("c0", "cu", time="ct"), symbols=LETTERS), "Mean")
     _tables(out)
     out.text("## The limits on p", "The paper's budget is the mean of the costs at p = 0.01 and 0.99, at θ = 1.")
     rows = []

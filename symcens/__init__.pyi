@@ -1,4 +1,9 @@
 from ._base.errors import SymcensError as SymcensError
+from ._checker.check import check as check
+from ._checker.tables import TableVerdict as TableVerdict
+from ._checker.tables import check_table as check_table
+from ._checker.verdict import Counterexample as Counterexample
+from ._checker.verdict import Verdict as Verdict
 from ._codegen.generate import generate as generate
 from ._codegen.plan_data import plan_data as plan_data
 from ._design.best import BestScheme as BestScheme
@@ -12,14 +17,9 @@ from ._families.catalogue import family as family
 from ._families.catalogue import family_names as family_names
 from ._families.distribution import Distribution as Distribution
 from ._families.family import Family as Family
-from ._formulas.check import Counterexample as Counterexample
-from ._formulas.check import Verdict as Verdict
-from ._formulas.check import check as check
 from ._formulas.derive import Derivation as Derivation
 from ._formulas.derive import derive as derive
 from ._formulas.report import report as report
-from ._formulas.tables import TableVerdict as TableVerdict
-from ._formulas.tables import check_table as check_table
 from ._inference.fit import Correction as Correction
 from ._inference.fit import Fit as Fit
 from ._inference.fit import fit as fit
@@ -66,3 +66,4 @@ from ._simulation.simulate import Simulation as Simulation
 from ._simulation.simulate import simulate as simulate
 
 __version__: str
+from ._checker.proof import Proof as Proof

@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import json
 from pathlib import Path
 
 import mpmath
@@ -74,3 +75,11 @@ def matrix_error(found, expected):
         return max(
             abs(found[a, b] - expected[a, b]) / mpmath.sqrt(expected[a, a] * expected[b, b]) for a in size for b in size
         )
+
+
+def stored_claims():
+    """The corpus of claims, each as the arguments of `check` and whether it is true."""
+    for case in json.loads((DATA / "claims.json").read_text()):
+        family = case["family"] if isinstance(case["family"], str) else sc.Family(**case["family"])
+        plan = plan_from(case["plan"]) if "args" in case["plan"] else getattr(sc, case["plan"]["kind"])
+        yield (case["claim"], family, case["quantity"], plan), case["options"], case["true"]

@@ -3,6 +3,8 @@
 from symcens._base.errors import SymcensError
 
 FORMULA_LENGTH = 5_000
+# A claim with all its entries and definitions, each of which is a formula.
+STATEMENT_LENGTH = 50_000
 NESTING = 40
 EXPONENT = 10_000
 PARAMETERS = 12
@@ -18,8 +20,11 @@ FILE_BYTES = 200_000_000
 OBSERVATIONS = 20_000_000
 SIMULATED_VALUES = 200_000_000
 CLAIM_TERMS = 2_000_000
+WEIGHTED_UNITS = 80
 SEARCH_UNITS = 5_000
 DENSITY_CHECK_SECONDS = 15
+PROOF_SECONDS = 15
+EVALUATION_SECONDS = 30
 # A route whose predicted running time is above this many seconds is refused before it starts.
 ROUTE_SECONDS = 1_800
 

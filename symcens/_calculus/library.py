@@ -158,7 +158,9 @@ LIBRARY: dict[sp.FunctionClass, Entry] = {
         256,
     ),
     sp.betainc: Entry(
-        lambda a, b, _, x: special.betainc(a, b, x) * special.beta(a, b), through_mpmath(MP.betainc), 256
+        lambda a, b, _, x: special.betainc(a, b, x) * special.beta(a, b),
+        through_mpmath(lambda a, b, _, x: partials.betainc_derivative.value(a, b, x)),
+        256,
     ),
     sp.besselk: Entry(special.kv, through_mpmath(partials.besselk_derivative.value), 256),
     sp.besseli: Entry(special.iv, through_mpmath(MP.besseli), 256),

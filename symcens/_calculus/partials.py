@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
+from collections.abc import Callable
 
 import gmpy2
 import mpmath
@@ -11,6 +14,18 @@ from sympy.printing.latex import LatexPrinter
 
 from symcens._calculus.arithmetic import MP, from_mpmath, to_mpmath
 from symcens._calculus.functions import Expr, LogProbability, Real
+
+
+@functools.lru_cache(maxsize=2_048)
+def _differenced(
+    function: Callable[..., mpmath.mpf],
+    orders: tuple[int, ...],
+    shapes: tuple[mpmath.mpf, ...],
+    x: mpmath.mpf,
+    bits: int,
+) -> mpmath.mpf:
+    """A derivative in the shapes. It is kept, for each precision, since a double sum asks for the same ones again."""
+    return MP.diff(lambda *moved: function(*moved, x), shapes, orders)
 
 
 class Partial(Real):
@@ -44,7 +59,7 @@ class Partial(Real):
         orders, shapes = [int(k) for k in arguments[:count]], arguments[count:-1]
         if not any(orders):
             return cls.value(*shapes, arguments[-1])
-        return MP.diff(lambda *moved: cls.value(*moved, arguments[-1]), shapes, orders)
+        return _differenced(cls.value, tuple(orders), shapes, arguments[-1], MP.prec)
 
     def fdiff(self, argindex: int = 1) -> Expr:
         if argindex == len(self.args):
@@ -61,9 +76,12 @@ class Partial(Real):
         return sp.Float(value, precision=prec)
 
     def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
-        orders = self.parts()[0]
-        marks = "".join(rf"\partial_{{{place + 1}}}^{{{k}}}" for place, k in enumerate(orders) if k)
-        text = rf"\left[{marks}{printer.doprint(self.plain())}\right]"
+        # The shapes are put in only after the differentiation: SymPy would evaluate the function at a number.
+        orders, shapes, point = self.parts()
+        dummies = [sp.Dummy(f"a_{place + 1}", positive=True) for place in range(len(shapes))]
+        plain = self.func(*orders, *dummies, point).plain()
+        marked = sp.Derivative(plain, *zip(dummies, orders, strict=True))
+        text = rf"\left[{printer.doprint(sp.Subs(marked, dummies, shapes))}\right]"
         return text if exp is None else f"{text}^{{{exp}}}"
 
 
@@ -165,12 +183,35 @@ class LogGammaQ_derivative(LogGammaP_derivative):
         return LogGammaQ(*self.args[1:])
 
 
+def _beta_fraction(shape: mpmath.mpf, other: mpmath.mpf, point: mpmath.mpf) -> mpmath.mpf:
+    """The incomplete beta function by its continued fraction (DLMF 8.17.22), in Lentz's way."""
+    with gmpy2.context(precision=MP.prec):
+        a, b, x = map(from_mpmath, (shape, other, point))
+        value, above, below, small = gmpy2.mpfr(1), gmpy2.mpfr(1), gmpy2.mpfr(0), gmpy2.exp2(8 - MP.prec)
+        for k in itertools.count(1):
+            m = k // 2
+            term = (m * (b - m) if k % 2 == 0 else -(a + m) * (a + b + m)) * x / ((a + k - 1) * (a + k))
+            above, below = 1 + term / above or small**2, 1 / (1 + term * below or small**2)
+            value *= above * below
+            if abs(above * below - 1) < small and (k % 2 or term == 0):
+                break
+        return to_mpmath(gmpy2.exp(a * gmpy2.log(x) + b * gmpy2.log1p(-x)) / (a * value))
+
+
 class betainc_derivative(Partial):
     """Derivatives in a and b of the integral of t^(a-1) (1-t)^(b-1) up to x: arguments (j, k, a, b, x)."""
 
     @staticmethod
     def value(*arguments: mpmath.mpf) -> mpmath.mpf:
-        return MP.betainc(arguments[0], arguments[1], 0, arguments[2])
+        a, b, x = arguments
+        if not (a > 0 and b > 0 and 0 < x < 1):
+            return MP.betainc(a, b, 0, x)
+        # mpmath's series cancels badly at large shapes. The continued fraction is quick on the side below the mean.
+        with MP.extraprec(30 + max(0, -MP.mag(b)) + max(0, MP.mag(a + b))):
+            value = (
+                _beta_fraction(a, b, x) if x < (a + 1) / (a + b + 2) else MP.beta(a, b) - _beta_fraction(b, a, 1 - x)
+            )
+        return +value
 
     def plain(self) -> Expr:
         return sp.betainc(*self.args[2:4], 0, self.args[4])

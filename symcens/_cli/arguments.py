@@ -117,21 +117,29 @@ def _reading_flags(command: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{name}", dest=f"read_{name}", metavar=name.upper(), help=meaning)
 
 
+def _symbols_flag(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--symbols", help='letters for names in formulas, such as "shape=alpha, scale=beta"')
+
+
 def _add_derive(command: argparse.ArgumentParser) -> None:
     command.add_argument("quantity", help=f"score, hazard_score, {_QUANTITIES}")
     _model_flags(command, "the family, or a distribution")
     _moment_flags(command)
+    _symbols_flag(command)
     command.add_argument("--latex", action="store_true", help="print LaTeX")
     command.add_argument("--time-limit", default="2", help="seconds for SymPy's integrator")
 
 
 def _add_check(command: argparse.ArgumentParser) -> None:
-    command.add_argument("claim", help="a formula, or a CSV or xlsx file of printed values")
+    command.add_argument("claim", help="a formula in text or LaTeX, or a CSV or xlsx file of printed values")
     command.add_argument("quantity", help=f"score, hazard_score, {_QUANTITIES}")
     _model_flags(command, "the family, or a distribution")
     _moment_flags(command)
     command.add_argument("--assume", action="append", help='a condition, such as "T >= scale"; may be repeated')
     command.add_argument("--where", action="append", help='an abbreviation, such as "g = Sum(1/gamma[j], (j, 1, m))"')
+    _symbols_flag(command)
+    command.add_argument("--proof", action="store_true", help="print the steps of a proof")
+    command.add_argument("--latex", action="store_true", help="print them in LaTeX")
     command.add_argument("--digits", default="30", help="digits to compare")
     command.add_argument("--column", default="printed", help="a table's column of printed values")
     command.add_argument("--output", "-o", help="write a table's marks to this CSV file")
@@ -180,6 +188,7 @@ def _add_design(command: argparse.ArgumentParser) -> None:
 
 
 def _add_generate(command: argparse.ArgumentParser) -> None:
+    _symbols_flag(command)
     command.add_argument("dist", metavar="family", help=_FAMILY)
     command.add_argument("language", help="numpy, mpmath, r, c or octave for code; latex or markdown for a report")
     command.add_argument("--plan", help="a plan to define as data in the code, or to report on")

@@ -17,19 +17,21 @@ from symcens._plans.plan import plan_of
 
 def run_derive(options: Namespace) -> Answer:
     """Derive a formula."""
-    from symcens._formulas.printing import text
+    from symcens._printing.text import sympy_text
 
     found = sc.derive(
         inputs.family_or_distribution(options),
         options.quantity,
         **inputs.question(options),
         time_limit=options.time_limit,
+        symbols=inputs.assignments(options.symbols),
     )
     data = {
-        "expr": text(found.expr),
+        "expr": sympy_text(found.expr),
+        "text": found.text(),
         "latex": found.latex(),
         "closed": found.closed,
-        "conditions": list(map(text, found.conditions)),
+        "conditions": list(map(sympy_text, found.conditions)),
     }
     return Answer(
         found.latex(steps=True) if options.latex else str(found), data | {"steps": list(map(str, found.steps))}
@@ -57,6 +59,7 @@ def run_check(options: Namespace) -> Answer:
         assume=options.assume,
         where=options.where,
         digits=options.digits,
+        symbols=inputs.assignments(options.symbols),
     )
     example = verdict.counterexample
     values = example and {
@@ -70,8 +73,15 @@ def run_check(options: Namespace) -> Answer:
         "notes": verdict.notes,
         "digits": verdict.digits,
         "points": verdict.points,
+        "claim": verdict.claim,
+        "ranges": verdict.ranges,
+        "proof": verdict.proof and list(map(str, verdict.proof)),
+        "proof_latex": verdict.proof and verdict.proof.latex(),
     }
-    return Answer(str(verdict), data, 1 if verdict.status == "refuted" else 0)
+    steps = f"\n{verdict.proof.latex() if options.latex else verdict.proof}" if verdict.proof else ""
+    return Answer(
+        str(verdict) + (steps if options.proof or options.latex else ""), data, 1 if verdict.status == "refuted" else 0
+    )
 
 
 def run_generate(options: Namespace) -> Answer:
@@ -79,7 +89,7 @@ def run_generate(options: Namespace) -> Answer:
     family, language = family_of(inputs.family_or_distribution(options)), options.language.lower()
     plan = inputs.plan(options.plan)
     if language in ("latex", "markdown"):
-        source = sc.report(family, language, plan or sc.Progressive)
+        source = sc.report(family, language, plan or sc.Progressive, symbols=inputs.assignments(options.symbols))
     else:
         source = sc.generate(family, language, None if plan is None else plan_of(plan))
     if options.output:

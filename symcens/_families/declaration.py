@@ -10,6 +10,7 @@ import sympy as sp
 from symcens._base import limits
 from symcens._base.errors import SymcensError, quoted
 from symcens._calculus.functions import Expr
+from symcens._syntax.densities import density
 from symcens._syntax.expressions import Formula, formula
 from symcens._syntax.names import resolve, spelled
 from symcens._syntax.parser import Scope
@@ -86,7 +87,7 @@ def declare(
     if len(given) != 1:
         raise SymcensError("A family takes exactly one of pdf=, cdf=, sf= and hazard=.")
     scope = Scope(lambda name: sp.Symbol(name, real=True))
-    expr = formula(formulas[given[0]], scope, given[0])
+    expr = density(formulas[given[0]], given[0], scope.symbol)
     x = scope.symbol("x")
     low, high = _support_of(support, scope)
     if expr.has(sp.oo, -sp.oo):

@@ -6,17 +6,24 @@ import sympy as sp
 
 from symcens._calculus.algebra import factored, is_small, shortest
 from symcens._calculus.functions import Expr
-from symcens._formulas.kernel_steps import noted_transform
+from symcens._formulas.kernel_steps import NotedKernel, derivative_label, kernel_name, noted_hazard, noted_kernel
 from symcens._formulas.phase_sums import PhaseSums, Span
 from symcens._formulas.plan_sums import PlanSums
-from symcens._formulas.printing import latex
 from symcens._formulas.request import Request
-from symcens._formulas.working import Working
+from symcens._formulas.working import Working, tidy
 from symcens._plans.quantities import Question
 from symcens._plans.schedule import Schedule
+from symcens._printing.steps import Definition, Label
+from symcens._printing.text import Text
 from symcens._symbolic import sums
-from symcens._symbolic.kernels import Kernel, S, power_kernel, score_kernel
-from symcens._symbolic.transforms import Transform, functions_of
+from symcens._symbolic.kernels import Kernel, power_kernel, score_kernel
+from symcens._symbolic.transforms import Transform, functions_of, of_single_unit
+
+# The alternating sum, the product into which it may collapse, and the form without either.
+FORMS = ("sum", "product", "closed")
+
+
+_LONGEST_UNNAMED = 5
 
 
 def _question(request: Request) -> Question:
@@ -31,18 +38,18 @@ def kernels_of(request: Request) -> list[Kernel]:
     return [power_kernel(model, order) for order in request.quantity.orders(_question(request))]
 
 
-def build(request: Request, collapse: bool) -> tuple[Expr, Working]:
-    """The quantity, and the working that leads to it. `collapse` prefers the product form."""
-    working, functions, wrt = Working(), functions_of(request.model), request.wrt
-    working.note("Density", ("f(x)", "f(x)"), functions.pdf)
-    working.note("Survival function", ("S(x)", "S(x)"), functions.sf)
+def build(request: Request, form: str, definitions: list[Definition]) -> tuple[Expr, Working]:
+    """The quantity in one of the FORMS, as far as it has that, and the working. Its kernels join the `definitions`."""
+    working, functions, wrt = Working(request.typeface, definitions), functions_of(request.model), request.wrt
+    working.note("Density", sp.Function("f")(request.model.x), functions.pdf)
+    working.note("Survival function", sp.Function("S")(request.model.x), functions.sf)
     if request.is_score:
         rows = [getattr(functions, request.quantity.name)(parameter) for parameter in wrt]
         return rows[0] if request.is_scalar else sp.ImmutableMatrix(rows), working
-    builder = _Builder(request, request.schedule, working, collapse)
+    builder = _Builder(request, request.schedule, working, form)
     if request.quantity.of is not None:
-        return request.quantity.of(builder, _question(request)), working
-    entries = {kernel: builder.information(kernel) for kernel in kernels_of(request)}
+        return tidy(request.quantity.of(builder, _question(request))), working
+    entries = {kernel: tidy(builder.information(kernel)) for kernel in kernels_of(request)}
     matrix = sp.ImmutableMatrix([[entries[score_kernel(request.model, a, b)] for b in wrt] for a in wrt])
     return matrix[0, 0] if request.is_scalar else matrix, working
 
@@ -50,34 +57,51 @@ def build(request: Request, collapse: bool) -> tuple[Expr, Working]:
 class _Builder:
     """The quantities of one schedule, as formulas."""
 
-    def __init__(self, request: Request, schedule: Schedule, working: Working, collapse: bool) -> None:
-        self.request, self.schedule, self.working, self.collapse = request, schedule, working, collapse
+    def __init__(self, request: Request, schedule: Schedule, working: Working, form: str) -> None:
+        self.request, self.schedule, self.working, self.form = request, schedule, working, form
         self.model, self.functions, self.sums = request.model, functions_of(request.model), PlanSums(request, working)
         self.phases = PhaseSums(schedule, self.sums, self.functions)
         # The failure that always ends the test, if the clock has no say.
         self.last = None if schedule.times else self.phases.spans[0].r
         self._is_priced = "cost" in request.quantity.takes
 
-    def _transform(self, kernel: Kernel, span: Span) -> Transform:
+    def _kernel(self, kernel: Kernel, span: Span) -> NotedKernel:
         fewest_at_risk = self.phases.fewest_at_risk(span)
-        return noted_transform(self.request, self.working, kernel, fewest_at_risk, span.start, span.end)
+        return noted_kernel(self.request, self.working, kernel, fewest_at_risk, span.start, span.end)
 
     def _expect(self, scheme: sums.Scheme, kernel: Kernel, all_failures: bool) -> Expr:
         """E g(X_m) for the scheme's last failure, or with `all_failures` its sum over them all."""
-        transform = noted_transform(self.request, self.working, kernel, scheme.fewest_at_risk(scheme.m))
-        i = None if all_failures else scheme.m
-        product = scheme.product(kernel, i) if self.collapse else None
-        return scheme.alternating(transform, i) if product is None else product
+        if self.form == "closed" and self.request.is_complete_sample and kernel.wrt and kernel.terms is None:
+            return scheme.m * of_single_unit(kernel)
+        transform, K = noted_kernel(self.request, self.working, kernel, scheme.fewest_at_risk(scheme.m))
+        i, found = None if all_failures else scheme.m, None
+        if i is not None and self._diverges_by_terms(transform):
+            return self._one_integral(self.model.x**kernel.order, lambda u: scheme.density(u, i), self.model.high)
+        if self.form == "closed" and kernel.constant is None:
+            found = scheme.closed(kernel, transform, i)
+        if found is None and self.form != "sum":
+            found = scheme.product(kernel, i)
+        return scheme.alternating(K, i) if found is None else found
+
+    def _diverges_by_terms(self, transform: Transform) -> bool:
+        """Whether the integrals of a moment's sum may diverge in the left tail, although the moment does not."""
+        return transform.how is None and transform.start is None and self.model.low == -sp.oo
+
+    def _one_integral(self, g: Expr, density: sums.Function, end: Expr) -> Expr:
+        """The integral of g against f times a function of S, from the lower end of the support."""
+        u = sp.Dummy(positive=True)
+        weight = shortest(factored(density(u)), density(u)).xreplace({u: self.functions.sf})
+        return sp.Integral(g * weight * self.functions.pdf, (self.model.x, self.model.low, end))
 
     def _note_density(self, i: Expr) -> None:
         if self.request.plan is not None and self.request.plan.symbols:
             x, saved = self.model.x, list(self.working.conditions)
-            f, survival = sp.Function("f")(x), sp.Function("S")(x)
-            density = self.sums.mean_over_sizes(
-                i, lambda scheme: scheme.alternating(lambda s: f * survival ** (s - 1), i)
-            )
+            density = self.sums.mean_over_sizes(i, lambda scheme: scheme.density(sp.Function("S")(x), i))
             self.working.conditions[:] = saved
-            self.working.note(f"Density of failure {i}", (f"f_{i}(x)", f"f_{{{latex(i)}}}(x)"), density)
+            number = Text(self.request.typeface)(i)
+            self.working.note(
+                f"Density of failure {number}", sp.Function(f"f_{number}")(x), sp.Function("f")(x) * density
+            )
 
     def information(self, kernel: Kernel) -> Expr:
         """The sum of E g over the observed failures: an entry of the information, or their number if g is 1."""
@@ -91,7 +115,7 @@ class _Builder:
             if self.schedule.phases[span.number].is_counted and kernel.wrt is not None:
                 total += self.phases.effective_units(span) * self._counted(kernel.wrt, span)
             else:
-                total += self.phases.mean(span, self._transform(kernel, span), True)
+                total += self.phases.mean(span, self._kernel(kernel, span).at, True)
         return total
 
     def _sure_count(self) -> Expr | None:
@@ -107,7 +131,7 @@ class _Builder:
         rises = []
         for parameter in wrt:
             slope = self.functions.cumulative_hazard_score(parameter)
-            left = (f"H_{parameter}(x)", rf"H_{{{latex(parameter)}}}(x)")
+            left = derivative_label(self.request, parameter, "H", "H")
             self.working.note("The derivative of H = -log S", left, slope)
             at_start = 0 if span.start is None else slope.xreplace({self.model.x: span.start})
             rises.append(slope.xreplace({self.model.x: span.end}) - at_start)
@@ -117,7 +141,7 @@ class _Builder:
         return sp.S(value)
 
     def units(self) -> Expr:
-        return self.sums.mean_units()
+        return self._part("Mean sample size", "E_N", self.sums.mean_units())
 
     def inspections(self) -> int:
         return self.schedule.inspections
@@ -125,7 +149,7 @@ class _Builder:
     def failures(self) -> Expr:
         if (count := self._sure_count()) is not None and not self.schedule.assumes:
             return count
-        return self.information(power_kernel(self.model, 0))
+        return self._part("Mean number of failures", "E_F", self.information(power_kernel(self.model, 0)))
 
     def failed_by(self, time: Expr) -> Expr:
         low, high = self.phases.support
@@ -138,7 +162,7 @@ class _Builder:
     def moment(self, i: int, order: int) -> Expr:
         # The request holds i where that is a name.
         return _Builder(
-            self.request, self.schedule.until_failure(self.request.failure or i), self.working, self.collapse
+            self.request, self.schedule.until_failure(self.request.failure or i), self.working, self.form
         ).duration(order)
 
     def _fixed_duration(self) -> Expr | None:
@@ -149,10 +173,13 @@ class _Builder:
         return self.phases.times[never_over - 1 if self.phases.spans else -1]
 
     def duration(self, order: int) -> Expr:
-        value = self._duration(order)
-        if self._is_priced:
-            self.working.note("Mean duration", ("E D", r"\operatorname{E} D"), value)
-        return value
+        return self._part("Mean duration", "E_D", self._duration(order))
+
+    def _part(self, heading: str, name: str, value: Expr) -> Expr:
+        """A part of the cost, by a name unless it is short."""
+        if not self._is_priced or sp.count_ops(value) <= _LONGEST_UNNAMED:
+            return value
+        return self.working.abbreviate(heading, name, value)
 
     def _duration(self, order: int) -> Expr:
         kernel = power_kernel(self.model, order)
@@ -164,19 +191,20 @@ class _Builder:
             self._note_density(self.last)
             return self.sums.mean_over_sizes(self.last, lambda scheme: self._expect(scheme, kernel, False))
         x, spans = self.model.x, [span for span in self.phases.spans if span.r is not None]
-        left = ("E D", r"\operatorname{E} D") if order == 1 else (f"E D^{order}", rf"\operatorname{{E}} D^{{{order}}}")
+        power = "" if order == 1 else f"^{order}"
+        left = Label(f"E D{power}", rf"\operatorname{{E}} D{power and f'^{{{order}}}'}")
         f, survival = sp.Function("f")(x), sp.Function("S")(x)
-        general = self._through_phases(
-            order, {span: self._excess_integral(order, span, f, survival) for span in spans}, survival
-        )
-        self.working.note("For any density", left, general)
+        general = {
+            span: self.phases.mean(span, self._excess_integral(order, span, f, survival), False) for span in spans
+        }
+        self.working.note("For any density", left, self._through_phases(order, general, survival))
         return self._through_phases(order, {span: self._excess(kernel, span) for span in spans}, self.functions.sf)
 
-    def _through_phases(self, order: int, excesses: dict[Span, sums.Function], survival: Expr) -> Expr:
+    def _through_phases(self, order: int, excesses: dict[Span, Expr], survival: Expr) -> Expr:
         """E D^order: a clock time, what each phase's failure r adds to that, and what a phase adds if it runs out."""
         total = _anchor(next(iter(excesses))) ** order
         for span, excess in excesses.items():
-            total += self.phases.mean(span, excess, False)
+            total += excess
             if span.start is not None and span.end is not None:
                 at_end = survival.xreplace({self.model.x: span.end})
                 running = self.phases.mean(span, lambda s, at_end=at_end: at_end**s / s, False)  # type: ignore[misc]
@@ -188,15 +216,26 @@ class _Builder:
         ends = self.model.low if span.start is None else span.start, self.model.high if span.end is None else span.end
         return lambda s: sp.Integral((x**order - _anchor(span) ** order) * survival ** (s - 1) * f, (x, *ends))
 
-    def _excess(self, kernel: Kernel, span: Span) -> sums.Function:
-        """The kernel of x^order less that power of the span's anchor."""
-        transform = self._transform(kernel, span)
+    def _excess(self, kernel: Kernel, span: Span) -> Expr:
+        """The mean, over a span's last failure, of x^order less that power of the span's anchor."""
+        transform, anchor = self._kernel(kernel, span).transform, _anchor(span) ** kernel.order
+        if self._diverges_by_terms(transform):
+            end = self.model.high if span.end is None else span.end
+            g = self.model.x**kernel.order - anchor
+            return self._one_integral(g, lambda u: self.phases.mean(span, lambda s: u ** (s - 1), False), end)
+        s = self.request.rate
         if transform.how is None:
-            return self._excess_integral(kernel.order, span, self.functions.pdf, self.functions.sf)
-        mass = Transform(power_kernel(self.model, 0), span.start, span.end).expr
-        excess = transform.expr - _anchor(span) ** kernel.order * mass
-        excess = shortest(excess, factored(excess))
-        return lambda s: excess.xreplace({S: s})
+            excess = self._excess_integral(kernel.order, span, self.functions.pdf, self.functions.sf)(s)
+        else:
+            mass = Transform(
+                power_kernel(self.model, 0), span.start, span.end, noted_hazard(self.request, self.working)
+            )
+            excess = transform(s) - anchor * mass(s)
+            excess = shortest(excess, factored(excess))
+        heading = f"The kernel of that power of x less {Text(self.request.typeface)(anchor)}"
+        return self.phases.mean(
+            span, self.working.define(heading, kernel_name(self.request, kernel, "G"), s, excess), False
+        )
 
     def variance(self) -> Expr:
         def of_scheme(scheme: sums.Scheme) -> Expr:
@@ -209,10 +248,7 @@ class _Builder:
         else:
             self.phases.require_inside()
             value = self.sums.mean_over_sizes(self.last, of_scheme)
-        if self._is_priced:
-            left = ("E Var(D | N)", r"\operatorname{E}\operatorname{Var}(D \mid N)")
-            self.working.note("Mean variance of the duration", left, value)
-        return value
+        return self._part("Mean variance of the duration", "V_D", value)
 
 
 def _anchor(span: Span) -> Expr:

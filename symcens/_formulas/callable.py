@@ -17,9 +17,9 @@ from symcens._calculus.functions import Expr
 from symcens._families.family import parameter_values
 from symcens._formulas.evaluator import evaluate, holds
 from symcens._formulas.points import known_letters, point_at, removals_of, score_values, true_value
-from symcens._formulas.printing import text
 from symcens._formulas.request import Arguments, Request
 from symcens._plans.plan import Plan, is_plan
+from symcens._printing.text import Text
 from symcens._syntax.names import resolve
 
 
@@ -116,7 +116,7 @@ class NumericFunction:
 
         for condition in self._conditions:
             if not holds(condition, values, removals):
-                raise SymcensError(f"The formula does not hold here: it needs {text(condition)}.")
+                raise SymcensError(f"The formula does not hold here: it needs {Text()(condition)}.")
 
         def number(entry: Expr) -> Result:
             estimate = evaluate(entry, values, removals, self._digits or 16)

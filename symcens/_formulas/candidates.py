@@ -1,4 +1,4 @@
-"""The points at which a formula is tried: from small and extreme to ordinary, and the same on every call."""
+"""Small points at which a formula can be tried: the edges of a plan first, and the same on every call."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import graphlib
 import itertools
 import math
 import random
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from symcens._base.errors import SymcensError
@@ -60,7 +60,7 @@ def _short(value: float) -> Fraction:
     return Fraction(f"{value:.3g}")
 
 
-def distributions(request: Request, pinned: Mapping[str, Fraction], rng: random.Random) -> Iterator[Distribution]:
+def distributions(request: Request, rng: random.Random) -> Iterator[Distribution]:
     """Members of the family: ordinary ones, those with one parameter small (heavy tails) or 1, then any."""
     if request.dist is not None:
         yield from itertools.repeat(request.dist)
@@ -68,7 +68,8 @@ def distributions(request: Request, pinned: Mapping[str, Fraction], rng: random.
     base = _PARAMETERS[: len(model.names)]
     edges = [base[:k] + (value,) + base[k + 1 :] for value in (Fraction(3, 10), Fraction(1)) for k in range(len(base))]
 
-    edges[:0] = [tuple(v if p.is_positive else -v for p, v in zip(model.parameters, base, strict=True))]
+    uneven = _PARAMETERS[4:] + _PARAMETERS[:4]
+    edges[:0] = [tuple(v if p.is_positive else -v for p, v in zip(model.parameters, uneven, strict=False))]
 
     def drawn() -> Iterator[Sequence[Fraction]]:
         for _ in range(400):
@@ -80,7 +81,7 @@ def distributions(request: Request, pinned: Mapping[str, Fraction], rng: random.
     seen = set()
     short = ([_short(float(value)) for value in probe] for probe in probes(model))
     for values in itertools.chain([base, base[::-1], *edges], itertools.islice(drawn(), 8), short, drawn()):
-        key = tuple(pinned.get(name, value) for name, value in zip(model.names, values, strict=True))
+        key = tuple(values)
         if key not in valid:
             # Without a closed quantile a new member is dear, and a new plan for an old one is cheap.
             if model.quantile is None and sum(dist is not None for dist in valid.values()) >= 3 + len(base):
@@ -122,17 +123,19 @@ def _names(plan: Plan, role: Role) -> list[str]:
         return names
 
 
-def _sizes(plan: Plan, turn: int, rng: random.Random) -> dict[str, int]:
-    """Values for the names of units and of failures."""
+def _sizes(plan: Plan, turn: int, rng: random.Random, least: int) -> dict[str, int]:
+    """Values for the names of units and of failures. The last failure is `least` or a later one."""
     if not any(field.role in (Role.UNITS, Role.FAILURE) for field in plan.fields()):
         return {}
     large, small = _SIZES[turn] if turn < len(_SIZES) else sorted((rng.randint(1, 12), rng.randint(1, 9)), reverse=True)
     spare, names = large - small, _names(plan, Role.FAILURE)
     known = max((f.value for f in plan.fields() if f.role is Role.FAILURE and isinstance(f.value, int)), default=1)
+    small += least - 1
     if not names:
         small = known
     elif (top := plan.bounds(names[-1])[1]) < math.inf:
-        small = (1, int(top))[turn] if turn < 2 and top <= 40 else rng.randint(1, min(int(top), max(12, known + 3)))
+        drawn = rng.randint(min(least, int(top)), min(int(top), max(least + 11, known + 3)))
+        small = (least, int(top))[turn] if turn < 2 and top <= 60 else drawn
     lower = sorted(rng.randint(1, small) for _ in range(max(1, len(names) - 1)))
     failures = [*lower[: len(names) - 1], small][: len(names)]
     if turn % 6 == 4:
@@ -162,12 +165,14 @@ def _times(plan: Plan, dist: Distribution, turn: int, rng: random.Random) -> dic
     return dict(zip(names, times, strict=True))
 
 
-def _plan_values(plan: Plan, dist: Distribution, turn: int, rng: random.Random) -> dict[str, Fraction | int]:
+def _plan_values(
+    plan: Plan, dist: Distribution, turn: int, rng: random.Random, least: int
+) -> dict[str, Fraction | int]:
     """Values for the names that a plan leaves open."""
     values: dict[str, Fraction | int] = {}
     for k, name in enumerate(_names(plan, Role.REMOVAL)):
         values[name] = int(plan.bounds(name)[0]) + ((turn + k) % 3 if turn < 3 else rng.randrange(5))
-    values |= _sizes(plan.subs(values), turn, rng)
+    values |= _sizes(plan.subs(values), turn, rng, least)
     values |= {name: _GROUPS[turn % len(_GROUPS)] for name in _names(plan, Role.GROUP) if name not in values}
     # A random size with p = 0 is only a limit, at which its formulas divide by zero.
     ends = {7: 1} if isinstance(plan.schedule.units, RandomUnits) else {7: 1, 9: 0}
@@ -176,39 +181,36 @@ def _plan_values(plan: Plan, dist: Distribution, turn: int, rng: random.Random) 
     return values | _times(plan, dist, turn, rng)
 
 
-def _completed(request: Request, turn: int, rng: random.Random) -> Plan | None:
+def _completed(request: Request, turn: int, rng: random.Random, least: int) -> Plan | None:
     """The request's plan with a list of removals or a rule, where it stands for all."""
     if request.plan is None or not request.needs_removals:
         return request.plan and request.plan.completed(rule=list(RULES)[turn % len(RULES)])
     drawn = [rng.choice((0, 0, 1, 2, 5)) for _ in range(rng.randint(1, 6))]
-    return request.plan.completed(removals=_SCHEMES[turn] if turn < len(_SCHEMES) else drawn)
+    first = [rng.choice((0, 0, 1, 2, 5)) for _ in range(least - 1)]
+    return request.plan.completed(removals=first + (_SCHEMES[turn] if turn < len(_SCHEMES) else drawn))
 
 
-def _candidate(
-    request: Request, dist: Distribution, pinned: Mapping[str, Fraction], turn: int, rng: random.Random
-) -> Point | None:
-    plan = _completed(request, turn, rng)
-    given = {"x": _time(dist, turn, rng, False)} if plan is None else _plan_values(plan, dist, turn, rng)
+def _candidate(request: Request, dist: Distribution, turn: int, rng: random.Random) -> Point | None:
+    least = request.failure if isinstance(request.failure, int) else 1
+    plan = _completed(request, turn, rng, least)
+    given = {"x": _time(dist, turn, rng, False)} if plan is None else _plan_values(plan, dist, turn, rng, least)
     others = sorted(name for name in request.free_names if name not in given)
-    given |= {name: Fraction(rng.randint(2, 60)) for name in others}
-    given |= {
-        name: pinned[symbol.name] for name, symbol in request.open.items() if symbol.name in pinned and name in given
-    }
+    given |= {name: Fraction(rng.randint(4, 120), 2) for name in others if name != request.failure}
     point = point_at(request, dist, plan, given)
     if request.failure is None or point.plan is None:
         return point
     last = as_count(point.plan.schedule.phases[-1].over_at or 0)
-    if isinstance(request.failure, str) and request.failure in others and str(request.i) not in pinned and last:
+    if isinstance(request.failure, str) and request.failure in others and last:
         point = point_at(request, dist, plan, given | {request.failure: (last, 1, rng.randint(1, last))[turn % 3]})
     return point if point.failure <= last else None
 
 
-def candidates(request: Request, pinned: Mapping[str, Fraction] | None = None) -> Iterator[Point]:
-    """The points. `pinned` are the names that must have one value."""
-    rng, pinned = random.Random(1), pinned or {}
-    for turn, dist in zip(range(2_000), distributions(request, pinned, rng), strict=False):
+def candidates(request: Request) -> Iterator[Point]:
+    """The points."""
+    rng = random.Random(1)
+    for turn, dist in zip(range(2_000), distributions(request, rng), strict=False):
         try:
-            point = _candidate(request, dist, pinned, turn, rng)
+            point = _candidate(request, dist, turn, rng)
         except SymcensError:
             continue
         if point is not None:

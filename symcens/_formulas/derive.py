@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -12,40 +14,77 @@ from symcens._base.values import NumberLike, digit_count, seconds
 from symcens._calculus.arithmetic import DOUBLES
 from symcens._calculus.functions import Expr, standard
 from symcens._families.model import Names
-from symcens._formulas.builder import build, kernels_of
+from symcens._formulas.builder import FORMS, build, kernels_of
 from symcens._formulas.callable import NumericFunction
 from symcens._formulas.candidates import candidates
 from symcens._formulas.evaluator import evaluate, holds
 from symcens._formulas.points import Point, true_value
-from symcens._formulas.printing import Step, latex, latex_steps, text
 from symcens._formulas.request import Arguments, PlanOrKind, Request, Subject
+from symcens._formulas.working import Working
 from symcens._plans.cost import Cost
 from symcens._plans.schemes import EachSpare
-from symcens._symbolic.transforms import offer_to_sympy
+from symcens._printing.latex import Latex
+from symcens._printing.steps import (
+    Definition,
+    Label,
+    aligned,
+    by_entries,
+    condition_lines,
+    equation_lines,
+    equation_text,
+    expanded,
+    latex_steps,
+    used_by,
+)
+from symcens._printing.text import Text
+from symcens._symbolic.transforms import offer_single_unit, offer_to_sympy
 from symcens._syntax.vocabulary import substitute
 
 # Formulas of more operations than this are checked through their kernels only.
 _CHECKED_SIZE = 3_000
 
 
+_HEADINGS = {"sum": "Result", "product": "The sum collapses", "closed": "In closed form"}
+
+
+class Derived(NamedTuple):
+    """The distinct forms of a quantity, from the longest to the shortest. They call kernels by their names."""
+
+    forms: dict[str, Expr]
+    definitions: list[Definition]
+    conditions: list[Expr]
+    working: Working
+
+
 class Derivation:
     """A derived formula.
 
     `expr` is the SymPy result, and holds where all of `conditions` do. `closed` says that no integral is
-    left in it. `forms` has the alternating sum under "sum" and, where that collapses, "product".
+    left in it. `forms` has the alternating sum under "sum" and, where that collapses, "product" and "closed".
     `steps` are lines of text, each with a `latex()` method.
     """
 
-    def __init__(self, request: Request, forms: dict[str, Expr], conditions: list[Expr], steps: list[Step]) -> None:
-        self._arguments, self.title = request.arguments, request.title
-        self.forms, self.conditions, self.steps = forms, conditions, steps
-        self.expr: Expr = forms.get("product", forms["sum"])
-        self.closed = not any(form.has(sp.Integral) for form in forms.values())
+    def __init__(self, request: Request, derived: Derived) -> None:
+        self._arguments, self._letters, self.title = request.arguments, request.typeface, request.title
+        self.forms = {name: standard(expanded(form, derived.definitions)) for name, form in derived.forms.items()}
+        self.conditions, self.steps = derived.conditions, derived.working.steps()
+        self.expr: Expr = [*self.forms.values()][-1]
+        self.closed = not self.expr.has(sp.Integral)
+        shown = [*derived.forms.values()][-1]
+        self._shown, entries = by_entries(shown, self._letters, "U" if request.is_score else "I")
+        self._definitions = [*entries, *used_by(shown, derived.definitions)]
 
     @serialised
     def latex(self, steps: bool = False) -> str:
         """The result in LaTeX, without delimiters. With `steps`, the whole derivation as a LaTeX fragment."""
-        return latex_steps(self.steps, self.conditions) if steps else latex(self.expr)
+        if steps:
+            return latex_steps(self.steps, self.conditions, self._letters)
+        return aligned(equation_lines(self._letters, "", self._shown, self._definitions))
+
+    @serialised
+    def text(self) -> str:
+        """The result as text, with its kernels after it. `check` reads it back."""
+        return equation_text(self._letters, "", self._shown, self._definitions)
 
     def lambdify(self, digits: int | None = None) -> NumericFunction:
         """The quantity as a numeric function, as accurate as `information` and its kin at any n.
@@ -59,7 +98,7 @@ class Derivation:
     def __str__(self) -> str:
         lines = [self.title, *(f"{number}. {step}" for number, step in enumerate(self.steps, 1))]
         if self.conditions:
-            lines.append("It holds where " + " and ".join(map(text, self.conditions)) + ".")
+            lines.append("It holds where " + " and ".join(map(Text(self._letters), self.conditions)) + ".")
         return "\n".join(lines if self.closed else [*lines, "No closed form was found: the result holds an integral."])
 
     def __repr__(self) -> str:
@@ -67,8 +106,12 @@ class Derivation:
 
     @serialised
     def _repr_latex_(self) -> str:
-        conditions = rf", \qquad {', '.join(map(latex, self.conditions))}" if self.conditions else ""
-        return rf"$\displaystyle {self.steps[-1].latex()}{conditions}$"
+        left = _left_side(Request(self._arguments)).latex
+        rows = equation_lines(self._letters, left, self._shown, self._definitions)
+        if self.conditions:
+            first, *rest = condition_lines(self._letters, self.conditions)
+            rows = [*rows[:-1], rows[-1] + ",", rf"\text{{for }} {first}", *rest]
+        return rf"$\displaystyle {aligned(rows)}$"
 
 
 def _has_few_terms(point: Point) -> bool:
@@ -83,7 +126,7 @@ def _has_few_terms(point: Point) -> bool:
     return units**nested < 5_000 and not (isinstance(schedule.scheme, EachSpare) and units > 30)
 
 
-def _confirm(request: Request, forms: dict[str, Expr], conditions: list[Expr]) -> None:
+def _confirm(request: Request, forms: list[Expr], conditions: list[Expr]) -> None:
     """Compare the whole formula with the numeric engine at one point where it should hold."""
     for point in itertools.islice(candidates(request), 5, 40):
         if not all(holds(condition, point.values, point.removals) for condition in conditions):
@@ -94,7 +137,7 @@ def _confirm(request: Request, forms: dict[str, Expr], conditions: list[Expr]) -
             true = DOUBLES.array(true_value(point, None)).ravel()
         except SymcensError:
             continue
-        for form in forms.values():
+        for form in forms:
             for entry, value in zip(form if form.is_Matrix else [form], true, strict=True):
                 claimed = float(evaluate(entry, point.values, point.removals, 14).value)
                 if not abs(claimed - value) <= 1e-8 * abs(true).max():
@@ -118,45 +161,69 @@ def _at_failed_condition(request: Request) -> Expr:
     )
 
 
-def _left_side(request: Request) -> tuple[str, str]:
-    """The quantity's symbol, as text and as LaTeX, with the order and the failure put in."""
+def _left_side(request: Request) -> Label:
+    """The quantity's symbol, with the order, the failure or the parameter put in."""
     plain, typeset = request.quantity.symbol
-    order, i = request.order, request.i
-    plain = plain.replace("^k", "" if order == 1 else f"^{order}").replace("_i", f"_{i}")
-    return plain, typeset.replace("^k", "" if order == 1 else f"^{{{order}}}").replace("_i", f"_{{{latex(i)}}}")
+    order, i, text, latex = request.order, request.i, Text(request.typeface), Latex(request.typeface)
+    plain = plain.replace("^k", "" if order == 1 else f"^{order}")
+    typeset = typeset.replace("^k", "" if order == 1 else f"^{{{order}}}")
+    if i is not None:
+        return Label(plain.replace("_i", f"_{text(i)}"), typeset.replace("_i", f"_{{{latex(i)}}}"))
+    if request.is_matrix:
+        return Label(*(f"I({', '.join(map(printer, request.wrt))})" for printer in (text, latex)))
+    return Label(plain, typeset)
 
 
-def _confirmed(request: Request, forms: dict[str, Expr], conditions: list[Expr]) -> tuple[dict[str, Expr], list[Expr]]:
-    """The distinct forms with a distribution's values put in, and their conditions, after a numerical check."""
-    if sp.false in conditions:
-        return {"sum": _at_failed_condition(request)}, []
-    if forms["product"] == forms["sum"]:
-        forms = {"sum": forms["sum"]}
+def _with_values(request: Request, derived: Derived) -> Derived:
+    """The formulas with a distribution's values put in."""
     try:
-        forms = {name: _at_values(form, request.fixed) for name, form in forms.items()}
+        for form in derived.forms.values():
+            _at_values(expanded(form, derived.definitions), request.fixed)
+        forms = {name: _at_values(form, request.fixed) for name, form in derived.forms.items()}
+        definitions = [Definition(name, _at_values(body, request.fixed)) for name, body in derived.definitions]
     except SymcensError:
         # A power with a long decimal exponent cannot be held exactly, so the values stand beside the formula.
-        conditions = [*conditions, *(sp.Eq(symbol, value) for symbol, value in request.fixed.items())]
-    is_checkable = not request.model.is_abstract and not request.is_score
-    if is_checkable and not forms["sum"].has(sp.Integral) and sp.count_ops(forms["sum"]) < _CHECKED_SIZE:
-        _confirm(request, forms, conditions)
-    return forms, conditions
+        return derived._replace(conditions=[*derived.conditions, *(sp.Eq(*pair) for pair in request.fixed.items())])
+    return derived._replace(forms=forms, definitions=definitions)
 
 
-def derivation_of(request: Request, time_limit: float) -> Derivation:
-    """The derivation that answers a checked request."""
-    is_cut = request.plan is not None and bool(request.schedule.times)
-    if not request.model.is_abstract and not is_cut:
+def _distinct_forms(request: Request) -> tuple[dict[str, Expr], Working]:
+    """The forms, and the working of the shortest. The others use only its abbreviations."""
+    last, working = build(request, FORMS[-1], [])
+    forms: dict[str, Expr] = {}
+    for name in FORMS[:-1]:
+        form, other = build(request, name, list(working.definitions))
+        forms[name] = expanded(form, other.definitions[len(working.definitions) :])
+    forms[FORMS[-1]] = last
+    whole = [expanded(form, working.definitions) for form in forms.values()]
+    # A form that repeats an earlier one gives it its abbreviations, and no name of its own.
+    return {FORMS[whole.index(each)]: form for each, form in zip(whole, forms.values(), strict=True)}, working
+
+
+def derived_for(request: Request, time_limit: float) -> Derived:
+    """The formulas that answer a checked request, after a numerical check."""
+    if request.is_complete_sample and request.is_matrix and not request.model.is_abstract:
+        offer_single_unit(kernels_of(request), time_limit)
+    elif not request.model.is_abstract and not (request.plan is not None and request.schedule.times):
         offer_to_sympy(kernels_of(request), time_limit)
-    alternating = build(request, collapse=False)[0]
-    collapsed, working = build(request, collapse=True)
-    conditions = dict.fromkeys(substitute(condition, request.fixed) for condition in working.conditions)
-    forms, kept = _confirmed(
-        request, {"sum": alternating, "product": collapsed}, [c for c in conditions if c is not sp.true]
-    )
-    for name, form in forms.items():
-        working.note("The sum collapses" if name == "product" else "Result", _left_side(request), form)
-    return Derivation(request, {name: standard(form) for name, form in forms.items()}, kept, working.steps)
+    forms, working = _distinct_forms(request)
+    definitions = working.definitions
+    conditions = dict.fromkeys(substitute(expanded(test, definitions), request.fixed) for test in working.conditions)
+    derived = Derived(forms, definitions, [c for c in conditions if c is not sp.true], working)
+    if sp.false in conditions:
+        derived = derived._replace(forms={"sum": _at_failed_condition(request)}, conditions=[])
+    elif request.dist is not None:
+        derived = _with_values(request, derived)
+    whole = [expanded(form, derived.definitions) for form in derived.forms.values()]
+    checked = [
+        form for form in whole if not form.has(sp.Integral, sp.oo, -sp.oo) and sp.count_ops(form) < _CHECKED_SIZE
+    ]
+    if checked and not request.model.is_abstract and not request.is_score:
+        _confirm(request, checked, derived.conditions)
+    working.definitions = derived.definitions
+    for name, form in derived.forms.items():
+        working.note(_HEADINGS[name], _left_side(request), form)
+    return derived
 
 
 @serialised
@@ -170,6 +237,7 @@ def derive(
     order: int = 1,
     cost: Cost | None = None,
     time_limit: NumberLike | None = 2,
+    symbols: Mapping[str, str] | None = None,
 ) -> Derivation:
     """Derive a quantity for a family, or for a distribution, whose values are then put in.
 
@@ -180,7 +248,12 @@ def derive(
     Kernels close by rule. SymPy's integrator gets `time_limit` seconds for the rest, and what it leaves stays
     an integral. Every closed form is checked against quadrature first.
 
+    `symbols` gives names the letters in which to print them. `expr` keeps the names.
+
     >>> sc.derive("exponential", "duration", sc.TypeII("n", 2)).expr
     (1/(n - 1) + 1/n)/rate
+    >>> print(sc.derive("lomax", "information", sc.Progressive, "shape", symbols={"shape": "alpha"}).latex())
+    \\frac{m}{\\alpha^{2}}
     """
-    return derivation_of(Request(Arguments(family, quantity, plan, wrt, i, order, cost)), seconds(time_limit))
+    request = Request(Arguments(family, quantity, plan, wrt, i, order, cost, symbols))
+    return Derivation(request, derived_for(request, seconds(time_limit)))

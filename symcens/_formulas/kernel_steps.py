@@ -2,64 +2,105 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import sympy as sp
 
 from symcens._calculus.functions import Expr
-from symcens._formulas.printing import latex
 from symcens._formulas.request import Request
 from symcens._formulas.working import Working
+from symcens._printing.steps import Label
+from symcens._printing.text import Text
 from symcens._symbolic.kernels import Kernel
+from symcens._symbolic.sums import Function
 from symcens._symbolic.transforms import Transform, functions_of
 
 
-def _note_ingredients(kernel: Kernel, working: Working, s: Expr) -> None:
-    model, functions = kernel.model, functions_of(kernel.model)
+class NotedKernel(NamedTuple):
+    """A kernel's formula, and the function of s that stands for it in a sum."""
+
+    transform: Transform
+    at: Function
+
+
+def derivative_label(request: Request, parameter: Expr, text: str, latex: str) -> Label:
+    """The left side for a derivative in a parameter."""
+    letters = request.typeface
+    return Label(
+        f"d {text}/d {letters.plain(parameter.name)}", rf"\partial_{{{letters.latex(parameter.name)}}} {latex}"
+    )
+
+
+def _note_ingredients(request: Request, kernel: Kernel, working: Working) -> None:
+    model, functions, s = kernel.model, functions_of(kernel.model), request.rate
     if kernel.integrand is not None and model.quantile is not None and kernel.constant is None:
-        working.note("Quantile on the axis z = -log S(x)", ("Q(z)", "Q(z)"), model.forms.plain(model.quantile))
+        working.note(
+            "Quantile, as a function of the cumulative hazard z",
+            sp.Function("Q")(model.z),
+            model.forms.plain(model.quantile),
+        )
     for parameter in kernel.wrt or ():
-        left = (f"psi_{parameter}", rf"\psi_{{{latex(parameter)}}}")
-        working.note("Hazard score, the derivative of log h", left, functions.hazard_score(parameter))
+        left = derivative_label(request, parameter, "log h", r"\log h")
+        working.note("Hazard score", left, functions.hazard_score(parameter))
         if kernel.integrand is not None and model.hazard_score(parameter).has(model.x):
-            working.note("The same at x = Q(z)", left, model.forms.plain(model.on_axis(model.hazard_score(parameter))))
+            working.note(
+                "The same in terms of z", left, model.forms.plain(model.on_axis(model.hazard_score(parameter)))
+            )
     g, survival, f = (sp.Function(name)(model.x) for name in "gSf")
     definition = sp.Integral(g * survival ** (s - 1) * f, (model.x, model.low, model.high))
-    working.note("The kernel of g, a power of x or a product of two hazard scores", ("K(s)", "K(s)"), definition)
+    working.note("The kernel of g, a power of x or a product of two hazard scores", sp.Function("K")(s), definition)
 
 
-def _side(start: Expr | None, end: Expr | None, is_only_time: bool) -> tuple[str, str, str]:
-    """Where a kernel is taken: in words, and as a mark on K in text and in LaTeX."""
-    if start is None and end is None:
-        return "", "", ""
-    if start is not None and end is not None:
-        return f" from {start} to {end}", f"^({start},{end})", f"^{{({latex(start)}, {latex(end)})}}"
-    if start is None:
-        return f" up to {'T' if is_only_time else end}", "-", "^{-}"
-    return f" from {'T' if is_only_time else start} on", "+", "^{+}"
+def _side(request: Request, start: Expr | None, end: Expr | None) -> str:
+    """Where a kernel is taken, in words."""
+    first, last = (None if time is None else Text(request.typeface)(time) for time in (start, end))
+    if first and last:
+        return f" from {first} to {last}"
+    return f" from {first} on" if first else f" up to {last}" if last else ""
 
 
-def noted_transform(
+def kernel_name(request: Request, kernel: Kernel, letter: str = "K") -> str:
+    """K, with the entry of the matrix or the order of the moment if the quantity needs several kernels."""
+    if kernel.wrt is None:
+        return letter if "order" in request.quantity.takes else f"{letter}_{kernel.order}"
+    places = sorted(request.wrt.index(parameter) + 1 for parameter in kernel.wrt)
+    return letter if len(request.wrt) == 1 else f"{letter}_{places[0]}{'_' if places[1] > 9 else ''}{places[1]}"
+
+
+def noted_hazard(request: Request, working: Working) -> Function:
+    """The cumulative hazard at a time: by a name, unless it is short or a logarithm, which turns exp into a power."""
+
+    def hazard(time: Expr) -> Expr:
+        value = functions_of(request.model).cumulative_hazard(time)
+        if value.has(sp.log) or sp.count_ops(value) <= 1:
+            return value
+        return working.abbreviate(f"The cumulative hazard at {Text(request.typeface)(time)}", "H", value)
+
+    return hazard
+
+
+def noted_kernel(
     request: Request,
     working: Working,
     kernel: Kernel,
     fewest_at_risk: Expr,
     start: Expr | None = None,
     end: Expr | None = None,
-) -> Transform:
+) -> NotedKernel:
     """The kernel between two times, for every s from `fewest_at_risk` up. Its steps and conditions are noted."""
-    transform, s = Transform(kernel, start, end), request.index("s", positive=True)
+    transform, s = Transform(kernel, start, end, noted_hazard(request, working)), request.rate
     fails = any(test.xreplace(request.fixed) is sp.false for test in transform.conditions(fewest_at_risk))
     if fails and (kernel.wrt is not None or end is not None):
         # Single terms diverge here, although their sum does not.
         transform.leave_open()
-    _note_ingredients(kernel, working, s)
+    _note_ingredients(request, kernel, working)
     if kernel.wrt is None:
-        name, mark, label = f"of the moment of order {kernel.order}", str(kernel.order), str(kernel.order)
+        what = f"of the moment of order {kernel.order}"
     else:
-        name = f"of the information in {' and '.join(dict.fromkeys(map(str, kernel.wrt)))}"
-        mark, label = ",".join(map(str, kernel.wrt)), ",".join(map(latex, kernel.wrt))
-    words, sign, superscript = _side(start, end, len(request.schedule.times) == 1)
+        what = (
+            f"of the information in {' and '.join(request.typeface.plain(p.name) for p in dict.fromkeys(kernel.wrt))}"
+        )
     how = f"closed {transform.how}" if transform.how else "with no closed form found, so it stays an integral"
-    left = (f"K{sign}[{mark}]({s})", f"K{superscript}_{{{label}}}({latex(s)})")
-    working.note(f"Kernel {name}{words}, {how}", left, transform(s))
+    heading = f"Kernel {what}{_side(request, start, end)}, {how}"
     working.conditions += transform.conditions(fewest_at_risk)
-    return transform
+    return NotedKernel(transform, working.define(heading, kernel_name(request, kernel), s, transform(s)))

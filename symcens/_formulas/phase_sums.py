@@ -10,6 +10,7 @@ from symcens._base import limits
 from symcens._calculus.functions import Expr
 from symcens._formulas.plan_sums import PlanSums
 from symcens._plans.schedule import Schedule, unknown_part
+from symcens._printing.steps import Label
 from symcens._symbolic import sums
 from symcens._symbolic.transforms import Functions
 from symcens._syntax.vocabulary import substitute
@@ -114,7 +115,7 @@ class PhaseSums:
         if is_listed:
             return sp.Add(*(given(sp.S(d)) for d in range(r)))
         d = self.request.index("d", integer=True, nonnegative=True)
-        self.working.note("The chance of d failures before the withdrawals stop", (f"P({d})", f"P({d})"), chance(d))
+        self.working.note("The chance of d failures before the withdrawals stop", sp.Function("P")(d), chance(d))
         return sp.Sum(given(d), (d, 0, r - 1))
 
     def effective_units(self, span: Span) -> Expr:
@@ -137,7 +138,7 @@ class PhaseSums:
         for chance, bounds in reversed(sums_over):
             units = sp.Sum(chance * units, bounds)
         if any(phase.withdraws_at_end for phase in earlier):
-            left = (f"E Y[{span.number + 1}]", rf"\operatorname{{E}} Y_{{{span.number + 1}}}")
+            left = Label(f"E Y[{span.number + 1}]", rf"\operatorname{{E}} Y_{{{span.number + 1}}}")
             self.working.note(
                 "Mean units on test as a phase begins", left, units * kept / since * self.survival(span.start)
             )

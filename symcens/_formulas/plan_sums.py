@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 import sympy as sp
 
 from symcens._calculus.functions import Expr
-from symcens._formulas.printing import latex
 from symcens._formulas.request import Request
 from symcens._formulas.working import Working
 from symcens._plans.schedule import RandomUnits, unknown_part
 from symcens._plans.schemes import AnyScheme, AtOneFailure, ByRule, EachSpare, Listed, scheme_by_rule
+from symcens._printing.steps import Label
 from symcens._symbolic import sums
 
 _LISTED_STAGES = 300
@@ -24,6 +24,8 @@ class PlanSums:
     def __init__(self, request: Request, working: Working) -> None:
         self.request, self.working, self.schedule = request, working, request.schedule
         i, j, l = map(request.index, "ijl")
+        # A moment has no sum over the failures, so its own i can serve in the notation.
+        i = request.i if isinstance(request.failure, str) else i
         self.notation = sums.Notation(i, j, l, request.value(self.schedule.group))
 
     def listed(self, removals: Sequence[Expr], r: Expr) -> sums.Scheme:
@@ -44,7 +46,11 @@ class PlanSums:
             return self.listed([n - m if j == k else sp.S.Zero for j in range(1, m + 1)], r)
         self._require_within(r, m)
         # SymPy would lift a Piecewise out of the product that binds its index, so the step is written with Min.
-        return sums.Scheme(lambda j: m - j + 1 + (n - m) * sp.Min(1, sp.floor(k / j)), r, self.notation)
+        j = self.notation.j
+        at_risk = m - j + 1 + (n - m) * sp.Min(1, sp.floor(k / j))
+        if n.free_symbols <= set(self.request.open.values()):
+            return sums.Scheme(self.working.abbreviate("The numbers at risk", "N", at_risk, [j]).func, r, self.notation)
+        return sums.Scheme(lambda each: at_risk.xreplace({j: each}), r, self.notation)
 
     def _require_within(self, r: Expr, m: Expr) -> None:
         if (r - m).is_positive:
@@ -63,8 +69,9 @@ class PlanSums:
                 *(sp.Product(1 / (gamma(l) - gamma(j)), (l, *e)) for e in ((1, j - 1), (j + 1, i)))
             ),
         }
-        for left, right in definitions.items():
-            self.working.note("Notation", (str(left), latex(left)), right)
+        meanings = "the numbers at risk", "their product", "the coefficients"
+        for meaning, (left, right) in zip(meanings, definitions.items(), strict=True):
+            self.working.note(f"Notation for {meaning}", left, right)
         return scheme
 
     def up_to(self, r: Expr) -> sums.Scheme:
@@ -83,7 +90,8 @@ class PlanSums:
             case EachSpare(m, p):
                 self._require_within(r, value(m))
                 self.working.note(
-                    "The weight W[s, i] of a rate s is the mean of c[i-1] a[j, i] over the schemes with gamma[j] = s. "
+                    "The weight of a rate s at failure i, removal_weight or W, is the mean of c[i-1] a[j, i] "
+                    "over the schemes with gamma[j] = s. "
                     "It follows by a recursion over the stage and the number of spare units, "
                     "each of which leaves with probability p"
                 )
@@ -128,8 +136,13 @@ class PlanSums:
         return sp.Sum(weighted(n), (n, least, M))
 
     def _at_least(self, least: Expr, M: Expr, p: Expr) -> Expr:
-        """A(least, M, p)."""
-        return self._over_binomial(lambda _: sp.S.One, least, M, p)
+        """P(Binomial(M, p) >= least), by the name A unless it is written out term by term."""
+        plain = self._over_binomial(lambda _: sp.S.One, least, M, p)
+        if not plain.has(sp.Sum):
+            return plain
+        k, size = (self.request.index(name, integer=True, nonnegative=True) for name in "kL")
+        heading, tail = "The chance of enough units", self._over_binomial(lambda _: sp.S.One, k, size, p)
+        return self.working.abbreviate(heading, "A", tail, [k, size]).func(least, M)
 
     def mean_over_sizes(self, r: Expr, function: Callable[[sums.Scheme], Expr]) -> Expr:
         """A function of the stages up to failure r, averaged over the sample size where that is random."""
@@ -146,7 +159,6 @@ class PlanSums:
         if not value.has(sp.Sum, sp.Product, size):
             return value
         total = self._at_least(m, M, p)
-        working.note("The chance of at least m units", ("A(m, M, p)", "A(m, M, p)"), total)
         mean = self._over_binomial(lambda n: function(self._by_rule(scheme, n, r)), m, M, p) / total
         # The smallest sample, n = m, is the one that binds.
         del working.conditions[start:]
@@ -168,9 +180,7 @@ class PlanSums:
         factor = sp.combsimp(n * sp.binomial(size, n) / sp.binomial(size - 1, n - 1)).xreplace({size: M}) * p
         self.working.note(
             "The ratio n P(Binomial(M, p) = n) / P(Binomial(M - 1, p) = n - 1) is free of n",
-            ("ratio", r"\text{ratio}"),
+            Label("ratio", r"\text{ratio}"),
             factor,
         )
-        mean = factor * self._at_least(m - 1, M - 1, p) / self._at_least(m, M, p)
-        self.working.note("Mean sample size", ("E N", r"\operatorname{E} N"), mean)
-        return mean * group
+        return group * factor * self._at_least(m - 1, M - 1, p) / self._at_least(m, M, p)

@@ -86,6 +86,8 @@ def point_at(request: Request, dist: Distribution, plan: Plan | None, given: Map
     plan = None if plan is None else concrete(plan.subs(given))
     parameters, letters = dict(zip(request.model.names, dist.axis.values, strict=True)), known_letters(request, plan)
     values = letters | {name + "_plan": value for name, value in letters.items() if name in parameters} | parameters
+    if isinstance(request.failure, int):
+        values.setdefault("i", Fraction(request.failure))
     for name, value in given.items():
         values[request.open[name].name if name in request.open else name] = exact(value, name)
     return Point(request, dist, plan, values, dict(given))

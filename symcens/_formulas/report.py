@@ -2,45 +2,58 @@
 
 from __future__ import annotations
 
-from symcens._base.display import latex_text, markdown_text
+from collections.abc import Mapping
+
+from symcens._base.display import markdown_text
 from symcens._base.errors import unknown
 from symcens._base.lock import serialised
-from symcens._base.values import NumberLike
+from symcens._base.values import NumberLike, seconds
 from symcens._families.catalogue import family_of
 from symcens._families.family import Family
-from symcens._formulas.derive import Derivation, derive
-from symcens._formulas.printing import Step, latex_steps, markdown_steps
-from symcens._formulas.request import PlanOrKind
+from symcens._formulas.derive import derived_for
+from symcens._formulas.request import Arguments, PlanOrKind, Request
 from symcens._plans.progressive import Progressive
+from symcens._printing.steps import Step, latex_steps, latex_words, markdown_steps
+
+_FORMATS = {
+    "markdown": ("# {}", "## {}", lambda text, _: markdown_text(text), markdown_steps),
+    "latex": ("\\section*{{\\raggedright {}}}", "\\subsection*{{\\raggedright {}}}", latex_words, latex_steps),
+}
 
 
 @serialised
 def report(
-    family: Family | str, format: str = "markdown", plan: PlanOrKind = Progressive, time_limit: NumberLike | None = 2
+    family: Family | str,
+    format: str = "markdown",
+    plan: PlanOrKind = Progressive,
+    time_limit: NumberLike | None = 2,
+    symbols: Mapping[str, str] | None = None,
 ) -> str:
     """The score, the information and the mean duration under a plan, with their steps: "markdown" or "latex".
+
+    `symbols` is as in `derive`.
 
     >>> sc.report("exponential").splitlines()[0]
     '# The exponential family'
     """
     if format not in ("markdown", "latex"):
-        raise unknown("format", format, ("markdown", "latex"))
-    family = family_of(family)
+        raise unknown("format", format, _FORMATS)
+    family, (title, heading, escape, write) = family_of(family), _FORMATS[format]
     wrt = [name for name in family.parameters if name not in family.model.irregular]
-    wrt_one = wrt[0] if len(wrt) == 1 else wrt
-    parts: list[Derivation] = [
-        derive(family, q, plan, wrt_one, time_limit=time_limit) for q in ("score", "information") if wrt
+    last = Request(Arguments(family, "duration", plan, symbols=symbols))
+    of_parameters = {name: letter for name, letter in last.typeface.chosen.items() if name in family.parameters}
+    requests = [
+        Request(Arguments(family, quantity, plan, wrt[0] if len(wrt) == 1 else wrt, symbols=letters))
+        for quantity, letters in (("score", of_parameters), ("information", symbols))
+        if wrt
     ]
-    parts.append(derive(family, "duration", plan, time_limit=time_limit))
-    if format == "latex":
-        title, heading, escape, write = "\\section*{{{}}}", "\\subsection*{{{}}}", latex_text, latex_steps
-    else:
-        title, heading, escape, write = "# {}", "## {}", markdown_text, markdown_steps
-    blocks, shown = [title.format(escape(f"The {family.name} family"))], set[Step]()
-    for part in parts:
+    blocks, shown = [title.format(escape(f"The {family.name} family", None))], set[Step]()
+    for request in (*requests, last):
+        derived = derived_for(request, seconds(time_limit))
+        steps = [step for step in derived.working.steps() if step not in shown]
         blocks += [
-            heading.format(escape(part.title)),
-            write([s for s in part.steps if s not in shown], part.conditions),
+            heading.format(escape(request.title, request.typeface)),
+            write(steps, derived.conditions, request.typeface),
         ]
-        shown |= set(part.steps)
+        shown |= set(steps)
     return "\n\n".join(blocks) + "\n"

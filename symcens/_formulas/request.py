@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
@@ -21,6 +23,7 @@ from symcens._plans.plan import Plan, plan_or_general
 from symcens._plans.quantities import quantity_named
 from symcens._plans.schedule import Schedule
 from symcens._plans.schemes import AnyScheme, ByRule, Listed
+from symcens._printing.letters import Letters, chosen_letters
 from symcens._syntax.names import fresh
 
 # A family, its name in the catalogue, or a distribution, which fixes its parameters.
@@ -28,6 +31,7 @@ Subject: TypeAlias = Family | Distribution | str
 # A plan, or a class, which stands for every plan of its kind.
 PlanOrKind: TypeAlias = Plan | type[Plan]
 
+_SPARE_LETTERS = "kuvwqhg"
 _COUNT = {"integer": True, "positive": True}
 _ASSUMPTIONS = {
     **dict.fromkeys((Role.UNITS, Role.FAILURE, Role.GROUP), _COUNT),
@@ -51,17 +55,19 @@ class Arguments(NamedTuple):
     i: NumberLike | None = None
     order: int = 1
     cost: Cost | None = None
+    symbols: Mapping[str, str] | None = None
 
 
 class Request:
     """The checked arguments.
 
     `plan` is None for the scores. `open` maps each name that the plan, the cost or i leaves open to its symbol. A name
-    that a parameter bears already gets "_plan" added. `letters` are what n, m and their kin mean in a claim.
+    that a parameter bears already gets "_plan" added. `letters` are what n, m and their kin mean in a claim,
+    and `typeface` says how each name is printed.
     """
 
     def __init__(self, arguments: Arguments) -> None:
-        self.arguments, (family, _, plan, wrt, i, order, cost) = arguments, arguments
+        self.arguments, (family, _, plan, wrt, i, order, cost, symbols) = arguments, arguments
         self.dist = family if isinstance(family, Distribution) else None
         self.family = family.family if isinstance(family, Distribution) else family_of(family)
         self.model, self.quantity = self.family.model, quantity_named(arguments.quantity)
@@ -81,6 +87,9 @@ class Request:
         self.cost = self._every_price() if cost is None else cost_of(cost)
         priced = self.cost.fields() if "cost" in takes else []
         self.prices = {field.letter: self._declared(field.value, Role.PRICE) for field in priced}
+        names = [*self.model.names, *(symbol.name for symbol in self.open.values())]
+        self.typeface = Letters(names, chosen_letters(symbols, names))
+        self._indices: dict[str, str] = {}
 
     def _declared(self, value: Value, role: Role) -> Expr:
         """A number, or the symbol of a name, which is made on first use."""
@@ -150,6 +159,13 @@ class Request:
         return self.plan is not None and isinstance(scheme := self.schedule.scheme, ByRule) and scheme.rule is None
 
     @property
+    def is_complete_sample(self) -> bool:
+        """Whether every unit is seen to fail."""
+        if self.plan is None or self.schedule.times or self.schedule.scheme is not None or self.schedule.group != 1:
+            return False
+        return self.schedule.last_failure == self.schedule.units
+
+    @property
     def free_names(self) -> list[str]:
         """The open names that need a value of their own: n and m follow from a list of removals."""
         return [name for name in self.open if not (self.needs_removals and name in ("n", "m"))]
@@ -161,13 +177,20 @@ class Request:
 
     def index(self, name: str, **assumptions: bool) -> Expr:
         """A symbol for a bound variable, whose name nothing else bears."""
-        taken = (*self.model.names, *(symbol.name for symbol in self.open.values()))
-        return sp.Symbol(fresh(name, taken, "1"), **(assumptions or {"integer": True}))
+        if name not in self._indices:
+            taken = {*self.model.names, *map(str, self.open.values()), *self.typeface.taken, *self._indices.values()}
+            self._indices[name] = next((x for x in (name, *_SPARE_LETTERS) if x not in taken), fresh(name, taken, "1"))
+        return sp.Symbol(self._indices[name], **(assumptions or {"integer": True}))
+
+    @property
+    def rate(self) -> Expr:
+        """s, the variable of the kernels."""
+        return self.index("s", integer=True, positive=True)
 
     @property
     def title(self) -> str:
         """What is asked, in words."""
         what = self.quantity.label + (f" of order {self.order}" if self.order > 1 else "")
-        what += f" in {', '.join(map(str, self.wrt))}" if self.wrt else ""
-        under = "" if self.plan is None else f" under {self.plan!r}"
+        what += f" in {', '.join(self.typeface.plain(p.name) for p in self.wrt)}" if self.wrt else ""
+        under = "" if self.plan is None else " under " + re.sub(r"\b(\w+)='\1'", r"\1", repr(self.plan))
         return f"{what[0].upper()}{what[1:]}, for {self.dist or self.family.name}{under}"

@@ -88,7 +88,7 @@ _TABLE = (
     Quantity(
         "cost",
         ("cost",),
-        ("E C", r"\operatorname{E} C"),
+        ("E cost", r"\operatorname{E}(\text{cost})"),
         lambda test, asked: total_cost(asked.prices, test),
         lambda asked: priced_orders(asked.prices),
     ),

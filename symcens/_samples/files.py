@@ -10,6 +10,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
+from collections.abc import Mapping
 from typing import IO, TYPE_CHECKING, NamedTuple, TypeAlias
 
 from symcens._base import limits
@@ -45,10 +46,14 @@ class Row(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """The rows that are not blank. `delimiter` is None for a workbook, whose numbers are not ambiguous."""
+    """The rows that are not blank. `delimiter` is None for a workbook, whose numbers are not ambiguous.
+
+    `formats` has the number formats of a workbook's cells, by row and place, if they were asked for.
+    """
 
     rows: list[Row]
     delimiter: str | None
+    formats: Mapping[tuple[int, int], str] = {}
 
 
 def plain(text: str) -> str:
@@ -134,7 +139,16 @@ def _sheet_rows(values: ReadOnlyWorksheet, formulas: ReadOnlyWorksheet) -> list[
     return rows
 
 
-def _workbook_grid(data: bytes, sheet: str | None) -> Grid:
+def _number_formats(sheet: ReadOnlyWorksheet) -> dict[tuple[int, int], str]:
+    return {
+        (line, place): cell.number_format
+        for line, row in enumerate(sheet.rows, 1)
+        for place, cell in enumerate(row)
+        if isinstance(cell.value, int | float) and cell.number_format not in (None, "General", "@")
+    }
+
+
+def _workbook_grid(data: bytes, sheet: str | None, with_formats: bool) -> Grid:
     import openpyxl
 
     try:
@@ -144,6 +158,7 @@ def _workbook_grid(data: bytes, sheet: str | None) -> Grid:
             )
             books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)]
             sheets = {a.title: _sheet_rows(a, b) for a, b in zip(*(book.worksheets for book in books), strict=True)}
+            formats = {each.title: _number_formats(each) if with_formats else {} for each in books[0].worksheets}
     except SymcensError:
         raise
     except Exception as error:
@@ -154,10 +169,16 @@ def _workbook_grid(data: bytes, sheet: str | None) -> Grid:
     filled = [name for name, rows in sheets.items() if any(_STARTS_AS_NUMBER.match(c) for r in rows for c in r.cells)]
     if sheet is None and len(filled) > 1:
         raise SymcensError(f"Several sheets hold numbers ({', '.join(filled)}). Choose one with sheet=.")
-    return Grid(sheets[sheet or filled[0]] if sheet or filled else [], None)
+    return Grid(sheets[sheet or filled[0]], None, formats[sheet or filled[0]]) if sheet or filled else Grid([], None)
 
 
-def read_grid(path: File, encoding: str | None = None, delimiter: str | None = None, sheet: str | None = None) -> Grid:
+def read_grid(
+    path: File,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    sheet: str | None = None,
+    with_formats: bool = False,
+) -> Grid:
     """The rows of a file, given by its path or open."""
     try:
         if hasattr(path, "read"):
@@ -178,7 +199,7 @@ def read_grid(path: File, encoding: str | None = None, delimiter: str | None = N
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise SymcensError("The file is an old .xls workbook. Save it as xlsx or CSV.")
     return (
-        _workbook_grid(data, sheet)
+        _workbook_grid(data, sheet, with_formats)
         if data.startswith(b"PK\x03\x04")
         else _text_grid(_decoded(data, encoding), delimiter)
     )

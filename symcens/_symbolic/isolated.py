@@ -30,11 +30,20 @@ def _integrate(g: Expr, s: Expr, z: Expr) -> Expr:
     return found.replace(sp.Ei, lambda u: sp.I * sp.pi - sp.E1(-sp.unpolarify(u)) if u.has(sp.exp_polar) else sp.Ei(u))
 
 
+def _mean(g: Expr, density: Expr, x: Expr, low: Expr, high: Expr) -> Expr:
+    """The mean of g. A location parameter is moved out of the integrand first."""
+    for shift in density.free_symbols - {x} if (low, high) == (-sp.oo, sp.oo) else ():
+        if not density.subs(x, x + shift).has(shift):
+            g, density = g.subs(x, x + shift), density.subs(x, x + shift)
+    terms = (term.as_independent(x, as_Add=False) for term in sp.Add.make_args(sp.expand(g)))
+    return sp.simplify(sum(c if term == 1 else c * sp.integrate(term * density, (x, low, high)) for c, term in terms))
+
+
 def _is_zero(expr: Expr) -> bool:
     return bool(sp.simplify(sp.expand_func(expr)) == 0 or sp.simplify(sp.expand(expr.doit())) == 0)
 
 
-_TASKS = {"integrate": _integrate, "is_zero": _is_zero}
+_TASKS = {"integrate": _integrate, "mean": _mean, "is_zero": _is_zero}
 
 
 def serve() -> None:

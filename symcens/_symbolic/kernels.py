@@ -104,20 +104,20 @@ class Kernel:
     def _margins(self) -> Program:
         return Program((S, *self.model.parameters), [sp.S.One, *self.bounds()])
 
-    def is_confirmed(self, closed: Expr, bounds: list[Expr]) -> bool:
-        """Whether a closed K(S) equals the integral, taken from the formulas in x, at two values of s."""
+    def is_confirmed(self, closed: Expr, bounds: list[Expr], rates: tuple[int, ...] = (3, 11, 47, 211, 1009)) -> bool:
+        """Whether a closed K(S) equals the integral, taken from the formulas in x, at two of these values of s."""
         axis, inputs = sample_axis(self.model), (S, *self.model.parameters)
-        rates = np.array([1.0, 3, 11, 47, 211, 1009])
+        s = np.array([1.0, *rates])
         try:
-            rates = rates[np.all(Program(inputs, [S, *bounds])(DOUBLES, rates, *axis.values) > 0, axis=0)][1:3]
-            if not len(rates):
+            s = s[np.all(Program(inputs, [S, *bounds])(DOUBLES, s, *axis.values) > 0, axis=0)][1:3]
+            if not len(s):
                 return False
-            claimed = Program(inputs, [closed])(multiple(80), rates, *axis.values)[0].astype(float)
+            claimed = Program(inputs, [closed])(multiple(80), s, *axis.values)[0].astype(float)
             with DOUBLES.active():
-                value, _ = integrate(DOUBLES, lambda t: self._direct(axis, rates, t), [-4, -2, 0], _down, _up)
+                value, _ = integrate(DOUBLES, lambda t: self._direct(axis, s, t), [-4, -2, 0], _down, _up)
         except SymcensError:
             return False
-        return bool(np.all(abs(claimed - value[: len(rates)]) <= 1e-9 * value[len(rates) :]))
+        return bool(np.all(abs(claimed - value[: len(s)]) <= 1e-9 * value[len(s) :]))
 
     def _direct(self, axis: Axis, rates: Array, t: Array) -> tuple[Array, Array]:
         z = np.exp(t)

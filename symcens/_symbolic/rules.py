@@ -15,7 +15,8 @@ WHOLE, BELOW, ABOVE = "whole", "below", "above"
 _A, _P, _Q = (sp.Symbol(f"#{name}", positive=True) for name in "apq")
 
 
-def _repeated(expr: Expr, symbol: Expr, times: int) -> Expr:
+def repeated_derivative(expr: Expr, symbol: Expr, times: int) -> Expr:
+    """A derivative of any order."""
     for _ in range(times):
         expr = derivative(expr, symbol)
     return expr
@@ -28,7 +29,7 @@ def _gamma_rule(shape: Shape, rate: Expr, part: str, H: Expr) -> Expr:
         tail = sp.exp(-rate * H) * sum(sp.ff(j, i) * H ** (j - i) / rate ** (i + 1) for i in range(j + 1))
         return tail if part == ABOVE else sp.factorial(j) / rate ** (j + 1) - tail
     function = {WHOLE: lambda a, _: sp.gamma(a), BELOW: sp.lowergamma, ABOVE: sp.uppergamma}[part]
-    return _repeated(function(_A, rate * H) / rate**_A, _A, shape.k).xreplace({_A: shape.a + 1})
+    return repeated_derivative(function(_A, rate * H) / rate**_A, _A, shape.k).xreplace({_A: shape.a + 1})
 
 
 def _beta_rule(shape: Shape, rate: Expr, c: Expr, part: str, H: Expr) -> Expr:
@@ -38,7 +39,7 @@ def _beta_rule(shape: Shape, rate: Expr, c: Expr, part: str, H: Expr) -> Expr:
         beta = sp.gamma(_P) * sp.gamma(_Q) / sp.gamma(_P + _Q)
     else:
         beta = sp.betainc(_P, _Q, 0, sp.exp(-c * H)) if part == ABOVE else sp.betainc(_Q, _P, 0, 1 - sp.exp(-c * H))
-    result = _repeated(_repeated(beta, _P, j), _Q, shape.l) * (-1) ** (j + shape.l) / c ** (j + 1)
+    result = repeated_derivative(repeated_derivative(beta, _P, j), _Q, shape.l) * (-1) ** (j + shape.l) / c ** (j + 1)
     return result.xreplace({_P: sp.expand_mul(rate / c), _Q: shape.q + 1})
 
 
@@ -87,8 +88,28 @@ def tidied(expr: Expr) -> Expr:
     for monomial, coefficient in groups.items():
         number, rest = shortest(coefficient, factored(coefficient)).as_coeff_Mul()
         shared[rest] = shared.get(rest, 0) + number * monomial
-    collected = sp.Add(*(coefficient * monomials for coefficient, monomials in shared.items()))
-    return shortest(sp.factor_terms(collected, fraction=False), collected)
+    collected = sp.Add(
+        *(coefficient * _shortest_square(monomials, special) for coefficient, monomials in shared.items())
+    )
+    return shortest(sp.factor_terms(collected, fraction=False), collected, _shortest_square(collected, special))
+
+
+def _shortest_square(expr: Expr, special: list[Expr]) -> Expr:
+    return shortest(expr, *filter(None, (_completed_square(expr, atom) for atom in special if expr.has(atom))))
+
+
+def _completed_square(expr: Expr, atom: Expr) -> Expr | None:
+    """A quadratic in a logarithm or a digamma function, as a square and a remainder."""
+    if not isinstance(atom, sp.log | sp.polygamma):
+        return None
+    masked = expr.xreplace({atom: _A})
+    if not masked.is_polynomial(_A) or (leading := factored(masked.diff(_A, 2) / 2)) == 0 or leading.has(_A):
+        return None
+    shift = sp.expand_mul(factored(masked.diff(_A).xreplace({_A: 0}) / (2 * leading)))
+    if leading.atoms(sp.Function) and shift.atoms(sp.Function):
+        return None
+    rest = factored(masked.xreplace({_A: 0}) / leading - shift**2)
+    return leading * ((atom + shift) ** 2 + shortest(rest, sp.expand(rest) if is_small(rest) else rest))
 
 
 def _terms(expr: Expr, special: list[Expr]) -> list[Expr]:

@@ -10,6 +10,7 @@ import sympy as sp
 
 from symcens._calculus.algebra import factored
 from symcens._calculus.functions import Expr
+from symcens._symbolic import closed
 from symcens._symbolic.kernels import Kernel
 from symcens._symbolic.weights import binomial_weights, exact_weights, removal_weight
 
@@ -17,6 +18,15 @@ Function = Callable[[Expr], Expr]
 
 GAMMA, C, A, R = (sp.IndexedBase(name) for name in ("gamma", "c", "a", "R"))
 _SHORT_PRODUCTS = 30
+_SHORT_TERM = 40
+
+
+class failure_mean(sp.Function):
+    """(i, K): the alternating sum E_i[K], as a proof shows it."""
+
+
+class beta_share(sp.Function):
+    """(a, b, x): the regularised incomplete beta function, as a proof shows it."""
 
 
 class Notation(NamedTuple):
@@ -101,6 +111,14 @@ class Scheme:
             total += coefficient * (self.add(tilted, self.i, self.m) if i is None else tilted(i))
         return total
 
+    def closed(self, kernel: Kernel, K: Function, i: Expr | None) -> Expr | None:
+        """The same with fewer sums and products, where the scheme allows that."""
+        return None
+
+    def density(self, survival: Expr, i: Expr) -> Expr:
+        """The density of failure i over that of one unit, from the value of S."""
+        return self.alternating(lambda s: survival ** (s - 1), i)
+
 
 class General(Scheme):
     """Any scheme, in the notation gamma[j], c[i - 1] and a[j, i]. `size` marks a sample size that varies."""
@@ -124,6 +142,21 @@ class Plain(Scheme):
         j = self.j
         terms = sp.binomial(i - 1, j) * (-1) ** (i - j - 1) * K(self.n - j)
         return i * sp.binomial(self.n, i, evaluate=False) * sp.Sum(terms, (j, 0, i - 1))
+
+    def closed(self, kernel: Kernel, K: Function, i: Expr | None) -> Expr | None:
+        if i is not None:
+            return closed.mean_of_failure(kernel, self.n, i, self.group)
+        if self.m == self.n:
+            # In a complete sample, the failures are the units themselves.
+            return self.n * self.notation.of_groups(K)(sp.S.One)
+        if (total := closed.sum_over_failures(kernel, self.n, self.m, self.group)) is not None:
+            return total
+        each = closed.mean_of_failure(kernel, self.n, self.i, self.group)
+        return None if each is None or sp.count_ops(each) > _SHORT_TERM else self.add(lambda _: each, self.i, self.m)
+
+    def density(self, survival: Expr, i: Expr) -> Expr:
+        power = self.group * survival ** (self.group * (self.n - i + 1) - 1)
+        return i * sp.binomial(self.n, i, evaluate=False) * (1 - survival**self.group) ** (i - 1) * power
 
 
 class Listed(Scheme):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import sympy as sp
 
@@ -16,6 +16,9 @@ from symcens._symbolic.rules import ABOVE, BELOW, WHOLE, tidied
 from symcens._syntax.names import fresh
 
 _H = sp.Symbol("#H", positive=True)
+
+
+_UNWANTED = (sp.Integral, sp.meijerg, sp.hyper, sp.exp_polar, sp.polar_lift, sp.I, sp.Piecewise, sp.oo, sp.nan)
 
 
 class Functions:
@@ -88,9 +91,34 @@ def offer_to_sympy(kernels: Sequence[Kernel], seconds: float) -> None:
             if not all(isinstance(test, sp.Lt | sp.Gt) for test in tests):
                 continue
             bounds = [test.gts - test.lts for test in tests]
-        unwanted = (sp.Integral, sp.meijerg, sp.hyper, sp.exp_polar, sp.polar_lift, sp.I, sp.Piecewise, sp.oo, sp.nan)
-        if answer is not None and not answer.has(*unwanted) and kernel.is_confirmed(answer, bounds):
+        if answer is not None and not answer.has(*_UNWANTED) and kernel.is_confirmed(answer, bounds):
             found |= {"closed": answer, "bounds": bounds, "seconds": float("inf")}
+
+
+def _curvature(kernel: Kernel) -> Expr:
+    """Minus the second derivative of log f, whose mean is K(1)."""
+    first, second = kernel.wrt or ()
+    plain = -derivative(functions_of(kernel.model).score(first), second)
+    return shortest(plain, factored(plain))
+
+
+def offer_single_unit(kernels: Sequence[Kernel], seconds: float) -> None:
+    """Let SymPy try K(1), the information in one lifetime, for the kernels that the rules leave open."""
+    waiting = [k for k in kernels if k.terms is None and _curvature(k).has(k.model.x)]
+    waiting = [k for k in waiting if _found(k).get("seconds for one", 0) < seconds]
+    tasks = [("mean", _curvature(k), functions_of(k.model).pdf, k.model.x, k.model.low, k.model.high) for k in waiting]
+    for kernel, answer in zip(waiting, attempt(tasks, seconds), strict=True):
+        _found(kernel)["seconds for one"] = seconds
+        if answer is not None and not answer.has(*_UNWANTED) and kernel.is_confirmed(answer, [], rates=(1,)):
+            _found(kernel).update({"one": answer, "seconds for one": float("inf")})
+
+
+def of_single_unit(kernel: Kernel) -> Expr:
+    """K(1) of an open kernel of the information: closed where that has been found, and else one short integral."""
+    model, curvature = kernel.model, _curvature(kernel)
+    if "one" in _found(kernel) or not curvature.has(model.x):
+        return _found(kernel).get("one", curvature)
+    return sp.Integral(curvature * functions_of(model).pdf, (model.x, model.low, model.high))
 
 
 def _found(kernel: Kernel) -> dict[str, Expr]:
@@ -107,11 +135,26 @@ def _powers(expr: Expr) -> Expr:
     return expr.replace(sp.exp, power)
 
 
-class Transform:
-    """The integral of a kernel's g against exp(-s z), between two times. None is that end of the support."""
+def _tidied_cut(raw: Expr, part: str) -> Expr:
+    """A kernel on one side of H, in terms of exp(-s H) above it and of 1 - exp(-s H) below it."""
+    shares = {power: sp.Function(f"#share{k}")(S) for k, power in enumerate(sp.ordered(raw.atoms(sp.exp)))}
+    if part == ABOVE:
+        there, back = shares, {share: power for power, share in shares.items()}
+    else:
+        there = {power: 1 - share for power, share in shares.items()}
+        back = {share: 1 - power for power, share in shares.items()}
+    return shortest(tidied(raw.xreplace(there)).xreplace(back), raw)
 
-    def __init__(self, kernel: Kernel, start: Expr | None = None, end: Expr | None = None) -> None:
+
+class Transform:
+    """The integral of a kernel's g against exp(-s z), between two times. None is that end of the support.
+
+    `hazard` gives what to write for the cumulative hazard at a time.
+    """
+
+    def __init__(self, kernel: Kernel, start: Expr | None, end: Expr | None, hazard: Callable[[Expr], Expr]) -> None:
         self.kernel, self.start, self.end, self.functions = kernel, start, end, functions_of(kernel.model)
+        self._hazard = hazard
         self.is_whole = start is None and end is None
         part = WHOLE if self.is_whole else ABOVE if end is None else BELOW
         self.bounds = kernel.bounds(part)
@@ -133,8 +176,8 @@ class Transform:
         kernel = self.kernel
         if time is None:
             return kernel.model.remember(("formula", kernel), lambda: tidied(kernel.raw()))
-        raw = kernel.model.remember(("formula", kernel, part), lambda: kernel.raw(part, _H))
-        return _powers(raw.xreplace({_H: self.functions.cumulative_hazard(time)}))
+        raw = kernel.model.remember(("formula", kernel, part), lambda: _tidied_cut(kernel.raw(part, _H), part))
+        return _powers(raw.xreplace({_H: self._hazard(time)}))
 
     def _integral(self) -> Expr:
         kernel, model, functions = self.kernel, self.kernel.model, self.functions

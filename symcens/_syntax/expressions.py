@@ -19,7 +19,7 @@ from symcens._syntax.parser import Scope, parse
 
 _STRUCTURE: tuple[type, ...] = (sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.And, sp.Or, sp.Rel)
 _STRUCTURE += (sp.functions.elementary.piecewise.ExprCondPair, AppliedUndef)
-_LOOPS = (sp.Sum, sp.Product, sp.Tuple)
+_LOOPS = (*vocabulary.LOOPS, sp.Tuple)
 _EQUIVALENT: dict[sp.FunctionClass, Callable[..., Expr]] = {
     sp.beta: vocabulary.FUNCTIONS["beta"][1],
     sp.sech: lambda u: 1 / sp.cosh(u),
@@ -51,11 +51,21 @@ def _adopted(expr: Expr, scope: Scope, depth: int) -> Expr:
         return expr
     if isinstance(expr, sp.Indexed) and expr.base.name in scope.arrays:
         return sp.IndexedBase(expr.base.name)[tuple(_adopted(index, scope, depth + 1) for index in expr.indices)]
+    if scope.loops and isinstance(expr, sp.Derivative) and isinstance(expr.expr, AppliedUndef):
+        return _adopted(expr.expr, scope, depth + 1).diff(
+            *(_adopted(each, scope, depth + 1) for each in expr.variables)
+        )
     if isinstance(expr, AppliedUndef):
         _identifier(expr.name)
-    arguments = [_adopted(argument, scope, depth + 1) for argument in expr.args]
+    return _rebuilt(expr, [_adopted(argument, scope, depth + 1) for argument in expr.args], scope)
+
+
+def _rebuilt(expr: Expr, arguments: list[Expr], scope: Scope) -> Expr:
+    """A node at adopted arguments, if its function is known."""
     if expr.func is sp.betainc_regularized:
         return _EQUIVALENT[sp.betainc](*arguments) / _EQUIVALENT[sp.beta](*arguments[:2])
+    if scope.loops and isinstance(expr, sp.Piecewise):
+        return vocabulary.Cases(*(part for branch in arguments for part in branch.args))
     if expr.func in _EQUIVALENT:
         return _EQUIVALENT[expr.func](*arguments)
     if isinstance(expr, _STRUCTURE) or expr.func in LIBRARY or (scope.loops and isinstance(expr, _LOOPS)):

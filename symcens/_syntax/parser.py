@@ -17,9 +17,11 @@ from symcens._syntax.names import spelled
 from symcens._syntax.tokens import Token, tokenize
 
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
-_RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "=": sp.Eq, "==": sp.Eq, "!=": sp.Ne}
-_LOOPS = {"sum": sp.Sum, "Sum": sp.Sum, "Sigma": sp.Sum}
-_LOOPS |= dict.fromkeys(("prod", "Prod", "product", "Product", "Pi"), sp.Product)
+_RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "=": sp.Eq, "==": sp.Eq, "!=": sp.Ne, "<>": sp.Ne}
+_AND, _OR = ("and", "&", "&&"), ("or", "|", "||")
+_LOOPS = dict.fromkeys(("sum", "Sum", "Sigma", "add"), sp.Sum)
+_LOOPS |= dict.fromkeys(("prod", "Prod", "product", "Product", "Pi", "mul"), sp.Product)
+_LOOPS |= dict.fromkeys(("int", "Int", "integral", "Integral", "integrate", "Integrate"), sp.Integral)
 _MOST_NODES = 20_000
 
 
@@ -28,7 +30,8 @@ class Scope:
     """What the names of a formula mean.
 
     `symbol` makes the symbol of a plain name. `arrays` are the names that take indices, with the numbers
-    of indices allowed. `loops` allows sums and products. `definitions` are the user's own abbreviations.
+    of indices allowed. `loops` allows sums, products and integrals. `definitions` are abbreviations; that of an array
+    has "[]" after its name. `known` names have a meaning already. `constants` and `functions` add to the vocabulary.
     """
 
     symbol: Callable[[str], Expr]
@@ -36,6 +39,8 @@ class Scope:
     loops: bool = False
     definitions: dict[str, tuple[tuple[Expr, ...], Expr]] = field(default_factory=dict)
     known: frozenset[str] = frozenset()
+    constants: Mapping[str, Expr] = field(default_factory=dict)
+    functions: Mapping[str, tuple[tuple[int, ...], Callable[..., Expr]]] = field(default_factory=dict)
 
 
 class _Parser:
@@ -69,18 +74,53 @@ class _Parser:
         yield
         self.depth -= 1
 
+    def bracketed(self) -> tuple[list[str], list[str], str]:
+        """For the bracket that opens next: its own tokens, all the tokens in it, and the token after it."""
+        own, depth = list[str](), 0
+        for place in range(self.position, len(self.tokens) - 1):
+            text = self.tokens[place].text
+            depth += (text in _CLOSING) - (text in _CLOSING.values())
+            if depth == 0:
+                return own, [token.text for token in self.tokens[self.position : place]], self.tokens[place + 1].text
+            if depth == 1:
+                own.append(text)
+        return own, own, ""
+
     def condition(self) -> Expr:
-        parts: list[Expr] = []
-        while True:
-            left, count = self.sum(), len(parts)
-            while sign := self.take(*_RELATIONS):
-                right = self.sum()
-                parts.append(_RELATIONS[sign](left, right, evaluate=False))
-                left = right
-            if len(parts) == count:
-                raise self.fail("expected a comparison")
-            if not self.take("&", "and"):
-                return sp.And(*parts)
+        with self.nested():
+            choices = [self.conjunction()]
+            while self.take(*_OR):
+                choices.append(self.conjunction())
+            return sp.Or(*choices)
+
+    def conjunction(self) -> Expr:
+        parts = [self.comparison()]
+        while self.take(*_AND):
+            parts.append(self.comparison())
+        return sp.And(*parts)
+
+    def comparison(self) -> Expr:
+        if self.take("True", "otherwise"):
+            return sp.true
+        if self.next.text in ("Eq", "Ne") and self.tokens[self.position + 1].text == "(":
+            relation = sp.Eq if self.take("Eq", "Ne") == "Eq" else sp.Ne
+            self.expect("(")
+            return relation(*self.arguments(")"), evaluate=False)
+        if self.next.text == "(":
+            _, inside, after = self.bracketed()
+            if after in (*_AND, *_OR, ")", "}", ",", "") and {"Eq", "Ne", *_RELATIONS} & set(inside):
+                self.expect("(")
+                value = self.condition()
+                self.expect(")")
+                return value
+        left, parts = self.sum(), []
+        while sign := self.take(*_RELATIONS):
+            right = self.sum()
+            parts.append(_RELATIONS[sign](left, right, evaluate=False))
+            left = right
+        if not parts:
+            raise self.fail("expected a comparison")
+        return sp.And(*parts)
 
     def sum(self) -> Expr:
         terms = [self.product()]
@@ -89,18 +129,30 @@ class _Parser:
         return vocabulary.bounded(sp.Add(*terms))
 
     def product(self) -> Expr:
-        value, divided = self.signed(), False
+        start, value, slash = self.position, self.signed(), None
         while True:
             if sign := self.take("*", "/"):
-                divided, factor = sign == "/", self.signed()
-                value = value / factor if divided else value * factor
-            elif self.next.text in _CLOSING or (self.next.kind == "name" and self.next.text not in ("and", "for")):
-                if divided:
-                    raise self.fail("a product after a division is ambiguous, so write * or brackets")
+                slash, factor = self.position if sign == "/" else None, self.signed()
+                value = value * factor if slash is None else value / factor
+            elif self.next.text in _CLOSING or (
+                self.next.kind == "name" and self.next.text not in ("and", "or", "for")
+            ):
+                if slash is not None:
+                    raise self.after_division(start, slash)
                 value = value * self.power()
             else:
                 return value
             vocabulary.bounded(value)
+
+    def after_division(self, start: int, slash: int) -> SymcensError:
+        """The error for a/b c."""
+        middle = self.position
+        self.power()
+        a, b, c = (
+            "".join(token.text for token in self.tokens[first:last])
+            for first, last in ((start, slash - 1), (slash, middle), (middle, self.position))
+        )
+        return ambiguous(self.text, f"({a}/{b})*{c}", f"{a}/({b}*{c})")
 
     def signed(self) -> Expr:
         with self.nested():
@@ -130,27 +182,38 @@ class _Parser:
 
     def named(self, name: str) -> Expr:
         word, scope = spelled(name), self.scope
-        if word in scope.arrays and self.take("["):
-            return self.element(word)
+        if word == "Subscript" and self.take("["):
+            word = spelled(str(self.take(self.next.text)))
+            self.expect(",")
+            return self.element(word, self.arguments("]"))
+        if (word in scope.arrays or word + "[]" in scope.definitions) and self.take("["):
+            is_double = self.next.text == "[" and self.bracketed()[2] == "]" and self.take("[")
+            element = self.element(word, self.arguments("]"))
+            if is_double:
+                self.expect("]")
+            return element
         if name in scope.definitions:
-            return self.abbreviation(name)
+            opening = self.take("(", "[") if scope.definitions[name][0] else None
+            return self.abbreviation(name, self.arguments(_CLOSING[opening]) if opening else [])
         if word in vocabulary.CONSTANTS:
             return vocabulary.CONSTANTS[word]
         if self.next.text in _CLOSING:
             return self.before_bracket(name, word)
         if word in ("exp", "log", "ln", "sqrt"):
             raise self.fail(f"{word} needs brackets round its argument")
-        return scope.symbol(name)
+        return scope.constants[word] if word in scope.constants else scope.symbol(name)
 
-    def element(self, array: str) -> Expr:
-        indices = self.arguments("]")
+    def element(self, array: str, indices: list[Expr]) -> Expr:
+        if array + "[]" in self.scope.definitions:
+            return self.abbreviation(array + "[]", indices)
+        if array not in self.scope.arrays:
+            return self.scope.symbol("_".join([array, *map(str, indices)]))
         if len(indices) not in self.scope.arrays[array]:
             raise self.fail(f"{array} takes {self.scope.arrays[array][0]} index(es)")
         return sp.IndexedBase(array)[tuple(indices)]
 
-    def abbreviation(self, name: str) -> Expr:
+    def abbreviation(self, name: str, values: list[Expr]) -> Expr:
         variables, body = self.scope.definitions[name]
-        values = self.arguments(")") if variables and self.take("(") else []
         if len(values) != len(variables):
             raise self.fail(f"{name} takes {len(variables)} argument(s)")
         limits.at_most(sp.count_ops(body) * (1 + sp.count_ops(values)), _MOST_NODES, "A definition's size")
@@ -158,17 +221,25 @@ class _Parser:
 
     def before_bracket(self, name: str, word: str) -> Expr:
         """A call, or else a factor of what follows."""
-        if self.scope.loops and word in _LOOPS:
+        scope = self.scope
+        if word in _LOOPS and {",", "for"} & set(self.bracketed()[0]):
+            if not scope.loops:
+                raise self.fail("a sum, a product or an integral can stand only in a claim")
             return self.loop(_LOOPS[word])
-        if self.scope.loops and word == "Piecewise":
-            return self.piecewise()
-        if word in vocabulary.FUNCTIONS:
+        if word in ("Piecewise", "piecewise"):
+            return self.piecewise(word)
+        if word in vocabulary.FUNCTIONS or word in scope.functions:
             return self.call(word)
+        if word in scope.constants:
+            return scope.constants[word]
         # A Greek letter before a bracket is a factor. Any other word may be a mistyped function.
-        if name == word and name not in self.scope.known and name != "x":
+        if name == word and name not in scope.known and name != "x":
             error = unknown("function", name, vocabulary.FUNCTIONS)
-            raise SymcensError(f"{str(error).split(' Choose')[0]} For a product, write {name}*(...).")
-        return self.scope.symbol(name)
+            hint = (
+                f"For the array, write {name}[...]." if name in scope.arrays else f"For a product, write {name}*(...)."
+            )
+            raise SymcensError(f"{str(error).split(' Choose')[0]} {hint}")
+        return scope.symbol(name)
 
     def arguments(self, closing: str) -> list[Expr]:
         values = [self.sum()]
@@ -178,57 +249,108 @@ class _Parser:
         return values
 
     def call(self, word: str) -> Expr:
-        values = self.arguments(_CLOSING[str(self.take(*_CLOSING))])
-        if word in self.scope.known and len(values) == 1 and 1 not in vocabulary.FUNCTIONS[word][0]:
+        opening = str(self.take(*_CLOSING))
+        values = self.arguments(_CLOSING[opening])
+        if (word, opening, len(values)) == ("log", "[", 1) and values[0].is_Integer and self.take("("):
+            # Maple's log[10](x).
+            values = [*self.arguments(")"), *values]
+        if word in self.scope.known and len(values) == 1 and 1 not in self.function(word)[0]:
             raise self.fail(f"write {word}*(...) for a product")
         return self.apply(word, values)
 
+    def function(self, word: str) -> tuple[tuple[int, ...], Callable[..., Expr]]:
+        return self.scope.functions.get(word) or vocabulary.FUNCTIONS[word]
+
     def apply(self, word: str, values: list[Expr]) -> Expr:
-        counts, build = vocabulary.FUNCTIONS[word]
+        counts, build = self.function(word)
         if len(values) not in counts:
             raise self.fail(f"{word} takes {counts[0]} argument(s), not {len(values)}, in the call that ends")
         return vocabulary.bounded(build(*values))
 
     def loop(self, kind: type) -> Expr:
-        """Sum(f, (i, 1, m)), sum(f, i, 1, m), sum(f, i = 1..m) or sum(f for i in 1..m)."""
-        self.expect("(")
+        """Sum(f, (i, 1, m)), sum(f, i, 1, m), sum(f, i = 1..m), sum(f for i in 1..m) or Sum[f, {i, 1, m}]."""
+        opening = str(self.take(*_CLOSING))
         body = self.sum()
         self.expect(",", "for")
-        while True:
-            bracketed = self.take("(")
-            if self.next.kind != "name":
-                raise self.fail("expected the name of the index")
-            index = self.scope.symbol(str(self.take(self.next.text)))
-            self.expect(",", "=", "in")
-            low = self.sum()
-            self.expect(",", "..")
-            body = kind(body, (index, low, self.sum()))
-            if bracketed:
-                self.expect(")")
-            if not self.take(","):
-                self.expect(")")
-                return body
+        ranges = [self.range()]
+        while self.take(","):
+            ranges.append(self.range())
+        self.expect(_CLOSING[opening])
+        # Mathematica names the outermost index first, and SymPy the innermost.
+        for index, low, high in ranges[::-1] if opening == "[" else ranges:
+            body = kind(body, (index, low, high))
+        return body
 
-    def piecewise(self) -> Expr:
-        """Piecewise((value, condition), ..., (value, True))."""
+    def range(self) -> tuple[Expr, Expr, Expr]:
+        opening, name = self.take("(", "{"), self.next.text
+        if self.next.kind != "name" or spelled(name) in (*self.scope.constants, *vocabulary.CONSTANTS):
+            raise self.fail("expected the name of the index")
+        self.position += 1
+        self.expect(",", "=", "in")
+        low = self.sum()
+        if opening == "{" and self.take("}"):
+            return self.scope.symbol(name), sp.S.One, low
+        self.expect(",", "..")
+        high = self.sum()
+        if opening:
+            self.expect(_CLOSING[opening])
+        return self.scope.symbol(name), low, high
+
+    def piecewise(self, word: str) -> Expr:
+        """Piecewise((f, T < 1), (g, True)), Piecewise[{{f, T < 1}}, g] or piecewise(T < 1, f, g)."""
+        opening = str(self.take(*_CLOSING))
+        branches = self.maple_branches() if word == "piecewise" else self.paired_branches(opening == "[")
+        self.expect(_CLOSING[opening])
+        if self.scope.loops:
+            return vocabulary.Cases(*(part for branch in branches for part in branch))
+        return sp.Piecewise(*branches)
+
+    def paired_branches(self, is_listed: bool) -> list[tuple[Expr, Expr]]:
         branches: list[tuple[Expr, Expr]] = []
-        self.expect("(")
+        opening = "{" if is_listed else "("
+        if is_listed:
+            self.expect("{")
         while not branches or self.take(","):
-            self.expect("(")
+            self.expect(opening)
             value = self.sum()
             self.expect(",")
-            branches.append((value, sp.true if self.take("True", "otherwise") else self.condition()))
-            self.expect(")")
-        self.expect(")")
-        return sp.Piecewise(*branches)
+            branches.append((value, self.condition()))
+            self.expect(_CLOSING[opening])
+        if is_listed:
+            self.expect("}")
+            branches.append((self.sum() if self.take(",") else sp.S.Zero, sp.true))
+        return branches
+
+    def maple_branches(self) -> list[tuple[Expr, Expr]]:
+        branches: list[tuple[Expr, Expr]] = []
+        while not branches or self.take(","):
+            start = self.position
+            if branches and (last := self.sum()) is not None and self.next.text == ")":
+                return [*branches, (last, sp.true)]
+            self.position = start
+            condition = self.condition()
+            self.expect(",")
+            branches.append((self.sum(), condition))
+        return [*branches, (sp.S.Zero, sp.true)]
+
+
+def ambiguous(text: str, first: str, second: str) -> SymcensError:
+    """The error for a formula that has two readings."""
+    readings = f"{quoted(first, 300)} or {quoted(second, 300)}"
+    return SymcensError(f"Cannot read {quoted(text)}: it is ambiguous, and may mean {readings}. Add brackets.")
 
 
 def _substituted(body: Expr, values: dict[Expr, Expr]) -> Expr:
     """The body at these values, with an index renamed where it would capture a symbol of theirs."""
     arriving = set().union(*(value.free_symbols for value in values.values()))
-    bound = {loop.variables[k] for loop in body.atoms(sp.Sum, sp.Product) for k in range(len(loop.variables))}
-    renamed = {index: sp.Dummy(index.name, integer=True) for index in bound & arriving - body.free_symbols}
-    return vocabulary.substitute(body, renamed | values)
+
+    def renamed(loop: Expr) -> Expr:
+        (index, *ends), inner = loop.limits[-1], loop.limits[:-1]
+        term = renamed(loop.func(loop.function, *inner)) if inner else loop.function
+        new = sp.Dummy(index.name, real=True) if index in arriving or index in values else index
+        return loop.func(term.xreplace({index: new}), (new, *ends))
+
+    return vocabulary.substitute(body.replace(lambda part: isinstance(part, vocabulary.LOOPS), renamed), values)
 
 
 def _parse(text: str, scope: Scope, rule: Callable[[_Parser], Expr]) -> Expr:
@@ -250,5 +372,5 @@ def parse(text: str, scope: Scope) -> Expr:
 
 
 def parse_condition(text: str, scope: Scope) -> Expr:
-    """Comparisons, which may be chained or joined by `and`."""
+    """Comparisons, which may be chained, or joined by `and` and `or`."""
     return _parse(text, scope, _Parser.condition)

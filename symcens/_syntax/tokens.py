@@ -14,11 +14,12 @@ _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "∞": " oo ", "≤": "<=", "≥": ">="}
     | {"≠": "!=", "√": " sqrt"}
 )
+_ESCAPES = {"Infinity": "∞", "LessEqual": "≤", "GreaterEqual": "≥", "NotEqual": "≠", "ExponentialE": "E"}
 _SUPERSCRIPT = re.compile("[⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _TOKEN = re.compile(
     r"(?P<number>(?:\d+(?:\.(?!\.)\d*)?|\.\d+)(?:[eE][+-]?\d+)?)"
     r"|(?P<name>[^\W\d_]\w*)"
-    r"|(?P<sign>\*\*|<=|>=|==|!=|\.\.|[-+*/^()\[\]{},<>=!&])"
+    r"|(?P<sign>\*\*|<=|>=|==|!=|<>|&&|\|\||\.\.|[-+*/^()\[\]{},<>=!&|])"
 )
 
 
@@ -38,10 +39,23 @@ def _one_name(word: str) -> str:
     return next((word[:k] for k in range(1, len(word)) if is_greek(word[k]) and word[k - 1] != "_"), word)
 
 
+def without_escapes(text: str) -> str:
+    """The text with plain spellings for Mathematica's \\[Alpha], \\[Infinity] and 1*^-3."""
+
+    def character(match: re.Match[str]) -> str:
+        name = match[2].upper().replace("LAMBDA", "LAMDA")
+        try:
+            return unicodedata.lookup(f"GREEK {'CAPITAL' if match[1] == 'Capital' else 'SMALL'} LETTER {name}")
+        except KeyError:
+            return _ESCAPES.get(match[2], match[0])
+
+    return re.sub(r"(?<=[\d.])\*\^(?=[-+]?\d)", "e", re.sub(r"\\\[(Capital|Curly)?([A-Z][A-Za-z]+)\]", character, text))
+
+
 def tokenize(text: str) -> list[Token]:
     """The tokens, followed by one of the kind "end"."""
     limits.at_most(len(text), limits.FORMULA_LENGTH, "The formula's length")
-    text = _SUPERSCRIPT.sub(lambda match: f"^({match[0]})", text)
+    text = _SUPERSCRIPT.sub(lambda match: f"^({match[0]})", without_escapes(text))
     text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
     tokens, place = [], 0
     while place < len(text):

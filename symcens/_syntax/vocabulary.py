@@ -8,12 +8,14 @@ import sympy as sp
 
 from symcens._base import limits
 from symcens._base.errors import SymcensError, quoted
+from symcens._calculus import partials
 from symcens._calculus.functions import Expr, Phi
 
 # SymPy expands special functions at whole and half-whole arguments, term by term.
 _SPECIAL_ARGUMENT = 1_000
 _ROOT_DENOMINATOR = 1_000_000
 _NUMBER_BITS = 50_000
+_HIGHEST_DERIVATIVE = 8
 
 
 def _bits(expr: Expr) -> int:
@@ -87,52 +89,113 @@ def _normal_density(u: Expr) -> Expr:
     return _exp(-power(u, sp.S(2)) / 2) / sp.sqrt(2 * sp.pi)
 
 
-_ONE, _TWO = (1,), (2,)
+class Cases(sp.Function):
+    """(value, condition, value, condition, ...). SymPy would lift its own Piecewise out of the sum that binds it."""
+
+    def branches(self) -> list[tuple[Expr, Expr]]:
+        """Each value with its condition. The first that holds applies."""
+        return list(zip(self.args[::2], self.args[1::2], strict=True))
+
+
+def _gamma(a: Expr, *limits: Expr) -> Expr:
+    """The gamma function, its upper part, or the part between two limits."""
+    if len(limits) < 2:
+        return sp.uppergamma(a, *limits) if limits else sp.gamma(a)
+    return sp.lowergamma(a, limits[1]) - (sp.lowergamma(a, limits[0]) if limits[0] != 0 else 0)
+
+
+def _polygamma(*arguments: Expr) -> Expr:
+    return sp.polygamma(0, *arguments) if len(arguments) == 1 else sp.polygamma(*arguments)
+
+
+def _betainc(a: Expr, b: Expr, *limits: Expr) -> Expr:
+    """With one limit the regularised function, as in SciPy. With two the plain integral, as in SymPy."""
+    if len(limits) == 1:
+        return sp.betainc(a, b, 0, limits[0]) / _beta(a, b)
+    return sp.betainc(a, b, 0, limits[1]) - (sp.betainc(a, b, 0, limits[0]) if limits[0] != 0 else 0)
+
+
+def _of_whole_orders(function: sp.FunctionClass, count: int) -> Callable[..., Expr]:
+    def build(*arguments: Expr) -> Expr:
+        if not all(order.is_Integer and 0 <= order <= _HIGHEST_DERIVATIVE for order in arguments[:count]):
+            raise SymcensError(f"The order of a derivative must be a whole number from 0 to {_HIGHEST_DERIVATIVE}.")
+        return function(*arguments)
+
+    return _special(build)
+
+
+_ONE, _TWO, _SEVERAL = (1,), (2,), tuple(range(2, 9))
 _TABLE: list[tuple[str, tuple[int, ...], Callable[..., Expr]]] = [
-    ("exp", _ONE, _exp),
+    ("exp Exp", _ONE, _exp),
     ("log ln", (1, 2), sp.log),
-    ("log10", _ONE, lambda u: sp.log(u, 10)),
-    ("log2", _ONE, lambda u: sp.log(u, 2)),
+    ("Log", (1, 2), lambda *a: sp.log(*a[::-1])),
+    ("log10 Log10", _ONE, lambda u: sp.log(u, 10)),
+    ("log2 Log2", _ONE, lambda u: sp.log(u, 2)),
     ("log1p", _ONE, lambda u: sp.log(1 + u)),
     ("expm1", _ONE, lambda u: _exp(u) - 1),
-    ("sqrt", _ONE, sp.sqrt),
-    ("pow", _TWO, power),
+    ("sqrt Sqrt", _ONE, sp.sqrt),
+    ("pow Power", _TWO, power),
     ("abs Abs", _ONE, sp.Abs),
-    ("sign", _ONE, sp.sign),
-    ("min Min", _TWO, sp.Min),
-    ("max Max", _TWO, sp.Max),
-    ("floor", _ONE, sp.floor),
-    ("ceiling ceil", _ONE, sp.ceiling),
-    *((name, _ONE, getattr(sp, name)) for name in ("sin", "cos", "tan", "cot", "tanh")),
-    *((name, _ONE, _special(getattr(sp, name))) for name in ("sinh", "cosh")),
-    *((f"a{n} arc{n}", _ONE, getattr(sp, "a" + n)) for n in ("sin", "cos", "tan", "sinh", "cosh", "tanh")),
-    ("sech", _ONE, _special(lambda u: 1 / sp.cosh(u))),
-    ("gamma Gamma", (1, 2), _special(lambda *a: sp.gamma(*a) if len(a) == 1 else sp.uppergamma(*a))),
-    ("loggamma lgamma gammaln", _ONE, _special(sp.loggamma)),
-    ("digamma psi", _ONE, _special(lambda u: sp.polygamma(0, u))),
+    ("sign Sign signum", _ONE, sp.sign),
+    ("min Min", _SEVERAL, sp.Min),
+    ("max Max", _SEVERAL, sp.Max),
+    ("floor Floor", _ONE, sp.floor),
+    ("ceiling ceil Ceiling", _ONE, sp.ceiling),
+    *((f"{name} {name.title()}", _ONE, getattr(sp, name)) for name in ("sin", "cos", "tan", "cot", "tanh")),
+    *((f"{name} {name.title()}", _ONE, _special(getattr(sp, name))) for name in ("sinh", "cosh")),
+    *(
+        (f"a{name} arc{name} Arc{name.title()}", _ONE, getattr(sp, "a" + name))
+        for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+    ),
+    ("sech Sech", _ONE, _special(lambda u: 1 / sp.cosh(u))),
+    ("csc Csc", _ONE, lambda u: 1 / sp.sin(u)),
+    ("gamma GAMMA", (1, 2), _special(_gamma)),
+    ("Gamma", (1, 2, 3), _special(_gamma)),
+    ("GammaRegularized", (2, 3), _special(lambda a, *limits: _gamma(a, *limits) / sp.gamma(a))),
+    ("loggamma lgamma gammaln LogGamma lnGAMMA", _ONE, _special(sp.loggamma)),
+    ("digamma psi", _ONE, _special(_polygamma)),
+    ("PolyGamma Psi", (1, 2), _special(_polygamma)),
     ("trigamma", _ONE, _special(lambda u: sp.polygamma(1, u))),
     ("polygamma", _TWO, _special(sp.polygamma)),
-    ("beta Beta B", _TWO, _special(_beta)),
+    ("Pochhammer pochhammer", _TWO, _special(lambda a, k: sp.gamma(a + k) / sp.gamma(a))),
+    ("beta B", _TWO, _special(_beta)),
+    ("Beta", (2, 3), _special(lambda *a: _beta(*a) if len(a) == 2 else sp.betainc(a[1], a[2], 0, a[0]))),
+    ("BetaRegularized", (3,), _special(lambda u, a, b: _betainc(a, b, u))),
     ("uppergamma", _TWO, _special(sp.uppergamma)),
     ("lowergamma", _TWO, _special(sp.lowergamma)),
     ("gammainc", _TWO, _special(lambda a, u: sp.lowergamma(a, u) / sp.gamma(a))),
     ("gammaincc", _TWO, _special(lambda a, u: sp.uppergamma(a, u) / sp.gamma(a))),
-    ("betainc", (3,), _special(lambda a, b, u: sp.betainc(a, b, 0, u) / _beta(a, b))),
-    ("erf", _ONE, sp.erf),
-    ("erfc", _ONE, sp.erfc),
+    ("betainc", (3, 4), _special(_betainc)),
+    *(
+        (name, (2 * count + 1,), _of_whole_orders(getattr(partials, name), count))
+        for name, count in (
+            ("uppergamma_derivative", 1),
+            ("lowergamma_derivative", 1),
+            ("besselk_derivative", 1),
+            ("besseli_derivative", 1),
+            ("betainc_derivative", 2),
+        )
+    ),
+    ("erf Erf", _ONE, sp.erf),
+    ("erfc Erfc", _ONE, sp.erfc),
     ("Phi pnorm normcdf normal_cdf ndtr", _ONE, Phi),
     ("phi dnorm normpdf", _ONE, _normal_density),
-    ("Ei", _ONE, _special(sp.Ei)),
+    ("Ei", (1, 2), _special(lambda *a: sp.Ei(*a) if len(a) == 1 else sp.expint(*a))),
+    ("ExpIntegralEi", _ONE, _special(sp.Ei)),
     ("E1", _ONE, _special(sp.E1)),
-    *((name, _TWO, _special(getattr(sp, name))) for name in ("expint", "besselk", "besseli", "polylog")),
-    ("factorial", _ONE, _special(sp.factorial)),
-    ("binomial choose C", _TWO, _special(sp.binomial)),
-    ("harmonic", (1, 2), _special(sp.harmonic)),
-    ("zeta", (1, 2), _special(sp.zeta)),
-    ("LambertW", _ONE, sp.LambertW),
+    ("expint ExpIntegralE", _TWO, _special(sp.expint)),
+    ("besselk BesselK", _TWO, _special(sp.besselk)),
+    ("besseli BesselI", _TWO, _special(sp.besseli)),
+    ("polylog PolyLog", _TWO, _special(sp.polylog)),
+    ("factorial Factorial", _ONE, _special(sp.factorial)),
+    ("binomial choose C Binomial", _TWO, _special(sp.binomial)),
+    ("harmonic HarmonicNumber", (1, 2), _special(sp.harmonic)),
+    ("zeta HurwitzZeta", (1, 2), _special(sp.zeta)),
+    ("Zeta", _ONE, _special(sp.zeta)),
+    ("LambertW ProductLog", _ONE, sp.LambertW),
 ]
-
 FUNCTIONS = {name: (counts, build) for names, counts, build in _TABLE for name in names.split()}
+LOOPS = (sp.Sum, sp.Product, sp.Integral)
 CONSTANTS = {"pi": sp.pi, "oo": sp.oo, "EulerGamma": sp.EulerGamma}
 _EAGER: tuple[type, ...] = (
     sp.gamma,

@@ -4,7 +4,12 @@ import pytest
 import sympy as sp
 
 import symcens as sc
-from tests.helpers import each_family
+from symcens._calculus.arithmetic import for_digits
+from symcens._checker.claims import Claim
+from symcens._checker.search import Search
+from symcens._checker.trials import trial
+from symcens._formulas.request import Arguments, Request
+from tests.helpers import each_family, regular
 
 P = sc.Progressive
 PLANS = [
@@ -18,7 +23,7 @@ PLANS = [
     sc.ProgressiveTypeI("n", ["T1", "T2", "T3"], ["R", 2]),
     sc.Inspected("n", ["T1", 2, "T3"], shares=["p", 0.3]),
 ]
-QUICK = {("lomax", "duration")}
+QUICK = {("lomax", "failures")}
 
 
 @pytest.mark.parametrize("plan", PLANS, ids=str)
@@ -31,10 +36,15 @@ QUICK = {("lomax", "duration")}
     ],
 )
 def test_a_derived_formula_agrees_with_the_engine_at_every_point(family, quantity, plan):
-    wrt = "scale" if quantity == "information" else None
+    wrt = regular(sc.family(family)) if quantity == "information" else None
     derived = sc.derive(family, quantity, plan, wrt)
-    verdict = sc.check(derived.expr, family, quantity, plan, wrt, assume=derived.conditions, digits=12, time_limit=0)
-    assert derived.closed and verdict and len(verdict.points) > 30
+    claim = Claim(Request(Arguments(family, quantity, plan, wrt)), derived.expr, derived.conditions, None)
+    with for_digits(22).active():
+        trials = [trial(claim, point, 12) for point in Search(claim).small(36)]
+    assert derived.closed and len(trials) > 30 and all(found.agrees for found in trials)
+    assert (
+        sc.check(derived.latex(), family, quantity, plan, wrt, assume=derived.conditions, digits=10).status == "proved"
+    )
 
 
 @pytest.mark.parametrize("name", each_family("weibull", "lognormal", "gamma"))

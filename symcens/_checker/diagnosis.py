@@ -1,30 +1,27 @@
-"""What a refuted claim gets right: a part of the domain, or all but a sign or a factor."""
+"""Remarks on a claim: the condition that it lacks, or what it gets right although it is refuted."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import gmpy2
+import sympy as sp
 
+from symcens._base import limits
+from symcens._base.errors import SymcensError
 from symcens._base.values import show
+from symcens._calculus.arithmetic import for_digits
+from symcens._calculus.functions import Expr
+from symcens._checker.claims import Claim
+from symcens._checker.trials import Trial, trial
+from symcens._formulas.evaluator import holds
 from symcens._formulas.points import Point
 from symcens._plans.fields import Role
 from symcens._plans.schemes import RULES, ByRule, Listed
-
-
-class Trial(NamedTuple):
-    """The outcome at one point. `claimed` is None where the claim has no value, and `reason` says why."""
-
-    point: Point
-    agrees: bool
-    claimed: gmpy2.mpfr | None
-    true: gmpy2.mpfr
-    reason: str = ""
-    entry: int = 0
-
+from symcens._printing.text import Text
 
 # A statement, its opposite, and whether the first is true.
 _Fact: TypeAlias = tuple[str, str, bool]
@@ -48,10 +45,10 @@ def _facts_of_plan(point: Point) -> Iterator[_Fact]:
         yield "only the first failure has removals", "a later failure has removals", not any(removals[1:])
 
 
-def _properties(trial: Trial) -> dict[str, bool]:
+def _properties(found: Trial) -> dict[str, bool]:
     """Plain statements about a point, each with its opposite."""
-    point, values = trial.point, trial.point.values
-    facts: list[_Fact] = [("the true value is finite", "the true value is infinite", gmpy2.is_finite(trial.true))]
+    point, values = found.point, found.point.values
+    facts: list[_Fact] = [("the true value is finite", "the true value is infinite", gmpy2.is_finite(found.true))]
     last = "r" if "r" in values else "m"
     for small, large in (("i", last), (last, "M"), (last, "n")):
         if small in values and large in values:
@@ -67,8 +64,10 @@ def _properties(trial: Trial) -> dict[str, bool]:
 
 
 def _part_of_domain(trials: list[Trial]) -> str:
-    tables, outcomes = [_properties(trial) for trial in trials], [trial.agrees for trial in trials]
-    count = f"It holds at {sum(outcomes)} of the {len(trials)} points tried"
+    count = f"It holds at {sum(found.agrees for found in trials)} of the {len(trials)} points tried"
+    # A pole that meets an infinite value lies on the border, and belongs to neither side.
+    trials = [found for found in trials if found.claimed is not None or not found.agrees]
+    tables, outcomes = list(map(_properties, trials)), [found.agrees for found in trials]
     joins: tuple[tuple[int, str, Callable[..., bool]], ...] = (
         (1, "", all),
         (2, " and ", all),
@@ -100,7 +99,7 @@ def _number(value: gmpy2.mpfr) -> str:
 
 def _near_miss(trials: list[Trial]) -> str | None:
     usable = [t for t in trials if t.claimed is not None and gmpy2.is_finite(t.claimed * t.true) and t.true != 0]
-    ratios = [trial.claimed / trial.true for trial in usable]
+    ratios = [t.claimed / t.true for t in usable]
     if usable and all(abs(ratio - 1) < 1e-6 for ratio in ratios) and len(usable) > len(trials) / 2:
         worst = (
             max(abs(t.claimed / t.true - 1) for t in usable if not t.agrees) if any(not t.agrees for t in usable) else 0
@@ -111,6 +110,8 @@ def _near_miss(trials: list[Trial]) -> str | None:
             else None
         )
     if (ratio := _common(ratios)) is not None:
+        if abs(ratio - 1) < 1e-8:
+            return None
         if abs(ratio + 1) < 1e-8:
             return "It has the wrong sign: the claim is -1 times the true value."
         return f"It is off by a constant factor: the claim is {_number(ratio)} times the true value."
@@ -125,13 +126,73 @@ def _near_miss(trials: list[Trial]) -> str | None:
                 ("" if abs(ratio - 1) < 1e-8 else f"{_number(ratio)}*") + name + (f"^{power}" if power != 1 else "")
             )
             return f"It is off by a factor: the claim is {factor} times the true value."
-    if (gap := _common([trial.claimed - trial.true for trial in usable])) is not None and gap:
+    if (gap := _common([t.claimed - t.true for t in usable])) is not None and gap:
         return f"It is off by a constant: it is the true value {'plus' if gap > 0 else 'minus'} {_number(abs(gap))}."
     return None
 
 
-def diagnose(trials: list[Trial]) -> list[str]:
-    """Remarks on a claim that failed at least one of the trials."""
+def of_lacking(claim: Claim, lacking: list[Expr] | None) -> list[str]:
+    """The conditions under which the claim is proved, if the assumptions leave some open."""
+    if not lacking:
+        return []
+    conditions = Text(claim.request.typeface)(sp.And(*lacking))
+    return [f'It is proved where {conditions}. To state that condition, add assume="{conditions}".']
+
+
+def meets(found: Trial, conditions: list[Expr]) -> bool:
+    """Whether a trial's point meets all the conditions."""
+    return all(holds(condition, found.point.values, found.point.removals) for condition in conditions)
+
+
+def _explaining_conditions(claim: Claim, trials: list[Trial], conditions: list[Expr]) -> list[str]:
+    """The conditions of the derived formula, if the claim fails only outside them."""
+    inside = [found for found in trials if meets(found, conditions)]
+    if len(inside) < 3 or not all(found.agrees for found in inside):
+        return []
+    broken = [test for test in conditions if not all(meets(found, [test]) for found in trials if not found.agrees)]
+    text = Text(claim.request.typeface)(sp.And(*broken))
+    return [f'It holds at all points tried where {text}. To state that condition, add assume="{text}".']
+
+
+def _function_for_array(claim: Claim) -> list[str]:
+    """A hint for gamma(j), the gamma function, at a lone index or count."""
+    if claim.request.plan is None or claim.request.schedule.last_failure is None:
+        return []
+    entries = sp.Tuple(*claim.entries)
+    indices = {index for loop in entries.atoms(sp.Sum, sp.Product) for index in loop.variables}
+    calls = [call.args[0] for call in sp.ordered(entries.atoms(sp.gamma))]
+    lone = [index for index in calls if index.is_Symbol and (index in indices or index.name in ("i", "m", "r"))]
+    return [
+        f"gamma({index}) is the gamma function. For the number at risk, write gamma[{index}]." for index in lone[:1]
+    ]
+
+
+def of_failure(claim: Claim, trials: list[Trial], conditions: list[Expr], lacking: list[Expr] | None) -> list[str]:
+    """Remarks on a claim that failed at least one of the trials. `conditions` are those of the derived formula."""
     with gmpy2.context(precision=400):
-        remarks = [_near_miss(trials), _part_of_domain(trials) if any(trial.agrees for trial in trials) else None]
-    return [remark for remark in remarks if remark]
+        remarks = [_near_miss(trials), _part_of_domain(trials) if any(found.agrees for found in trials) else None]
+    needed = of_lacking(claim, lacking) or _explaining_conditions(claim, trials, conditions)
+    return [*filter(None, remarks), *needed, *([] if needed else _function_for_array(claim))]
+
+
+def of_limits(trials: list[Trial]) -> list[str]:
+    """A remark on a removable singularity."""
+    points = [found.point for found in trials if found.is_limit]
+    return [
+        f"At {point} it has a removable singularity: it has no value, but its limit is right." for point in points[:1]
+    ]
+
+
+def of_rounding(claim: Claim, trials: list[Trial], digits: int) -> list[str]:
+    """A remark if the claim has a constant of many digits, and fails when those are compared too."""
+    numbers = sp.Tuple(*claim.entries).atoms(sp.Rational)
+    longest = int(0.302 * max((max(abs(number.p), number.q).bit_length() for number in numbers), default=0))
+    more = min(longest + 20, limits.QUADRATURE_DIGITS, 4 * digits)
+    if longest < digits - 5:
+        return []
+    with for_digits(more + 10).active():
+        try:
+            is_exact = all(trial(claim, found.point, more).agrees for found in trials[:3])
+        except SymcensError:
+            return []
+    return [] if is_exact else [f"It is not exact: with digits={more} it is refuted. Is a constant rounded?"]

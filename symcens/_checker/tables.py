@@ -13,19 +13,20 @@ from typing import NamedTuple
 import mpmath
 
 from symcens._base.display import Report, csv_text, table
-from symcens._base.errors import SymcensError, quoted, unknown
+from symcens._base.errors import SymcensError
 from symcens._base.lock import serialised
 from symcens._base.progress import Progress
 from symcens._base.values import NumberLike, rational
 from symcens._calculus.estimate import Matrix
+from symcens._checker.table_rows import TableRow, records_of
 from symcens._families.distribution import Distribution
 from symcens._families.model import Names
-from symcens._formulas.points import point_at, true_value
+from symcens._formulas.points import true_value
 from symcens._formulas.request import Arguments, PlanOrKind, Request, Subject
 from symcens._plans.cost import Cost
-from symcens._samples.cells import decimal_mark, decimal_text
-from symcens._samples.files import File, Grid, read_grid
-from symcens._syntax.names import resolve, spelled
+from symcens._samples.cells import decimal_mark
+from symcens._samples.files import File, read_grid
+from symcens._syntax.names import resolve
 
 
 class Cell(NamedTuple):
@@ -82,44 +83,6 @@ def status_of(printed: str, value: mpmath.mpf) -> str:
     return "rounded" if abs(gap) <= Fraction(1, 2) else "truncated" if 0 <= gap < 1 else "differs"
 
 
-def _records(grid: Grid, column: str) -> list[tuple[int, dict[str, str]]]:
-    """The rows below the header, by column name."""
-    start = next((k for k, row in enumerate(grid.rows[:40]) if column.casefold() in map(str.casefold, row.cells)), None)
-    if start is None:
-        raise unknown("column", column, grid.rows[0].cells if grid.rows else [])
-    names = [column if name.casefold() == column.casefold() else name for name in grid.rows[start].cells]
-    if len(set(filter(None, names))) < len(list(filter(None, names))):
-        raise SymcensError("Two columns of the table have the same name.")
-    for row in grid.rows[start + 1 :]:
-        if any(row.cells[len(names) :]):
-            raise SymcensError(f"Row {row.line} has more cells than the header has names.")
-    return [(row.line, dict(zip(names, row.cells + [""] * len(names), strict=False))) for row in grid.rows[start + 1 :]]
-
-
-class _Row:
-    """The cells of one row. It remembers which were used."""
-
-    def __init__(self, cells: dict[str, str], mark: str) -> None:
-        self.cells, self.mark = cells, mark
-        self.used: dict[str, str] = {}
-
-    def text(self, name: str, *others: str) -> str:
-        for same in (str, spelled, str.casefold):
-            for column in self.cells:
-                if same(column) in map(same, (name, *others)):
-                    self.used[column] = self.cells[column]
-                    return self.cells[column]
-        raise unknown("column", name, filter(None, self.cells))
-
-    def number(self, name: str) -> str:
-        cell = self.text(name)
-        if cell.lower() in ("inf", "-inf") or "/" in cell:
-            return cell
-        if (number := decimal_text(cell, self.mark)) is None:
-            raise SymcensError(f"column {name}: {quoted(cell)} is not a number.")
-        return number
-
-
 @serialised
 def check_table(
     path: File,
@@ -138,7 +101,8 @@ def check_table(
 
     The other columns bear the names of the parameters and of what the plan and the cost leave open. A general
     scheme is read from a column "removals", and a general rule from "rule". `params` gives a parameter a
-    number, or the name of another column. A row without a printed value is passed over.
+    number, or the name of another column. A row without a printed value is passed over. In a workbook, a
+    printed value has the digits that its cell shows.
 
     >>> import io
     >>> printed = io.StringIO("rate,n,r,printed\\n1,5,2,0.45\\n2,5,2,0.235")
@@ -150,8 +114,8 @@ def check_table(
         raise SymcensError("A table holds single numbers. Name one parameter with wrt=, or two for their mixed entry.")
     sources: dict[str, NumberLike] = {name: name for name in request.model.names}
     sources |= {resolve(name, request.model.names): source for name, source in (params or {}).items()}
-    grid = read_grid(path)
-    records = [(line, cells) for line, cells in _records(grid, column) if cells[column] not in ("", "-")]
+    grid = read_grid(path, with_formats=True)
+    records = [(line, cells) for line, cells in records_of(grid, column) if cells[column] not in ("", "-")]
     if not records:
         raise SymcensError(f"The column {column} holds no printed value.")
     mark = decimal_mark((cell for _, cells in records for cell in cells.values()), grid.delimiter, None)
@@ -160,33 +124,14 @@ def check_table(
     with Progress("table") as progress:
         for line, record in records:
             progress.update(f"row {line}")
-            row = _Row(record, mark)
+            row = TableRow(request, record, mark)
             try:
                 printed = row.number(column)
                 rational(printed if "inf" not in printed.lower() else 0, "The printed value")
                 row.used = {}
-                value = _value(request, row, sources, members, len(printed) + 14)
+                value = true_value(row.point(sources, members), len(printed) + 14)
+                value = mpmath.mp.convert(value[0, value.cols - 1]) if isinstance(value, Matrix) else value
                 cells.append(Cell(line, row.used, printed, value, status_of(printed, value)))
             except (SymcensError, ArithmeticError) as error:
                 raise SymcensError(f"Row {line}: {error}") from None
     return TableVerdict(cells)
-
-
-def _value(
-    request: Request,
-    row: _Row,
-    sources: dict[str, NumberLike],
-    members: dict[tuple[NumberLike, ...], Distribution],
-    digits: int,
-) -> mpmath.mpf:
-    dist, plan = request.dist, request.plan
-    if dist is None:
-        values = tuple(row.number(s) if isinstance(s, str) and s.isidentifier() else s for s in sources.values())
-        dist = members[values] = members.get(values) or request.family(*values)
-    if plan is not None and request.needs_removals:
-        plan = plan.completed(removals=row.text("removals", "scheme", "R"))
-    elif plan is not None and request.needs_rule:
-        plan = plan.completed(rule=row.text("rule"))
-    names = [*request.free_names, "x"] if request.is_score else request.free_names
-    value = true_value(point_at(request, dist, plan, {name: row.number(name) for name in names}), digits)
-    return mpmath.mp.convert(value[0, value.cols - 1]) if isinstance(value, Matrix) else value

@@ -1,0 +1,1 @@
+"""Formulas as a journal would print them, in LaTeX and as text. `check` reads both back."""

@@ -1,0 +1,44 @@
+"""The quickest proof: two formulas differ only in how their terms and factors are arranged."""
+
+from __future__ import annotations
+
+import functools
+
+import sympy as sp
+
+from symcens._calculus.functions import Expr
+from symcens._proofs.atoms import Stuck
+from symcens._proofs.fractions import shapes
+from symcens._proofs.ratios import is_zero, reduced
+
+
+def _opaque(name: str, *arguments: Expr) -> Expr:
+    return sp.Function(f"#{name}")(*arguments)
+
+
+@functools.lru_cache(maxsize=4_096)
+def _outline(expr: Expr) -> Expr:
+    """The formula as a rational function of parts about which nothing is assumed, except that sums are linear."""
+    if not isinstance(expr, sp.Expr):
+        raise Stuck
+    if expr.is_Atom or isinstance(expr, sp.Derivative):
+        return expr
+    if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+        return expr.func(*map(_outline, expr.args))
+    if isinstance(expr, sp.Sum | sp.Product | sp.Integral):
+        (index, *ends), inner = expr.limits[-1], expr.limits[:-1]
+        body, name = _outline(expr.func(expr.function, *inner) if inner else expr.function), expr.func.__name__
+        limits = [index, *(reduced(_outline(end)) for end in ends)]
+        parts = {reduced(body): sp.S.One} if isinstance(expr, sp.Product) else shapes(body, index, None)
+        return sp.Add(*(value * _opaque(name, shape, *limits) for shape, value in parts.items()))
+    is_element = isinstance(expr, sp.Indexed)
+    name, arguments = (f"{expr.base.name}[]", expr.indices) if is_element else (expr.func.__name__, expr.args)
+    return _opaque(name, *(reduced(_outline(argument)) for argument in arguments))
+
+
+def are_alike(first: Expr, second: Expr) -> bool:
+    """Whether plain algebra turns one formula into the other. Their sums must name their indices alike."""
+    try:
+        return first == second or is_zero(_outline(first) - _outline(second))
+    except Stuck:
+        return False

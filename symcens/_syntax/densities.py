@@ -1,0 +1,77 @@
+"""A family's formula as people have it: plain, from a computer algebra system, or pasted from a manuscript."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+
+import sympy as sp
+
+from symcens._base import limits
+from symcens._base.errors import SymcensError, quoted
+from symcens._calculus.functions import Expr
+from symcens._syntax import latex_functions, latex_tokens
+from symcens._syntax.expressions import formula
+from symcens._syntax.latex_cursor import Names
+from symcens._syntax.parser import Scope, ambiguous, parse
+from symcens._syntax.statements import read_statement
+from symcens._syntax.tokens import without_escapes
+
+# The left side, such as \bar F(t; \alpha) =, with the function's letter and its variable.
+_LEFT = re.compile(
+    r"(\\bar|\\overline)?[\s{]*([A-Za-z])[\s}]*(?:_\w|_\{[^{}]*\})?\s*(?:\\left)?[(\[]\s*([a-z])\b[^=]*=(?!=)"
+)
+_LETTERS = {"f": "pdf", "F": "cdf", "S": "sf", "R": "sf", "h": "hazard"}
+_POSITIVE = re.compile(r"\s*(\w+\s*>=?\s*0|0\s*<=?\s*\w+(\s*<\s*oo)?)\s*")
+
+
+def _parameters(text: str) -> list[str]:
+    """The letters that are sure to be parameters: they stand somewhere without a bracket after them."""
+    tokens, found = [*latex_tokens.tokenize(text), latex_tokens.END], []
+    for place, token in enumerate(tokens[:-1]):
+        after = tokens[place + 1].text
+        if (
+            token.kind == "letter"
+            and token.text in latex_functions.LETTERS
+            and after not in ("(", "[", "{", "^", "_", "'")
+        ):
+            found.append(token.text)
+    for place, token in enumerate(tokens[:-3]):
+        is_call = token.kind == "letter" and [each.text for each in tokens[place + 1 : place + 4]] == ["(", "x", ")"]
+        if is_call and token.text not in (*latex_functions.LETTERS, *_LETTERS) and not token.is_joined:
+            raise ambiguous(text, f"{token.text}*x", f"a function {token.text} of x, which must be written out")
+    return found
+
+
+def _variable(text: str, kind: str) -> str:
+    """The variable that the left side names. That side must not be another of the family's functions."""
+    left = _LEFT.match(re.sub(r"^(\s|\$|\\[\[(]|\\begin\{\w+\*?\}|\\label\{[^{}]*\}|&)*", "", text))
+    if left is None:
+        return "x"
+    named = "sf" if left[1] and left[2] == "F" else _LETTERS.get(left[2], kind)
+    if named != kind:
+        raise SymcensError(f"The left side of {quoted(text)} names the {named}, but it is given as {kind}=.")
+    return left[3]
+
+
+def density(source: object, kind: str, symbol: Callable[[str], Expr]) -> Expr:
+    """The formula in x. `kind` is "pdf", "cdf", "sf" or "hazard"."""
+    if not isinstance(source, str):
+        return formula(source, Scope(symbol), kind)
+    limits.at_most(len(source), limits.FORMULA_LENGTH, "The formula's length")
+    text = without_escapes(source)
+    variable, is_latex = _variable(text, kind), latex_tokens.is_latex(text)
+    statement = read_statement(text, Names(_parameters(text) if is_latex else ()))
+    if len(statement.entries) != 1 or statement.definitions or not all(map(_POSITIVE.fullmatch, statement.conditions)):
+        raise SymcensError(f"Cannot read {quoted(source)}: give one formula, and its range with support= and real=.")
+    (entry,) = statement.entries
+    # E and Pi are constants as Mathematica and Maple use them: as a base, and beside their own functions.
+    constants = {"E": sp.E} if re.search(r"\bE\b", entry) and not re.search(r"\bE\b(?!\s*\^)", entry) else {}
+    if not is_latex and (constants or re.search(r"\b[A-Z]\w+\[|\bGAMMA\b|\barctan\b|(sqrt\(|/)[\d*( ]*Pi\b", entry)):
+        constants["Pi"] = sp.pi
+    expr = parse(entry, Scope(symbol, constants=constants))
+    if variable != "x" and expr.has(symbol("x")):
+        raise SymcensError(
+            f"The left side of {quoted(source)} has the variable {variable}, so x cannot be a parameter."
+        )
+    return expr.xreplace({symbol(variable): symbol("x")})
