@@ -32,7 +32,7 @@ from symcens._syntax.vocabulary import LOOPS, Cases, substitute
 _MOST_BORDERS = 12
 _MOST_REPAIRS = 60
 # The latest failure of a large point, by the number of sums within each other in the claim.
-_LATEST_FAILURE = (400, 150, 32, 14, 8)
+_LATEST_FAILURE = (400, 100, 24, 12, 8)
 
 
 class Effort(NamedTuple):

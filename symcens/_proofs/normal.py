@@ -84,11 +84,14 @@ def _cases(context: Context, branches: list[tuple[Expr, Expr]]) -> Expr:
     raise Stuck
 
 
-def _left_out(body: Expr, index: Expr) -> Expr | None:
-    """The one value of the index that a term treats as a case of its own."""
-    tests = {test for cases in body.atoms(Cases) for test in cases.atoms(sp.Eq, sp.Ne) if index in test.args}
-    places = {side for test in tests for side in test.args if not side.has(index)}
-    return places.pop() if len(places) == 1 else None
+def _turning_point(body: Expr, index: Expr) -> Expr | None:
+    """The one value of the index at which a case, a minimum or a maximum in a term changes."""
+    pairs = [test.args for cases in body.atoms(Cases) for test in cases.atoms(sp.Rel)]
+    pairs += [extreme.args for extreme in body.atoms(sp.Min, sp.Max) if len(extreme.args) == 2]
+    gaps = [first - second for first, second in pairs]
+    places = {index - sign * gap for gap in gaps for sign in (1, -1) if not (index - sign * gap).has(index)}
+    place = places.pop() if len(places) == 1 else None
+    return place if place is not None and place.is_integer and place.free_symbols <= body.free_symbols else None
 
 
 def _loop(context: Context, expr: Expr) -> Expr:
@@ -96,7 +99,7 @@ def _loop(context: Context, expr: Expr) -> Expr:
     if low.is_infinite or high.is_infinite:
         raise Stuck
     body, kind = expr.func(expr.function, *inner) if inner else expr.function, Total if expr.func is sp.Sum else Chain
-    if (place := _left_out(body, index)) is None or not truth(context, sp.And(low <= place, place <= high)):
+    if (place := _turning_point(body, index)) is None or not truth(context, sp.And(low <= place, place <= high)):
         return loops.loop(context, kind, body, index, low, high)
     parts = [loops.loop(context, kind, body, index, *ends) for ends in ((low, place - 1), (place + 1, high))]
     return (sp.Add if kind is Total else sp.Mul)(context.at(body, index, place), *parts)

@@ -16,13 +16,19 @@ from symcens._proofs.ratios import is_zero, reduced, spread
 _MOST_ABSORBED = 4
 
 
-def _rising(context: Context, b: Expr, count: Expr) -> tuple[int, Expr] | None:
-    """The numbers k + b as a sign times the numbers k + shift, in some order, such that 1 + shift is no pole."""
+def _rising(context: Context, b: Expr, count: Expr, may_touch: bool = False) -> tuple[int, Expr] | None:
+    """The numbers k + b as a sign times the numbers k + shift, in some order, such that 1 + shift is no pole.
+
+    With `may_touch` it may be 0 for some sizes. The recurrences split off such terms, whose poles cancel.
+    """
     b = spread(b)
     whole = sp.Add(*(term for term in sp.Add.make_args(b) if not is_continuous(term)))
     falls = context.shows(-b - count) or (bool(whole != 0) and context.shows(1 - whole - count))
     choices = [(1, b), (-1, spread(-b - count - 1))]
-    return next((each for each in (choices[::-1] if falls else choices) if context.is_regular(1 + each[1])), None)
+    for sign, shift in choices[::-1] if falls else choices:
+        if context.is_regular(1 + shift) or (may_touch and shift.free_symbols and context.shows(1 + shift)):
+            return sign, shift
+    return None
 
 
 def rational_sum(context: Context, shape: Expr, k: Expr, count: Expr) -> Expr | None:
@@ -32,7 +38,7 @@ def rational_sum(context: Context, shape: Expr, k: Expr, count: Expr) -> Expr | 
         return count
     if exponent > 0:
         return (sp.bernoulli(exponent + 1, k).xreplace({k: count + 1}) - sp.bernoulli(exponent + 1, 1)) / (exponent + 1)
-    if (rising := _rising(context, base - k, count)) is None:
+    if (rising := _rising(context, base - k, count, may_touch=True)) is None:
         return None
     (sign, b), order = rising, -int(exponent) - 1
     ends = [Polygamma(order, b + end) for end in (count + 1, 1)]

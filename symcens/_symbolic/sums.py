@@ -204,6 +204,8 @@ class Binomial(Scheme):
         self.is_listed = n.is_Integer and m.is_Integer and stages.is_Integer and n <= (14 if p.is_Symbol else 30)
 
     def _alternating(self, K: Function, i: Expr | None) -> Expr:
+        if i == 1:
+            return self.n * K(self.n)
         if not self.is_listed or not (i is None or i.is_Integer):
             return super()._alternating(K, i)
         stages = binomial_weights(int(self.n), int(self.length), self.p)[: self.m]
