@@ -1,3 +1,4 @@
+from ._base.errors import DataWarning as DataWarning
 from ._base.errors import SymcensError as SymcensError
 from ._checker.check import check as check
 from ._checker.tables import TableVerdict as TableVerdict

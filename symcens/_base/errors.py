@@ -21,6 +21,18 @@ class SymcensError(ValueError):
     __module__ = "symcens"
 
 
+class DataWarning(UserWarning):
+    """The reading of a file rests on a guess. The message names the option that settles it.
+
+    >>> import io, warnings
+    >>> with warnings.catch_warnings(action="ignore", category=sc.DataWarning):
+    ...     print(sc.read_sample(io.StringIO("week,arrest\\n20,1\\n52,0"), time="week").warnings[0])
+    Every time is taken as a failure, although column 2 ('arrest') may be a status. If it is, name it with status=.
+    """
+
+    __module__ = "symcens"
+
+
 class Doubt(SymcensError):
     """A computation cannot vouch for its result at this precision. A higher one may."""
 

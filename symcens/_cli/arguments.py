@@ -16,7 +16,11 @@ _READING = {
     "status": "the column of statuses",
     "removals": "the column of removals",
     "count": "the column of unit counts",
-    "failed": "the status that marks a failure",
+    "low": "the column of lower bounds",
+    "high": "the column of upper bounds",
+    "entry": "the column of ages at entry",
+    "where": 'the rows to read, such as "voltage=34"',
+    "failed": "the status that marks a failure, or several with commas between them",
     "order": "for unsorted times with removals: pairs, or times",
     "decimal": "the decimal mark: . or ,",
     "delimiter": "the character between cells",
@@ -65,6 +69,7 @@ class _Parser(argparse.ArgumentParser):
 
 def as_flags(message: str) -> str:
     """A library message with its options spelled as flags."""
+    message = re.sub(r"where=\{'?(.*?)'?: '(.*?)'\}", r'--where "\1=\2"', message)
     names = "|".join([*_READING, "wrt", "cost", "precision", "target"])
 
     def flag(option: re.Match[str]) -> str:

@@ -9,6 +9,7 @@ import symcens as sc
 from symcens._base.display import table
 from symcens._base.errors import SymcensError
 from symcens._cli import inputs
+from symcens._cli.arguments import as_flags
 from symcens._cli.output import Answer, save_figure
 
 
@@ -68,18 +69,28 @@ def _summary(fitted: sc.Fit) -> dict[str, object]:
 def run_fit(options: Namespace) -> Answer:
     """Fit or rank families."""
     sample = inputs.sample(options)
+    roles = ", ".join(f"{role} from {column}" for role, column in sample.roles.items())
+    read = [*([f"Read: {roles}."] if roles else []), *map(as_flags, sample.notes)]
     if options.dist == "all" or ("," in options.dist and not set("=(") & set(options.dist)):
         if options.fixed or options.intervals or options.quantile or options.bias or options.gof or options.plot:
             raise SymcensError("A ranking takes no further options. Fit one family to use them.")
         ranking = sc.rank_families(sample, None if options.dist == "all" else inputs.names(options.dist))
         return Answer(
-            "\n".join([*sample.notes, str(ranking)]),
-            {"ranking": list(map(_summary, ranking)), "refused": dict(ranking.refused)},
+            "\n".join([*read, str(ranking)]),
+            {
+                "ranking": list(map(_summary, ranking)),
+                "refused": dict(ranking.refused),
+                "columns": sample.roles,
+                "notes": sample.notes,
+            },
         )
     family, fixed = inputs.family_and_named(options)
     fitted = sc.fit(family, sample, fixed | inputs.assignments(options.fixed))
-    parts = [*sample.notes, str(fitted)]
-    data: dict[str, object] = _summary(fitted) | {"notes": [*sample.notes, *fitted.notes]}
+    parts = [*read, *(line for line in str(fitted).splitlines() if line not in sample.warnings)]
+    data: dict[str, object] = _summary(fitted) | {
+        "notes": list(dict.fromkeys([*sample.notes, *fitted.notes])),
+        "columns": sample.roles,
+    }
     method = options.intervals or "profile"
     if options.intervals:
         names = [*fitted.free, *(fitted.boundary if method == "profile" else ())]

@@ -94,6 +94,9 @@ def sample(options: Namespace) -> sc.Sample:
     reading = {key.removeprefix("read_"): value for key, value in vars(options).items() if key.startswith("read_")}
     if reading.get("delimiter") in ("\\t", "tab"):
         reading["delimiter"] = "\t"
+    if "," in (reading.get("failed") or "") and not re.fullmatch(r"\d+,0+", reading["failed"]):
+        reading["failed"] = [label.strip() for label in reading["failed"].split(",") if label.strip()]
+    reading["where"] = assignments(reading.get("where"))
     return sc.read_sample(options.data, **reading)
 
 

@@ -7,14 +7,27 @@ import importlib
 import io
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from argparse import Namespace
+from collections.abc import Callable, Sequence
 
-from symcens._base.errors import Infeasible, SymcensError
+from symcens._base.errors import DataWarning, Infeasible, SymcensError
 from symcens._cli.arguments import as_flags, parser
 from symcens._cli.output import Answer, write
 
 _HOMES = dict.fromkeys(("derive", "check", "generate"), "formulas") | {"eval": "numbers", "design": "design"}
 _HOMES |= dict.fromkeys(("simulate", "fit"), "data")
+
+
+def _with_warnings(run: Callable[[Namespace], Answer], options: Namespace) -> Answer:
+    """A command's answer. A guess about the data is shown as one line, unless the answer has it among its notes."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        answer = run(options)
+    for warning in caught:
+        if options.command != "fit" or options.json or warning.category is not DataWarning:
+            print(f"symcens: warning: {as_flags(str(warning.message))}", file=sys.stderr)
+    return answer
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -27,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     try:
         try:
-            answer = run(options)
+            answer = _with_warnings(run, options)
         except Infeasible as infeasible:
             answer = Answer(str(infeasible), {"feasible": False, "message": str(infeasible)}, 1)
         write(answer, options.json)

@@ -26,8 +26,24 @@ def covariance_at(best: Maximum) -> Array:
                         [row + 0 * data.x for row in likelihood.rows(form, data.x, best.values)[1 : 1 + size]]
                     )
                 curvature = curvature + (scores * data.weights) @ scores.T
+        if len(likelihood.incomplete.counts):
+            with DOUBLES.active():
+                scores = likelihood.interval_rows(likelihood.incomplete.bounds, best.values)[1 : 1 + size]
+            curvature = curvature + (scores * likelihood.incomplete.counts) @ scores.T
     scale = np.sqrt(np.outer(np.diag(curvature), np.diag(curvature)))
     return np.linalg.inv(curvature / scale) / scale
+
+
+def _require_fixed_support(family: Family, sample: Sample, likelihood: Likelihood) -> None:
+    """Refuse what would put kinks into the likelihood, at which its errors mean nothing."""
+    moving = [name for name in family.model.irregular if name not in likelihood.fixed]
+    if moving and not sample.is_timed:
+        raise SymcensError(
+            f"{', '.join(moving)} moves the support, and cannot be fitted to interval-censored or left-truncated data. "
+            "Hold it fixed."
+        )
+    if not family.model.is_smooth and len(sample.entry_counts):
+        raise SymcensError("A density with a kink cannot be fitted to left-truncated data.")
 
 
 def _require_inside(family: Family, sample: Sample, likelihood: Likelihood) -> None:
@@ -37,9 +53,16 @@ def _require_inside(family: Family, sample: Sample, likelihood: Likelihood) -> N
     low, high = likelihood.support(likelihood.values(np.full(len(likelihood.free), math.nan)))
     if math.isnan(low) and family.model.x.is_positive:
         low = np.zeros(())
+    _require_fixed_support(family, sample, likelihood)
+    for start, end in sample.interval_bounds[
+        (sample.interval_bounds[:, 1] <= low) | (sample.interval_bounds[:, 0] >= high)
+    ][:1]:
+        raise SymcensError(
+            f"The interval from {start:g} to {end:g} lies outside the support {family.support} of {family.name}."
+        )
     times = [
-        sample.times[0],
-        sample.times[-1],
+        *sample.times[:1],
+        *sample.times[-1:],
         *sample.censored_times[-1:],
         *(sample.censored_times[:1] if low == 0 else []),
     ]
@@ -67,7 +90,7 @@ def estimate(family: Family, sample: Sample, fixed: dict[str, float], start: Arr
         try:
             best = maximum(likelihood, is_member, start)
         except SymcensError:
-            if sample.times[0] == 0 == family.support[0]:
+            if sample.times[:1].tolist() == [0] == [family.support[0]]:
                 raise SymcensError(
                     f"No finite estimate exists: at time 0 the density of {family.name} is zero or infinite."
                 ) from None

@@ -28,7 +28,7 @@ from symcens._inference.maximum import Maximum
 from symcens._inference.replicates import replicates
 from symcens._plans.plan import Plan
 from symcens._samples.sample import Sample
-from symcens._samples.sources import Data, timed_sample
+from symcens._samples.sources import Data, sample_of, timed_sample
 from symcens._simulation.sampling import Seed, generator
 
 _METHODS = ("profile", "wald", "log-wald")
@@ -65,7 +65,7 @@ class Fit(Report):
         self._units = np.where(best.likelihood.is_log, [self.params[name] for name in self.free], 1.0)
         errors = dict(zip(self.free, map(float, np.sqrt(np.diag(self._spread)) * self._units), strict=True))
         self.stderr = {name: errors.get(name, 0.0 if name in fixed else math.nan) for name in self.params}
-        self.notes = [
+        self.notes = [*sample.warnings] + [
             f"{name} is estimated on the boundary, by an extreme failure, and has no standard error."
             for name in self.boundary
         ]
@@ -150,6 +150,7 @@ class Fit(Report):
 
     def refits(self, size: int, seed: Seed, plan: Plan | None) -> Iterator[Maximum]:
         """Fits of simulated samples. Those without an estimate are left out, unless they are more than a fifth."""
+        timed_sample(self.sample, "A bootstrap or a simulated p-value")
         start, lost = np.array(list(self.params.values())), 0
         with Progress("simulated fits") as progress:
             for count, sample in enumerate(replicates(self.distribution, self.sample, plan, size, generator(seed))):
@@ -181,12 +182,16 @@ class Fit(Report):
                 notes.append(f"{size - len(values)} of {size} simulated samples had no estimate.")
         elif method != "cox-snell":
             raise unknown("method", method, ("cox-snell", "bootstrap"))
-        elif self.sample.plan is None or self.boundary or not self.family.model.is_smooth:
+        elif (
+            (scheme := timed_sample(self.sample, "Cox-Snell").plan) is None
+            or self.boundary
+            or not self.family.model.is_smooth
+        ):
             raise SymcensError(
                 'Cox-Snell needs a complete or progressive sample and a smooth, regular family. Use "bootstrap".'
             )
         else:
-            found = cox_snell_bias(self.distribution, self.sample.plan, self.family.model.regular(self.free))
+            found = cox_snell_bias(self.distribution, scheme, self.family.model.regular(self.free))
             bias = dict.fromkeys(self.params, 0.0) | dict(zip(self.free, map(float, found), strict=True))
         params = {name: value - bias[name] for name, value in self.params.items()}
         if outside := [
@@ -231,7 +236,7 @@ def fit(family: Family | str, sample: Data, fixed: Mapping[str, NumberLike] | No
     >>> {name: round(value, 2) for name, value in fit.params.items()}
     {'shape': 2.1, 'scale': 81.88}
     """
-    family, sample = family_of(family), timed_sample(sample, "A fit")
+    family, sample = family_of(family), sample_of(sample)
     if family.model.is_abstract:
         raise SymcensError("A family with undefined functions cannot be fitted.")
     if not isinstance(fixed, Mapping | None):

@@ -20,7 +20,7 @@ from symcens._inference.likelihood import Likelihood, Weighted
 from symcens._inference.replicates import product_limit, replicates
 from symcens._plans.plan import Plan
 from symcens._samples.sample import Sample
-from symcens._samples.sources import Data, timed_sample
+from symcens._samples.sources import Data, sample_of, timed_sample
 from symcens._simulation.sampling import Seed, generator
 
 _NAMES = {"ks": "Kolmogorov-Smirnov", "ad": "Anderson-Darling", "cvm": "Cramer-von Mises"}
@@ -71,7 +71,7 @@ def distribution_and_sample(source: Fit | Distribution, sample: Data | None) -> 
     dist, sample = (
         (source.distribution, source.sample)
         if isinstance(source, Fit)
-        else (source, timed_sample(() if sample is None else sample, "A test or a plot of the fit"))
+        else (source, sample_of(() if sample is None else sample))
     )
     axis_of(dist)
     if not sample.m:
@@ -98,6 +98,7 @@ def goodness_of_fit(
     0.151
     """
     (dist, data), size = distribution_and_sample(source, sample), whole(size, "size", 1, limits.OBSERVATIONS)
+    timed_sample(data, "A test of the fit")
     model, values = dist.axis.model, np.array(dist.axis.values, dtype=float)
     is_fitted = isinstance(source, Fit)
     # A failure that sets the lower end says nothing of the fit, and would make Anderson-Darling infinite.

@@ -42,6 +42,19 @@ class Weighted(NamedTuple):
         return Weighted(self.x[middles], np.add.reduceat(self.weights, starts))
 
 
+class Incomplete(NamedTuple):
+    """Failures that lie between two bounds, a row for each, and the ages at which units entered."""
+
+    bounds: Array = np.zeros((0, 2))
+    counts: Array = np.zeros(0)
+    entries: Weighted = Weighted(np.zeros(0), np.zeros(0))
+
+    def thinned(self, most: int) -> Incomplete:
+        """A quick approximation, with the same total weights."""
+        places, counts = Weighted(np.arange(len(self.counts)), self.counts).thinned(most)
+        return Incomplete(self.bounds[places], counts, self.entries.thinned(most))
+
+
 class Jet(NamedTuple):
     """A value with its gradient and Hessian."""
 
@@ -70,7 +83,15 @@ def log_program(model: Model, form: str, free: tuple[Expr, ...]) -> Program:
 class Likelihood:
     """The log-likelihood of a sample, as a function of the coordinates of the parameters that are not fixed."""
 
-    def __init__(self, model: Model, failures: Weighted, censored: Weighted, fixed: Mapping[str, float]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        failures: Weighted,
+        censored: Weighted,
+        fixed: Mapping[str, float],
+        incomplete: Incomplete | None = None,
+    ) -> None:
+        self.incomplete = incomplete or Incomplete()
         self.model, self.failures, self.censored, self.fixed = model, failures, censored, dict(fixed)
         self.free = tuple(parameter for parameter in model.parameters if parameter.name not in fixed)
         self.is_log = np.array([bool(parameter.is_positive) for parameter in self.free], dtype=bool)
@@ -87,18 +108,46 @@ class Likelihood:
         """The likelihood of a sample."""
         return cls(
             model,
-            Weighted(sample.times, np.ones(sample.m)),
+            Weighted(sample.times, np.ones(len(sample.times))),
             Weighted(sample.censored_times, sample.censored_counts * 1.0),
             fixed,
+            Incomplete(
+                sample.interval_bounds,
+                sample.interval_counts * 1.0,
+                Weighted(sample.entry_times, sample.entry_counts * 1.0),
+            ),
         )
 
     def holding(self, fixed: Mapping[str, float]) -> Likelihood:
         """The same with more parameters fixed."""
-        return Likelihood(self.model, self.failures, self.censored, self.fixed | dict(fixed))
+        return Likelihood(self.model, self.failures, self.censored, self.fixed | dict(fixed), self.incomplete)
 
     def thinned(self, most: int) -> Likelihood:
         """A quick approximation, on few times."""
-        return Likelihood(self.model, self.failures.thinned(most), self.censored.thinned(most), self.fixed)
+        return Likelihood(
+            self.model,
+            self.failures.thinned(most),
+            self.censored.thinned(most),
+            self.fixed,
+            self.incomplete.thinned(most),
+        )
+
+    def with_timed_failures(self) -> Likelihood:
+        """A crude stand-in for choosing starts: each failure is in the middle of its interval, and no entry is late."""
+        (low, high), counts = self.incomplete.bounds.T, self.incomplete.counts
+        if not len(counts):
+            return Likelihood(self.model, self.failures, self.censored, self.fixed)
+        lower_end = float(self.support(self._values)[0])
+        floor = high if math.isnan(lower_end) or math.isinf(lower_end) else lower_end
+        x = np.append(self.failures.x, (np.where(np.isfinite(low), low, floor) + high) / 2)
+        order = np.argsort(x)
+        failures = Weighted(x[order], np.append(self.failures.weights, counts)[order])
+        return Likelihood(self.model, failures, self.censored, self.fixed)
+
+    @property
+    def size(self) -> int:
+        """The most distinct observations of any one kind."""
+        return max(map(len, (self.failures.x, self.censored.x, self.incomplete.counts, self.incomplete.entries.x)))
 
     def values(self, u: Array) -> Array:
         """All parameter values at these coordinates, which may be a stack of rows."""
@@ -152,6 +201,37 @@ class Likelihood:
             )
         return sums
 
+    def _sf_rows(self, x: Array, values: Array) -> Array:
+        """The rows of log S at times that may lie outside the support."""
+        low, high = self.support(values)
+        rows, inside = np.zeros((1 + len(self.free) * (len(self.free) + 3) // 2, len(x))), (x > low) & (x < high)
+        if inside.any():
+            for row, found in zip(rows, self.rows("sf", x[inside], values), strict=True):
+                row[inside] = found
+        rows[0, x >= high] = -np.inf
+        return rows
+
+    def interval_rows(self, bounds: Array, values: Array) -> Array:
+        """The rows of log(S(low) - S(high)), which is log S(low) + log(1 - exp(d)) for the change d in log S."""
+        rows = self._sf_rows(bounds[:, 0], values)
+        change, size = self._sf_rows(bounds[:, 1], values) - rows, len(self.free)
+        odds, (first, second) = 1 / np.expm1(-change[0]), np.triu_indices(size)
+        # Where S(high) is nothing beside S(low), its derivatives may be infinite.
+        change[1:, odds == 0] = 0
+        pull = odds * change[1 : 1 + size]
+        rows[0] += np.where(odds < 1, -np.log1p(odds), np.log(-np.expm1(change[0])))
+        rows[1:] -= odds * change[1:]
+        rows[1 + size :] -= pull[first] * (pull + change[1 : 1 + size])[second]
+        return rows
+
+    def _of_incomplete(self, values: Array) -> Array:
+        """What the counted failures add to the sums, and the late entries take away."""
+        (bounds, counts, entries), sums = self.incomplete, np.zeros(1)
+        for start in range(0, len(counts), _CHUNK):
+            sums = sums + self.interval_rows(bounds[start : start + _CHUNK], values) @ counts[start : start + _CHUNK]
+        is_late = entries.x > self.support(values)[0]
+        return sums - self.total("sf", Weighted(entries.x[is_late], entries.weights[is_late]), values)
+
     def jet(self, sums: Array) -> Jet:
         """The sums of rows as a value, a gradient and a Hessian."""
         return Jet(float(sums[0]), sums[1 : 1 + len(self.free)], sums[self._square])
@@ -161,7 +241,7 @@ class Likelihood:
         values = self.values(u)
         low, high = self.support(values)
         failures, censored = self.failures, self.censored
-        if not np.isfinite(values).all() or not (low <= failures.x[0] and failures.x[-1] <= high):
+        if not np.isfinite(values).all() or (len(failures.x) and not (low <= failures.x[0] and failures.x[-1] <= high)):
             return None
         if len(censored.x) and censored.x[-1] >= high:
             return None
@@ -169,6 +249,8 @@ class Likelihood:
             censored = Weighted(*(part[censored.x > low] for part in censored))
         try:
             sums = self.total("pdf", failures, values) + self.total("sf", censored, values)
+            if len(self.incomplete.counts) or len(self.incomplete.entries.x):
+                sums = sums + self._of_incomplete(values)
         except SymcensError:
             return None
         return self.jet(sums) if np.isfinite(sums).all() else None

@@ -40,7 +40,7 @@ def _boundaries(likelihood: Likelihood) -> Iterator[dict[str, float]]:
     model, x = likelihood.model, likelihood.failures.x
     ends = [
         (end.name, float(at))
-        for end, at in ((model.low, x[0]), (model.high, x[-1]))
+        for end, at in (((model.low, x[0]), (model.high, x[-1])) if len(x) else ())
         if end in likelihood.free and (at > 0 or not end.is_positive)
     ]
     for count in range(len(ends), -1, -1):
@@ -49,7 +49,7 @@ def _boundaries(likelihood: Likelihood) -> Iterator[dict[str, float]]:
 
 def _climbs(likelihood: Likelihood, start: Array | None) -> list[Climb]:
     """Climbs from several starts. Two parameters rarely have two peaks, so there the first success is kept."""
-    is_large = max(len(likelihood.failures.x), len(likelihood.censored.x)) > 5 * _THIN
+    is_large = likelihood.size > 5 * _THIN
     quick, found = likelihood.thinned(_THIN) if is_large else likelihood, []
     is_simple = len(likelihood.free) <= (2 if likelihood.model.declaration.trusted else 1) or start is not None
 

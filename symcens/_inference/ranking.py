@@ -10,7 +10,7 @@ from symcens._base.errors import SymcensError
 from symcens._families.catalogue import family_names, family_of
 from symcens._families.family import Family
 from symcens._inference.fit import Fit, fit
-from symcens._samples.sources import Data, timed_sample
+from symcens._samples.sources import Data, sample_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,7 +51,7 @@ def rank_families(sample: Data, families: Family | str | Sequence[Family | str] 
     >>> [fit.family.name for fit in sc.rank_families(sc.dataset("ball_bearings"), ["exponential", "weibull"])]
     ['weibull', 'exponential']
     """
-    sample, fits, refused = timed_sample(sample, "A fit"), [], []
+    sample, fits, refused = sample_of(sample), [], []
     for family in map(
         family_of,
         family_names() if families is None else families if isinstance(families, list | tuple) else [families],

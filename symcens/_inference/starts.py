@@ -69,7 +69,7 @@ def starts(likelihood: Likelihood, count: int) -> Array:
     """The most promising coordinates, best first."""
     if not likelihood.free:
         return np.zeros((1, 0))
-    thin = likelihood.thinned(16)
+    thin = likelihood.with_timed_failures().thinned(16)
     u = _candidates(thin)
     heights = _heights(thin, u)
     order = np.argsort(-np.where(np.isfinite(heights), heights, -np.inf), kind="stable")[:count]

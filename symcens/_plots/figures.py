@@ -12,7 +12,7 @@ import numpy as np
 from symcens._base.errors import SymcensError
 from symcens._base.lock import serialised
 from symcens._base.values import NumberLike
-from symcens._calculus.arithmetic import DOUBLES, for_digits
+from symcens._calculus.arithmetic import DOUBLES, Array, for_digits
 from symcens._calculus.estimate import certified_number
 from symcens._design.best import BestScheme, best_scheme
 from symcens._design.constraints import Constraint, InformationAtLeast
@@ -24,11 +24,13 @@ from symcens._families.model import Names
 from symcens._inference.fit import Fit
 from symcens._inference.goodness import distribution_and_sample
 from symcens._inference.replicates import product_limit
+from symcens._inference.turnbull import turnbull
 from symcens._numeric.quantities import value_of
 from symcens._plans.cost import Cost
 from symcens._plans.fields import Role
 from symcens._plans.plan import Plan, plan_of
 from symcens._plans.quantities import INFORMATION, quantity_named, question_of
+from symcens._samples.sample import Sample
 from symcens._samples.sources import Data
 
 if TYPE_CHECKING:
@@ -220,20 +222,39 @@ def plot_tradeoff(best: BestScheme, points: int = 8, time_limit: NumberLike | No
     return ax
 
 
+def _plotting_positions(data: Sample) -> tuple[Array, Array]:
+    """Times, and the share of units that is estimated to have failed by each."""
+    if data.is_timed:
+        survival = product_limit(data.times, np.ones(data.m), data.censored_times, data.censored_counts, "left")
+        return data.times, 1 - (survival + np.append(1, survival[:-1])) / 2
+    ends, shares = turnbull(data)
+    jumps = np.diff(shares, prepend=0)
+    shares = np.where(np.isin(ends, data.times), shares - jumps / 2, shares)
+    is_shown = np.isfinite(ends) & (jumps > 1e-3 / data.n) & (shares < 1 - 1e-9)
+    if not is_shown.any():
+        raise SymcensError("There is nothing to plot: the data put all failures into one interval.")
+    return ends[is_shown], shares[is_shown]
+
+
 @serialised
 def probability_plot(source: Fit | Distribution, sample: Data | None = None, ax: Axes | None = None) -> Axes:
     """Plot the failure times against the fitted quantiles at their product-limit midpoints. A good fit is straight.
+
+    Counted failures are at the upper ends of their intervals, by Turnbull's estimate. With late entries, both sides are
+    conditional on reaching the first of them.
 
     >>> sc.probability_plot(sc.fit("weibull", sc.dataset("ball_bearings"))).get_ylabel()
     'failure time'
     """
     dist, data = distribution_and_sample(source, sample)
-    survival = product_limit(data.times, np.ones(data.m), data.censored_times, data.censored_counts, "left")
-    shown = np.unique(np.linspace(0, data.m - 1, 500).astype(int))
-    fitted = dist.quantile(1 - (survival + np.append(1, survival[:-1]))[shown] / 2)
-    ax, ends = _axes(ax), [min(fitted[0], data.times[0]), max(fitted[-1], data.times[-1])]
+    times, shares = _plotting_positions(data)
+    if len(data.entry_times) and data.entry_counts.sum() == data.n:
+        shares = 1 - (1 - shares) * dist.sf(data.entry_times[0])
+    shown = np.unique(np.linspace(0, len(times) - 1, 500).astype(int))
+    times, fitted = times[shown], dist.quantile(shares[shown])
+    ax, ends = _axes(ax), [min(fitted[0], times[0]), max(fitted[-1], times[-1])]
     ax.plot(ends, ends, color="0.6", linewidth=1)
-    ax.plot(fitted, data.times[shown], "o", color=_LINE, markersize=4)
+    ax.plot(fitted, times, "o", color=_LINE, markersize=4)
     if ends[0] > 0 and ends[1] > 20 * ends[0]:
         ax.set(xscale="log", yscale="log")
         ax.tick_params(which="minor", labelbottom=False, labelleft=False)

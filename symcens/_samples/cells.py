@@ -14,10 +14,15 @@ _GROUPED = {
 _UNGROUPED = {mark: re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d{{1,4}})?") for mark in ".,"}
 
 
+class Typed(str):
+    """A cell that was a number in its workbook or data frame, so that its point is a decimal point."""
+
+
 def decimal_text(cell: str, mark: str) -> str | None:
     """The cell as a plain decimal, or None if it is no number under this decimal mark."""
     if len(cell) > 400:
         return None
+    mark = "." if isinstance(cell, Typed) else mark
     if _UNGROUPED[mark].fullmatch(cell):
         return cell.replace(",", ".")
     return re.sub(rf"[^-+\d{mark}]", "", cell).replace(",", ".") if _GROUPED[mark].fullmatch(cell) else None
@@ -31,7 +36,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None, given: str | None)
         return given
     unsure = None
     for cell in cells:
-        if "," in cell or "." in cell:
+        if ("," in cell or "." in cell) and not isinstance(cell, Typed):
             fits = [mark for mark in ".," if decimal_text(cell.rstrip("+"), mark) is not None]
             if len(fits) == 1:
                 return fits[0]

@@ -5,16 +5,20 @@ from __future__ import annotations
 import codecs
 import csv
 import io
+import numbers
 import os
 import re
 import unicodedata
 import warnings
 import zipfile
 from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
 from typing import IO, TYPE_CHECKING, NamedTuple, TypeAlias
 
 from symcens._base import limits
 from symcens._base.errors import SymcensError, quoted, unknown
+from symcens._samples.cells import NUMBER_LIKE, Typed
 
 if TYPE_CHECKING:
     from openpyxl.worksheet._read_only import ReadOnlyWorksheet
@@ -49,11 +53,13 @@ class Grid(NamedTuple):
     """The rows that are not blank. `delimiter` is None for a workbook, whose numbers are not ambiguous.
 
     `formats` has the number formats of a workbook's cells, by row and place, if they were asked for.
+    `hidden` are the rows that the workbook does not show.
     """
 
     rows: list[Row]
     delimiter: str | None
     formats: Mapping[tuple[int, int], str] = {}
+    hidden: frozenset[int] = frozenset()
 
 
 def plain(text: str) -> str:
@@ -107,22 +113,67 @@ def _text_grid(text: str, delimiter: str | None) -> Grid:
     delimiter = delimiter or _delimiter(lines)
     if not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n':
         raise SymcensError(f"The delimiter must be one character, not {quoted(delimiter)}.")
-    source = (line.replace("\t", " ").strip() + "\n" if delimiter == " " else line + "\n" for line in lines)
-    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
-    rows = []
+    rows = _records([line.replace("\t", " ").strip() for line in lines] if delimiter == " " else lines, delimiter)
+    return Grid(_aligned(rows) if delimiter == "\t" else rows, delimiter)
+
+
+def _records(lines: list[str], delimiter: str) -> list[Row]:
+    """The rows that are not blank. A quotation may run over several lines, but must not swallow rows of data."""
+    reader, rows, last = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True), [], 0
     try:
         for cells in reader:
-            cells = [cell.strip() for cell in cells]
+            if reader.line_num > last + 1:
+                _require_no_data(lines[last : reader.line_num], last + 1, delimiter)
+            last, cells = reader.line_num, list(map(str.strip, cells))
             if any(cells):
-                rows.append(Row(reader.line_num, cells))
+                rows.append(Row(last, cells))
     except csv.Error as error:
-        raise SymcensError(f"Row {reader.line_num} cannot be read: {error}.") from None
-    return Grid(rows, delimiter)
+        raise SymcensError(f"Row {last + 1} cannot be read: {error}.") from None
+    return rows
+
+
+def _require_no_data(lines: list[str], first: int, delimiter: str) -> None:
+    before = lines[0][: lines[0].rfind('"')].count(delimiter)
+    for line in lines[1:]:
+        parts = line.split(delimiter)
+        own = parts if '"' not in line else line[: line.find('"')].split(delimiter)
+        if len(own) > max(1, before - 1) and any(NUMBER_LIKE.fullmatch(part.strip()) for part in own):
+            raise SymcensError(
+                f"Row {first} opens a quotation mark that it does not close, which would swallow later rows."
+            )
+
+
+def _aligned(rows: list[Row]) -> list[Row]:
+    """Rows in which tabs only line up the columns, or whose header has blanks for tabs, as a plain table."""
+    data = [row for row in rows[-_SNIFFED_LINES:] if any(map(NUMBER_LIKE.fullmatch, row.cells))]
+    widths = {sum(map(bool, row.cells)) for row in data}
+    if len(widths) != 1 or (width := widths.pop()) < 2:
+        return rows
+    start = next(
+        place for place, row in enumerate(rows) if any(map(NUMBER_LIKE.fullmatch, row.cells)) and len(row.cells) > 1
+    )
+    header = list(filter(None, rows[start - 1].cells)) if start else []
+    splits = (re.split(pattern, "  ".join(header)) for pattern in (" {2,}", " +")) if len(header) < width else ()
+    names = next((split for split in splits if len(split) == width), header)
+    shapes = {tuple(k for k, cell in enumerate(row.cells) if cell) for row in rows[start - 1 if start else 0 :]}
+    is_full = all(len(shape) == width for shape in shapes if names == header) and len(names) in (0, width)
+    if not is_full or len(shapes) == 1 or any(sum(map(bool, row.cells)) != width for row in rows[start:]):
+        return rows
+    squeezed = [Row(row.line, list(filter(None, row.cells))) for row in rows[start:]]
+    return [*rows[: start - 1], Row(rows[start - 1].line, names), *squeezed] if start else squeezed
 
 
 def cell_text(value: object) -> str:
     """A value of a workbook or a data frame, as a cell."""
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool | Fraction):
+        return Typed(value)
     return "" if value is None else plain(str(value)).strip()
+
+
+def _hidden_rows(archive: zipfile.ZipFile, sheet: ReadOnlyWorksheet) -> frozenset[int]:
+    # openpyxl reads row heights and the like only if it loads the whole workbook.
+    tags = re.findall(rb'<(?:\w+:)?row [^>]*hidden="(?:1|true)"[^>]*>', archive.read(vars(sheet)["_worksheet_path"]))
+    return frozenset(int(number[1]) for tag in tags if (number := re.search(rb' r="(\d+)"', tag)))
 
 
 def _sheet_rows(values: ReadOnlyWorksheet, formulas: ReadOnlyWorksheet) -> list[Row]:
@@ -158,6 +209,7 @@ def _workbook_grid(data: bytes, sheet: str | None, with_formats: bool) -> Grid:
             )
             books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)]
             sheets = {a.title: _sheet_rows(a, b) for a, b in zip(*(book.worksheets for book in books), strict=True)}
+            hidden = {each.title: _hidden_rows(archive, each) for each in books[0].worksheets}
             formats = {each.title: _number_formats(each) if with_formats else {} for each in books[0].worksheets}
     except SymcensError:
         raise
@@ -169,7 +221,8 @@ def _workbook_grid(data: bytes, sheet: str | None, with_formats: bool) -> Grid:
     filled = [name for name, rows in sheets.items() if any(_STARTS_AS_NUMBER.match(c) for r in rows for c in r.cells)]
     if sheet is None and len(filled) > 1:
         raise SymcensError(f"Several sheets hold numbers ({', '.join(filled)}). Choose one with sheet=.")
-    return Grid(sheets[sheet or filled[0]], None, formats[sheet or filled[0]]) if sheet or filled else Grid([], None)
+    name = sheet or next(iter(filled), None)
+    return Grid([], None) if name is None else Grid(sheets[name], None, formats[name], hidden[name])
 
 
 def read_grid(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Hashable, Iterable, Mapping
@@ -9,12 +10,14 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from symcens._base import limits
-from symcens._base.errors import SymcensError, quoted
+from symcens._base.errors import SymcensError, quoted, unknown
 from symcens._calculus.arithmetic import Array
-from symcens._samples import columns as layout
-from symcens._samples.cells import decimal_mark, decimal_text
+from symcens._samples import headings
+from symcens._samples.cells import NUMBER_LIKE, decimal_text
+from symcens._samples.columns import STATUS_ROLES, Casting, is_index, place_of
 from symcens._samples.files import Grid, Row, cell_text
+from symcens._samples.headings import BETWEEN, FAILED, LEFT, RIGHT
+from symcens._samples.table import Table, status_word
 
 KINDS = ("complete", "progressive", "censored", "list")
 
@@ -39,16 +42,28 @@ class Choices(NamedTuple):
     failed: object = None
     decimal: str | None = None
     delimiter: str | None = None
+    where: Mapping[str | int, object] = {}
 
 
 class Observations(NamedTuple):
-    """Failure times, with either the removals at each of them or the censoring times and their counts."""
+    """Lifetimes in (low, high], each `counts` times and seen from the age `entry` on; or else failures with removals.
 
-    failures: Array
-    removals: Array | None = None
-    censored: Array = np.zeros(0)
+    `roles` says which column played which part, and `warnings` are the guesses among the `notes`.
+    """
+
+    low: Array
+    high: Array
     counts: Array | None = None
+    entry: Array | None = None
+    removals: Array | None = None
+    roles: Mapping[str, str] = {}
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def _ended(times: Array, ends: Array) -> tuple[Array, Array]:
+    """The bounds of lifetimes that ended at these times in these ways."""
+    return np.where(ends == LEFT, -np.inf, times), np.where(ends == RIGHT, np.inf, times)
 
 
 def frame_grid(frame: Frame | Mapping[Hashable, Iterable[object]]) -> Grid:
@@ -62,79 +77,26 @@ def frame_grid(frame: Frame | Mapping[Hashable, Iterable[object]]) -> Grid:
     return Grid([Row(0, [cell_text(name) if isinstance(name, str) else "" for name in names]), *rows], None)
 
 
-class _Table:
-    """The data rows, by column."""
-
-    def __init__(self, names: list[str], rows: list[Row], delimiter: str | None, decimal: str | None) -> None:
-        width = max(len(row.cells) for row in rows)
-        limits.at_most(width * len(rows), 5 * limits.OBSERVATIONS, "The number of cells")
-        self.rows, self.delimiter, self.decimal = rows, delimiter, decimal
-        self.names = names + [""] * (width - len(names))
-        self.columns = [[row.cells[k] if k < len(row.cells) else "" for row in rows] for k in range(len(self.names))]
-
-    def bad(self, row: int, place: int, problem: str) -> SymcensError:
-        name = f" ({self.names[place]})" if self.names[place] else ""
-        cell = self.columns[place][row]
-        found = quoted(cell) if cell else "the empty cell"
-        return SymcensError(f"Row {self.rows[row].line}, column {place + 1}{name}: {found} {problem}.")
-
-    def numbers(self, place: int, whole: bool = False, plus: bool = False) -> Array:
-        column = self.columns[place]
-        mark = decimal_mark(column, self.delimiter, self.decimal)
-        values = np.empty(len(column))
-        for row, cell in enumerate(column):
-            text = decimal_text(cell.removesuffix("+") if plus else cell, mark)
-            if text is None or not math.isfinite(value := float(text)):
-                raise self.bad(row, place, "is not a number")
-            if whole and (value < 0 or value != int(value)):
-                raise self.bad(row, place, "is not a whole number of units")
-            values[row] = value
-        return values
-
-    def states(self, place: int, role: str, failed: object) -> Array:
-        """Whether each row is a failure."""
-        cells = [re.sub(r"[.,]0+$", "", cell.casefold()) for cell in self.columns[place]]
-        if failed is not None:
-            others = sorted(set(cells) - {str(failed).casefold()})
-            if "" in others or len(others) > 1:
-                rare = "" if "" in others else min(others, key=cells.count)
-                raise self.bad(cells.index(rare), place, f"is a third status, beside {quoted(failed)} and one other")
-            return np.array(cells) == str(failed).casefold()
-        if set(cells) == {"1", "2"} or (role == "either" and set(cells) <= {"0", "1", "true", "false"}):
-            raise SymcensError(
-                f"It is ambiguous which value in column {place + 1} marks a failure. Say so with failed=, "
-                "such as failed=1."
-            )
-        # F is FALSE beside R's T, and a failure beside S or C.
-        meaning = layout.STATES | {"f": "t" not in cells}
-        for row, cell in enumerate(cells):
-            if cell not in meaning:
-                raise self.bad(row, place, "is not a status such as 1 (failed) or 0 (censored)")
-        answers = {"0", "1", "true", "false", "t", "yes", "no", "y", "n"} | ({"f"} if "t" in cells else set())
-        return np.array([meaning[cell] != (role == "censored" and cell in answers) for cell in cells])
-
-
-def _as_list(table: _Table) -> Observations:
-    """Every cell is a time, and a trailing + marks it as censored."""
+def _as_list(table: Table) -> Observations:
+    """Every cell is a time. 6+ and >6 are censored on the right, and <6 on the left."""
     cells = [(row, place, cell) for row, line in enumerate(table.rows) for place, cell in enumerate(line.cells)]
     cells = [(row, place, cell) for row, place, cell in cells if cell or any(table.rows[row].cells[place:])]
-    mark = decimal_mark((cell for _, _, cell in cells), table.delimiter, table.decimal)
-    times = []
+    mark, times, ends = table.mark(*range(len(table.columns))), [], []
     for row, place, cell in cells:
-        text = decimal_text(cell.removesuffix("+"), mark)
+        ends.append(LEFT if cell[:1] == "<" else RIGHT if cell[:1] == ">" or cell[-1:] == "+" else FAILED)
+        text = decimal_text(cell if ends[-1] == FAILED else re.sub(r"^[<>]|\+$", "", cell, count=1), mark)
         if text is None or not math.isfinite(float(text)):
             raise table.bad(row, place, "is not a number")
         times.append(float(text))
-    is_censored = np.array([cell.endswith("+") for _, _, cell in cells])
-    return Observations(np.array(times)[~is_censored], censored=np.array(times)[is_censored])
+    return Observations(*_ended(np.array(times), np.array(ends)), roles={"time": "every cell"})
 
 
-def _is_list(table: _Table) -> bool:
+def _is_list(table: Table) -> bool:
     """Whether rows without a header are just times, written across the page."""
     filled = [column for column in table.columns if any(column)]
     if len(table.rows) == 1 or len(filled) <= 3:
         return len(table.rows) == 1
-    return not any(layout.is_index(column) or "0" in column or set(column) == {"1"} for column in filled)
+    return not any(is_index(column) or "0" in column or set(column) == {"1"} for column in filled)
 
 
 def _joined_decimals(rows: list[Row], names: list[str], choices: Choices) -> list[Row] | None:
@@ -156,80 +118,136 @@ def _joined_decimals(rows: list[Row], names: list[str], choices: Choices) -> lis
     return [Row(row.line, [",".join(row.cells)]) for row in rows]
 
 
-def _table(grid: Grid, named: list[str], choices: Choices) -> tuple[_Table, bool, list[str]]:
+def _table(grid: Grid, named: list[str], choices: Choices) -> tuple[Table, bool, list[str]]:
     """The table, whether it has a header, and notes on the rows above it."""
     is_frame = bool(grid.rows) and grid.rows[0].line == 0
-    start, has_header = (1, True) if is_frame else layout.find_header(grid.rows, named)
-    rows = grid.rows[start:]
+    start, has_header = (1, True) if is_frame else headings.find_header(grid.rows, named)
+    has_units = (
+        has_header and not is_frame and len(grid.rows) > start + 1 and headings.is_row_of_units(grid.rows[start])
+    )
+    rows = grid.rows[start + 1 if has_units else start :]
     if not rows:
         raise SymcensError("The file holds no data.")
     notes = [
         f"Row {row.line} is taken as a title: {quoted(' '.join(row.cells).strip())}."
         for row in grid.rows[: start - 1 if has_header else start]
     ]
+    notes += [f"Row {grid.rows[start].line} is taken as the columns' units."] if has_units else []
     names = list(grid.rows[start - 1].cells) if has_header else []
     if grid.delimiter == "," and (joined := _joined_decimals(rows, names, choices)):
-        return _Table(names, joined, ",", choices.decimal), has_header, notes
+        return Table(names, joined, ",", choices.decimal), has_header, notes
     widths = {len(row.cells) for row in rows}
     if grid.delimiter == " " and len(names) > max(widths):
         # A name with spaces in it, such as "time (h)".
-        names = [name for name in names if layout.role_of(name) or name.casefold() in map(str.casefold, named)]
+        names = [name for name in names if headings.role_of(name) or name.casefold() in map(str.casefold, named)]
         names = names if len(names) == max(widths) else []
-    if names and widths == {len(names) + 1} and layout.is_index([row.cells[0] for row in rows]):
+    if names and widths == {len(names) + 1} and is_index([row.cells[0] for row in rows]):
         names = ["", *names]
-    table = _Table(names, rows, grid.delimiter, choices.decimal)
+    table = Table(names, rows, grid.delimiter, choices.decimal)
     if len(names) == 1 and grid.delimiter is not None and max(widths) > 3:
-        return _Table([], rows, grid.delimiter, choices.decimal), False, notes
+        return Table([], rows, grid.delimiter, choices.decimal), False, notes
     for place in range(len(names), len(table.names)) if names else ():
         if (row := next((k for k, cell in enumerate(table.columns[place]) if cell), None)) is not None:
             raise table.bad(row, place, "stands beyond the last named column; check the delimiter and the decimal mark")
     return table, has_header and bool(names), notes
 
 
-def _by_roles(table: _Table, roles: dict[str, int], failed: object) -> Observations:
-    times = table.numbers(roles["time"], plus="removals" not in roles)
-    states = [role for role in ("status", "censored", "either") if role in roles]
+def _bounds(table: Table, roles: dict[str, int], failed: object) -> tuple[Array, Array]:
+    """The bounds of each row's lifetimes, from its times or its own bounds, and from its status."""
+    role = next((role for role in STATUS_ROLES if role in roles), None)
+    states = None if role is None else table.states(roles[role], role, failed)
+    if "low" in roles:
+        low, high = table.bounds(roles["low"], roles["high"])
+        if states is None:
+            return low, high
+        # Some files repeat the one time of a censored unit in both columns, and say in the status on which side it is.
+        is_repeated = low == high
+        low, high = (
+            np.where(is_repeated & (states == LEFT), -np.inf, low),
+            np.where(is_repeated & (states == RIGHT), np.inf, high),
+        )
+        wrong = ((states == RIGHT) != np.isinf(high)) | ((states == LEFT) & (low > 0))
+    else:
+        times, marks = table.times(roles["time"])
+        if states is None:
+            return _ended(times, marks)
+        wrong = (states == BETWEEN) | ((marks != FAILED) & (states != FAILED) & (marks != states))
+        low, high = _ended(times, np.where(marks == FAILED, states, marks))
+    if wrong.any():
+        raise table.bad(
+            int(np.argmax(wrong)),
+            roles[str(role)],
+            "does not fit the row's times. Bounds are named with low= and high=",
+        )
+    return low, high
+
+
+def _by_roles(table: Table, roles: dict[str, int], failed: object) -> Observations:
     if "removals" in roles:
-        if states or "count" in roles:
+        if roles.keys() - {"time", "removals"}:
             raise SymcensError(
                 'The file has removals beside a status or a count. Choose with kind="progressive" or "censored".'
             )
-        return Observations(times, table.numbers(roles["removals"], whole=True))
-    is_failure = np.array([not cell.endswith("+") for cell in table.columns[roles["time"]]])
-    if states:
-        is_failure &= table.states(roles[states[0]], states[0], failed)
-    counts = table.numbers(roles["count"], whole=True) if "count" in roles else np.ones(len(times))
-    limits.at_most(counts[is_failure].sum(), limits.OBSERVATIONS, "The number of observations")
-    failures = np.repeat(times[is_failure], counts[is_failure].astype(int))
-    return Observations(failures, censored=times[~is_failure], counts=counts[~is_failure])
+        times = table.numbers(roles["time"])
+        return Observations(times, times, removals=table.counts(roles["removals"]))
+    if failed is not None and not roles.keys() & set(STATUS_ROLES):
+        table.warnings.append("failed= is not used, since no column holds a status. Name one with status=.")
+    low, high = _bounds(table, roles, failed)
+    entry = table.numbers(roles["entry"]) if "entry" in roles else None
+    if entry is not None and (late := (entry > high) | ((entry > low) & (low > -np.inf))).any():
+        raise table.bad(int(np.argmax(late)), roles["entry"], "is an entry after the unit's own time")
+    return Observations(low, high, table.counts(roles["count"]) if "count" in roles else None, entry)
 
 
-def _roles(table: _Table, choices: Choices) -> dict[str, int]:
-    """The place of each column that the sample needs."""
-    kind = choices.kind or ("censored" if choices.failed is not None else None)
-    roles = layout.assign(table.names, table.columns, choices.columns, kind)
-    unwanted = {
-        "progressive": ("status", "censored", "either", "count"),
-        "censored": ("removals",),
-        "complete": ("status", "censored", "either", "removals"),
-    }
-    if kind == "progressive" and "removals" not in roles and len(roles) == 2:
-        roles = {"time": roles.pop("time"), "removals": roles.popitem()[1]}
-    if kind == "censored" and "removals" in roles and len(roles) == 2:
-        roles["status"] = roles["removals"]
-    return {role: place for role, place in roles.items() if role not in unwanted.get(kind or "", ())}
+def _pick(table: Table, where: Mapping[str | int, object]) -> None:
+    """Keep the rows that have one of the wanted values in each of these columns."""
+    for choice, wanted in where.items():
+        column = table.columns[place := place_of(choice, table.names)]
+        words = set(map(status_word, wanted if isinstance(wanted, list | tuple | set | frozenset) else [wanted]))
+        numbers = {float(text) for word in words if (text := decimal_text(word, "."))}
+        mark = table.mark(place) if numbers else "."
+        fitting = {
+            c for c in set(column) if status_word(c) in words or float(decimal_text(c, mark) or "nan") in numbers
+        }
+        if not fitting:
+            raise unknown(f"value in {table.label(place)}:", wanted, map(str, list(dict.fromkeys(column))[:20]))
+        table.keep([cell in fitting for cell in column])
+
+
+def _lost_or_hidden(grid: Grid, table: Table, has_header: bool) -> list[str]:
+    """Warnings on rows above the data that may be data too, and on rows that the workbook hides."""
+    first = table.rows[0]
+    above = itertools.takewhile(lambda row: row.line < first.line, () if has_header else grid.rows)
+    lost = [row for row in above if len(row.cells) == len(first.cells) and any(map(NUMBER_LIKE.fullmatch, row.cells))]
+    hidden = [str(row.line) for row in table.rows if row.line in grid.hidden] if grid.hidden else []
+    warnings = [
+        f"Row {row.line} is taken as a title, but may be data. If it is, give the file a header." for row in lost
+    ]
+    if hidden:
+        warnings.append(
+            f"The workbook hides row(s) {', '.join(hidden[:10])}, which are read too. Pick rows with where=."
+        )
+    return warnings
 
 
 def observations_in(grid: Grid, choices: Choices) -> Observations:
     """What the rows say, with notes on the rows and columns that were not used."""
-    named = [choice for choice in choices.columns.values() if isinstance(choice, str)]
+    named = [choice for choice in (*choices.columns.values(), *choices.where) if isinstance(choice, str)]
     table, has_header, notes = _table(grid, named, choices)
-    if {"low", "high"} <= {name.casefold() for name in table.names} and "time" not in choices.columns:
-        raise SymcensError("The columns low and high hold interval-censored data, which cannot be read from a file.")
-    may_be_list = not has_header and not choices.columns and choices.kind in (None, "complete")
+    table.warnings += _lost_or_hidden(grid, table, has_header)
+    _pick(table, choices.where)
+    may_be_list = not (has_header or choices.columns or choices.where) and choices.kind in (None, "complete")
     if choices.kind == "list" or (may_be_list and _is_list(table)):
-        return _as_list(table)._replace(notes=tuple(notes))
-    roles = _roles(table, choices)
-    unused = [k for k, name in enumerate(table.names) if name and k not in roles.values() and any(table.columns[k])]
-    notes += [f"Column {place + 1} ({quoted(table.names[place])}) is not used." for place in unused]
-    return _by_roles(table, roles, choices.failed)._replace(notes=tuple(notes))
+        return _as_list(table)._replace(notes=(*notes, *table.warnings), warnings=tuple(table.warnings))
+    casting = Casting(table, choices.columns, choices.kind, choices.failed)
+    for choice in choices.where:
+        casting.leave_out(place_of(choice, table.names))
+    roles = casting.cast()
+    unused = [place for place in range(len(table.names)) if place not in roles.values() and any(table.columns[place])]
+    notes += [
+        f"Column {place + 1} ({quoted(table.names[place])}) is not used." for place in unused if table.names[place]
+    ]
+    found = _by_roles(table, roles, choices.failed)
+    warnings = (*table.warnings, *filter(None, (casting.doubts(place, roles) for place in unused)))
+    parts = {"status" if role in STATUS_ROLES else role: table.label(place) for role, place in roles.items()}
+    return found._replace(roles=parts, notes=(*notes, *warnings), warnings=warnings)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sized
+import warnings
+from collections.abc import Iterable, Mapping, Sized
 from typing import TypeAlias
 
 import numpy as np
 
 from symcens._base import limits
-from symcens._base.errors import SymcensError, quoted
+from symcens._base.errors import DataWarning, SymcensError, quoted
 from symcens._base.values import NumberLike, rational
 from symcens._calculus.arithmetic import Array
 from symcens._plans.progressive import Progressive
@@ -52,6 +53,15 @@ def _counts(values: Values | Frame, length: int, what: str) -> Array:
     return counts.astype(np.int64)
 
 
+def _entry_ages(entry: Values, lows: Array, highs: Array) -> Array:
+    ages = _numbers(entry, "The entry ages", True)
+    if len(ages) != len(lows):
+        raise SymcensError(f"There are {len(lows)} lifetimes but {len(ages)} entry ages.")
+    if (late := np.flatnonzero(np.where(lows > -np.inf, ages > lows, ages >= highs))).size:
+        raise SymcensError(f"Unit number {late[0] + 1} enters at {ages[late[0]]:g}, after its own time.")
+    return ages
+
+
 class Sample:
     """Failure times, with `removals[i]` units withdrawn at the i-th. Without removals the sample is complete.
 
@@ -60,7 +70,9 @@ class Sample:
     may stand in place of the times.
 
     `times` holds the timed failures in ascending order, and `censored_times` and `censored_counts` the units that
-    outlived a time. Failures that were only counted are in `interval_bounds` and `interval_counts`.
+    outlived a time. Failures that were only counted are in `interval_bounds` and `interval_counts`, and the ages of
+    units that entered late in `entry_times` and `entry_counts`. For a file, `roles` says which column played which
+    part, and `warnings` what was guessed.
 
     >>> sample = sc.Sample([0.19, 0.78, 1.31], removals=[0, 3, 1])
     >>> sample, sample.plan
@@ -68,6 +80,10 @@ class Sample:
     """
 
     notes: tuple[str, ...] = ()
+    roles: Mapping[str, str] = {}
+    warnings: tuple[str, ...] = ()
+    entry_times: Array = np.zeros(0)
+    entry_counts: Array = np.zeros(0, np.int64)
     interval_bounds: Array = np.zeros((0, 2))
     interval_counts: Array = np.zeros(0, np.int64)
     _removals: Array | None
@@ -104,7 +120,7 @@ class Sample:
         self.censored_counts = np.bincount(place, counts[counts > 0], len(self.censored_times)).astype(np.int64)
         self._removals = None
         last = np.searchsorted(self.times, self.censored_times, side="right") - 1
-        if len(failures) and not len(self.interval_counts) and np.all(self.times[last] == self.censored_times):
+        if len(failures) and self.is_timed and np.all(self.times[last] == self.censored_times):
             self._removals = np.zeros(len(failures), np.int64)
             self._removals[last] = self.censored_counts
 
@@ -122,10 +138,11 @@ class Sample:
         return sample
 
     @classmethod
-    def intervals(cls, low: Values, high: Values, counts: Values | None = None) -> Sample:
+    def intervals(cls, low: Values, high: Values, counts: Values | None = None, entry: Values | None = None) -> Sample:
         """A sample of lifetimes that lie in the intervals (low, high], each `counts` times.
 
         low == high is an exact failure, high = inf a unit censored on the right, and low = -inf one on the left.
+        `entry` is the age at which each came under observation, if units that failed earlier were never seen.
 
         >>> inf = float("inf")
         >>> sc.Sample.intervals([-inf, 1, 2], [1, 2, inf], counts=[4, 5, 91])
@@ -144,10 +161,23 @@ class Sample:
         is_between = ~is_exact & ~is_right & (weights > 0)
         limits.at_most(weights[is_exact].sum(), limits.OBSERVATIONS, "The number of observations")
         sample: Sample = cls.__new__(cls)
-        sample.interval_bounds, place = np.unique(np.stack([lows, highs], 1)[is_between], axis=0, return_inverse=True)
-        sample.interval_counts = np.bincount(place.ravel(), weights[is_between]).astype(np.int64)
+        if entry is not None:
+            ages = _entry_ages(entry, lows, highs)
+            is_late = (ages > -np.inf) & (weights > 0)
+            sample.entry_times, place = np.unique(ages[is_late], return_inverse=True)
+            sample.entry_counts = np.bincount(place, weights[is_late]).astype(np.int64)
+            lows = np.maximum(lows, ages)
+        # One complex number for each pair sorts far quicker than rows do.
+        pairs, place = np.unique(np.stack([lows, highs], 1)[is_between].view(complex).ravel(), return_inverse=True)
+        sample.interval_bounds = pairs.view(float).reshape(-1, 2)
+        sample.interval_counts = np.bincount(place, weights[is_between]).astype(np.int64)
         sample._set(np.repeat(lows[is_exact], weights[is_exact]), lows[is_right], weights[is_right])
         return sample
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether every failure was timed, and every unit seen from the start."""
+        return not len(self.interval_counts) and not len(self.entry_counts)
 
     @property
     def m(self) -> int:
@@ -170,7 +200,8 @@ class Sample:
         return None if self._removals is None else Progressive(self._removals)
 
     def __eq__(self, other: object) -> bool:
-        names = ("times", "censored_times", "censored_counts", "interval_bounds", "interval_counts")
+        names: tuple[str, ...] = ("times", "censored_times", "censored_counts", "interval_bounds", "interval_counts")
+        names += ("entry_times", "entry_counts")
         return isinstance(other, Sample) and all(np.array_equal(getattr(self, k), getattr(other, k)) for k in names)
 
     __hash__ = None  # type: ignore[assignment]
@@ -182,6 +213,8 @@ class Sample:
             kind = "complete"
         else:
             kind = "right-censored" if self._removals is None else "progressive"
+        if len(self.entry_counts):
+            kind = "left-truncated" if kind == "complete" else f"{kind}, left-truncated"
         return f"Sample({kind}: n={self.n}, failures={self.m})"
 
 
@@ -191,16 +224,18 @@ def _observations_of(source: Values | Frame) -> Observations:
         return observations_in(frame_grid(source), Choices())
     # SciPy gives no public access to the parts.
     parts = vars(source)
-    if len(parts["_left"]) or len(parts["_interval"]):
-        raise SymcensError("Only right censoring is supported, but the data are left- or interval-censored.")
-    return Observations(parts["_uncensored"], censored=parts["_right"])
+    exact, left, right, between = (parts[name] for name in ("_uncensored", "_left", "_right", "_interval"))
+    low = np.concatenate([exact, np.full(len(left), -np.inf), right, between[:, 0]])
+    return Observations(low, np.concatenate([exact, left, np.full(len(right), np.inf), between[:, 1]]))
 
 
 def sample_from(found: Observations, order: str | None = None) -> Sample:
-    """The sample of what was read, with the reader's notes."""
+    """The sample of what was read, with the reader's notes. Its guesses are raised as warnings."""
     if found.removals is None:
-        sample = Sample.censored(found.failures, found.censored, found.counts)
+        sample = Sample.intervals(found.low, found.high, found.counts, found.entry)
     else:
-        sample = Sample(found.failures, found.removals, order=order)
-    sample.notes = found.notes
+        sample = Sample(found.low, found.removals, order=order)
+    sample.notes, sample.roles, sample.warnings = found.notes, dict(found.roles), found.warnings
+    for message in found.warnings:
+        warnings.warn(message, DataWarning, stacklevel=3)
     return sample

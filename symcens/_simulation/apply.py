@@ -111,8 +111,8 @@ def apply_plan(plan: Plan, data: Data, cost: Cost | None = None, seed: Seed = No
     """
     complete, rng, schedule = sample_of(data), generator(seed), concrete(plan).schedule
     prices = None if cost is None else prices_of(cost)
-    if complete.n != len(complete.times):
-        raise SymcensError("A plan can be applied only to complete data, and these are censored.")
+    if complete.n != len(complete.times) or not complete.is_timed:
+        raise SymcensError("A plan can be applied only to complete data, and these are censored or truncated.")
     if prices and (prices["variance"] or prices["risk"]):
         raise SymcensError("The variance and risk terms have no realised value. Leave them out of this cost.")
     starts, group = draw_starts(schedule, 1, rng), schedule.group_size

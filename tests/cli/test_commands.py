@@ -111,3 +111,14 @@ def test_a_design_under_a_time_limit_and_a_simulated_inspection(run, tmp_path):
     assert run('simulate --dist "weibull(2, 6)" --plan "inspected(40, [2, 4, 7])" --seed 1 -o counts.csv')[0] == 0
     header, *rows = (line.split(",") for line in (tmp_path / "counts.csv").read_text().splitlines())
     assert sum(int(row[header.index("count")]) for row in rows) == 40
+
+
+def test_a_fit_says_how_it_read_the_file(run, tmp_path):
+    (tmp_path / "loads.csv").write_text("load,time,mode\n1,3,wear\n1,5,surge\n1,9,none\n2,4,wear\n2,8,none\n")
+    status, text, errors = run('fit exponential loads.csv --failed "wear, surge"')
+    assert (status, errors) == (0, "") and "time from column 2 ('time'), status from column 3" in text
+    assert text.count('--where "load=1"') == 1
+    found = json.loads(run('fit exponential loads.csv --failed "wear, surge" --where load=1 --json')[1])
+    assert found["params"]["rate"] == pytest.approx(2 / 17) and found["columns"]["status"] == "column 3 ('mode')"
+    run('simulate --dist "weibull(2, 6)" --plan "inspected(400, [2, 4, 7])" --seed 1 -o counts.csv')
+    assert json.loads(run("fit weibull counts.csv --json")[1])["params"]["scale"] == pytest.approx(6, rel=0.1)
