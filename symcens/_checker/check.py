@@ -66,7 +66,8 @@ class _Inquiry:
         if evidence.is_in_doubt or not self.is_proved:
             evidence.add(small[first:])
         if self.argument is None and not evidence.is_in_doubt and time_limit > 0:
-            self.try_proof(time_limit / 2)
+            # Two thirds of the default is what `derive` gives the integrator.
+            self.try_proof(time_limit * 2 / 3)
         if not self.is_proved:
             # Borders also show where a refuted claim does hold.
             is_mostly_wrong = 2 * sum(found.agrees for found in evidence.quick) < len(evidence.quick)

@@ -16,7 +16,7 @@ from symcens._plans.schedule import Schedule
 from symcens._printing.steps import Definition, Label
 from symcens._printing.text import Text
 from symcens._symbolic import sums
-from symcens._symbolic.kernels import Kernel, power_kernel, score_kernel
+from symcens._symbolic.kernels import Kernel, S, power_kernel, score_kernel
 from symcens._symbolic.transforms import Transform, functions_of, of_single_unit
 
 # The alternating sum, the product into which it may collapse, and the form without either.
@@ -71,17 +71,28 @@ class _Builder:
 
     def _expect(self, scheme: sums.Scheme, kernel: Kernel, all_failures: bool) -> Expr:
         """E g(X_m) for the scheme's last failure, or with `all_failures` its sum over them all."""
-        if self.form == "closed" and self.request.is_complete_sample and kernel.wrt and kernel.terms is None:
+        fewest_at_risk = self.sums.fewest_at_risk(scheme)
+        if (
+            self.form == "closed"
+            and self.request.is_complete_sample
+            and kernel.wrt
+            and not self._is_closed_for_one(kernel)
+        ):
             return scheme.m * of_single_unit(kernel)
-        transform, K = noted_kernel(self.request, self.working, kernel, scheme.fewest_at_risk(scheme.m))
+        transform, K = noted_kernel(self.request, self.working, kernel, fewest_at_risk)
         i, found = None if all_failures else scheme.m, None
         if i is not None and self._diverges_by_terms(transform):
             return self._one_integral(self.model.x**kernel.order, lambda u: scheme.density(u, i), self.model.high)
-        if self.form == "closed" and kernel.constant is None:
+        if self.form == "closed" and kernel.constant is None and transform.how is not None:
             found = scheme.closed(kernel, transform, i)
         if found is None and self.form != "sum":
             found = scheme.product(kernel, i)
         return scheme.alternating(K, i) if found is None else found
+
+    def _is_closed_for_one(self, kernel: Kernel) -> bool:
+        """Whether the rules give K(1)."""
+        bounds = (bound.xreplace({S: sp.S.One}).xreplace(self.request.fixed) for bound in kernel.bounds())
+        return kernel.terms is not None and not any(bound.is_nonpositive for bound in bounds)
 
     def _diverges_by_terms(self, transform: Transform) -> bool:
         """Whether the integrals of a moment's sum may diverge in the left tail, although the moment does not."""

@@ -144,6 +144,13 @@ class PlanSums:
         heading, tail = "The chance of enough units", self._over_binomial(lambda _: sp.S.One, k, size, p)
         return self.working.abbreviate(heading, "A", tail, [k, size]).func(least, M)
 
+    def fewest_at_risk(self, scheme: sums.Scheme) -> Expr:
+        """The smallest s at which these stages need a kernel. Under a random size, the smallest sample decides."""
+        units = self.schedule.units
+        if isinstance(units, RandomUnits) and units.p != 1:
+            scheme = sums.Plain(self.request.value(units.least), scheme.m, self.notation)
+        return scheme.fewest_at_risk(scheme.m)
+
     def mean_over_sizes(self, r: Expr, function: Callable[[sums.Scheme], Expr]) -> Expr:
         """A function of the stages up to failure r, averaged over the sample size where that is random."""
         units, scheme, working = self.schedule.units, self.schedule.scheme, self.working
@@ -154,15 +161,12 @@ class PlanSums:
         M, m, p = map(self.request.value, (units.most, units.least, units.p))
         if p in (0, 1):
             return function(self._by_rule(scheme, M if p == 1 else m, r))
-        start, size = len(working.conditions), self.request.index("n", integer=True, positive=True)
+        size = self.request.index("n", integer=True, positive=True)
         value = function(self._by_rule(scheme, size, r))
         if not value.has(sp.Sum, sp.Product, size):
             return value
         total = self._at_least(m, M, p)
         mean = self._over_binomial(lambda n: function(self._by_rule(scheme, n, r)), m, M, p) / total
-        # The smallest sample, n = m, is the one that binds.
-        del working.conditions[start:]
-        function(sums.Plain(m, r, self.notation))
         working.conditions.append(sp.Gt(p, 0))
         return mean
 

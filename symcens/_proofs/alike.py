@@ -16,6 +16,16 @@ def _opaque(name: str, *arguments: Expr) -> Expr:
     return sp.Function(f"#{name}")(*arguments)
 
 
+def _power(base: Expr, exponent: Expr) -> Expr:
+    """A power, with the positive factors of its base apart. That of a positive base has no sign in its exponent."""
+    number, rest = reduced(_outline(exponent)).as_coeff_Mul()
+    pairs = [factor.as_base_exp() for factor in sp.Mul.make_args(base)]
+    if not all(each.is_positive and power.is_Integer for each, power in pairs):
+        return _opaque("power", reduced(_outline(base)), number * rest)
+    size, sign = abs(number), sp.sign(number)
+    return sp.Mul(*(_opaque("power", reduced(_outline(each)), size * rest) ** (sign * power) for each, power in pairs))
+
+
 @functools.lru_cache(maxsize=4_096)
 def _outline(expr: Expr) -> Expr:
     """The formula as a rational function of parts about which nothing is assumed, except that sums are linear."""
@@ -31,6 +41,8 @@ def _outline(expr: Expr) -> Expr:
         limits = [index, *(reduced(_outline(end)) for end in ends)]
         parts = {reduced(body): sp.S.One} if isinstance(expr, sp.Product) else shapes(body, index, None)
         return sp.Add(*(value * _opaque(name, shape, *limits) for shape, value in parts.items()))
+    if expr.is_Pow or isinstance(expr, sp.exp):
+        return _power(*expr.as_base_exp())
     is_element = isinstance(expr, sp.Indexed)
     name, arguments = (f"{expr.base.name}[]", expr.indices) if is_element else (expr.func.__name__, expr.args)
     return _opaque(name, *(reduced(_outline(argument)) for argument in arguments))

@@ -119,6 +119,9 @@ def _text_grid(text: str, delimiter: str | None) -> Grid:
 
 def _records(lines: list[str], delimiter: str) -> list[Row]:
     """The rows that are not blank. A quotation may run over several lines, but must not swallow rows of data."""
+    if not re.search(r'["\s]', "".join(lines).replace(delimiter, "")) and delimiter != " ":
+        numbered = enumerate((line.split(delimiter) for line in lines), 1)
+        return [tuple.__new__(Row, pair) for pair in numbered if any(pair[1])]
     reader, rows, last = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True), [], 0
     try:
         for cells in reader:

@@ -231,7 +231,10 @@ def _observations_of(source: Values | Frame) -> Observations:
 
 def sample_from(found: Observations, order: str | None = None) -> Sample:
     """The sample of what was read, with the reader's notes. Its guesses are raised as warnings."""
-    if found.removals is None:
+    is_exact = found.low == found.high
+    if found.removals is found.counts is found.entry is None and np.all(is_exact | (found.high == np.inf)):
+        sample = Sample.censored(found.low[is_exact], found.low[~is_exact])
+    elif found.removals is None:
         sample = Sample.intervals(found.low, found.high, found.counts, found.entry)
     else:
         sample = Sample(found.low, found.removals, order=order)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import operator
 import re
 from collections.abc import Sequence
 
@@ -46,7 +47,9 @@ class Table:
         limits.at_most(width * len(rows), 5 * limits.OBSERVATIONS, "The number of cells")
         self.rows, self.delimiter, self.decimal = rows, delimiter, decimal
         self.names = names + [""] * (width - len(names))
-        self.columns = [[row[k] if k < len(row) else "" for row in cells] for k in range(len(self.names))]
+        if min(map(len, cells)) < len(self.names):
+            cells = [row + [""] * (len(self.names) - len(row)) for row in cells]
+        self.columns = [list(map(operator.itemgetter(k), cells)) for k in range(len(self.names))]
         self.warnings: list[str] = []
 
     def label(self, place: int) -> str:
@@ -104,7 +107,8 @@ class Table:
     def times(self, place: int) -> tuple[Array, Array]:
         """Times, and how each ended by its own mark: 6+ and >6 are censored on the right, and <6 on the left."""
         column, ends = self.columns[place], np.full(len(self.rows), FAILED)
-        if re.search(r"[<>]|\+$", "\n".join(column), re.MULTILINE):
+        joined = "\n".join(column) + "\n"
+        if "<" in joined or ">" in joined or "+\n" in joined:
             ends = np.array(
                 [LEFT if c[:1] == "<" else RIGHT if c[:1] == ">" or c[-1:] == "+" else FAILED for c in column]
             )

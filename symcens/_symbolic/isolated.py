@@ -19,6 +19,7 @@ import sympy as sp
 
 from symcens._calculus.functions import Expr
 
+_ANSWERS = b"\0symcens answers\0"
 _START = "from symcens._symbolic.isolated import serve; serve()"
 
 
@@ -51,13 +52,17 @@ def serve() -> None:
     tasks, seconds = pickle.load(sys.stdin.buffer)
     # The child also ends itself, in case the parent is killed first.
     faulthandler.dump_traceback_later(seconds + 5, exit=True)
+    # Whatever the interpreter or a library prints must not be taken for an answer.
+    channel, sys.stdout = sys.stdout, sys.stderr
+    channel.flush()
+    channel.buffer.write(_ANSWERS)
     for name, *arguments in tasks:
         try:
             answer = pickle.dumps(_TASKS[name](*arguments))  # type: ignore[operator]
         except Exception:
             answer = pickle.dumps(None)
-        sys.stdout.buffer.write(answer)
-        sys.stdout.buffer.flush()
+        channel.buffer.write(answer)
+        channel.buffer.flush()
 
 
 def attempt(tasks: Sequence[tuple[str | Expr, ...]], seconds: float) -> list[Expr | None]:
@@ -78,7 +83,7 @@ def attempt(tasks: Sequence[tuple[str | Expr, ...]], seconds: float) -> list[Exp
             output = expired.stdout or b""
         except OSError:
             pass
-    answers, stream = [], io.BytesIO(output)
+    answers, stream = [], io.BytesIO(output.partition(_ANSWERS)[2])
     with contextlib.suppress(EOFError, pickle.UnpicklingError):
         for _ in tasks:
             answers.append(pickle.load(stream))

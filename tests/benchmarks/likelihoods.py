@@ -1,6 +1,7 @@
 """Fits and generated likelihoods, beside scipy.stats."""
 
 import ctypes
+import itertools
 import subprocess
 import tempfile
 import timeit
@@ -23,15 +24,25 @@ def censored(size):
     return np.minimum(times, limits), 1.0 * (times <= limits), 1.0 * (times > limits)
 
 
+def right_censored(size):
+    times, _, removed = censored(size)
+    return stats.CensoredData.right_censored(times, removed > 0)
+
+
+def interval_censored(size):
+    rng = np.random.default_rng(1)
+    times = 6 * rng.weibull(2, size)
+    return stats.CensoredData.interval_censored(times * rng.uniform(0.5, 1, size), times + rng.uniform(0.1, 2, size))
+
+
 def fits():
-    for size in (100, 10**6):
-        times, _, removed = censored(size)
-        data = stats.CensoredData.right_censored(times, removed > 0)
+    for make, size in itertools.product((right_censored, interval_censored), (100, 10**6)):
+        data = make(size)
         ours, theirs = (
             best(lambda data=data: sc.fit("weibull", data)),
-            best(lambda data=data: stats.weibull_min.fit(data, floc=0), 3),
+            best(lambda data=data: stats.weibull_min.fit(data, floc=0), 3 if size < 1000 else 1),
         )
-        yield f"{size:,}", theirs, ours, theirs / ours
+        yield f"{size:,}, {make.__name__.replace('_', '-')}", theirs, ours, theirs / ours
 
 
 def generated():

@@ -29,6 +29,7 @@ def mutations(text):
         yield text[: match.start()] + (swaps.get(match[0]) or str(int(match[0]) + 1)) + text[match.end() :]
 
 
+@pytest.mark.slow
 def test_theorem_5_2_and_all_its_mutations():
     verdict = lomax(THEOREM_5_2)
     assert verdict.status == "proved" and verdict.digits == 30

@@ -18,14 +18,12 @@ USERS = {
     "student": ({"pdf": "3/8*(1 + (x - mu)^2/4)^(-5/2)", **LINE}, (1,)),
     "hazard_only": ({"hazard": "a*x^b*exp(x)"}, (0.5, 1.5)),
 }
-CASES = [
-    (name, language)
-    for name in ("weibull", "lognormal", "pareto", "gamma", "reserved", "no_cdf")
-    for language in ("numpy", "r", "c", "octave")
-]
+LANGUAGES = ("numpy", "r", "c", "octave")
+CASES = [(name, language) for name in ("weibull", "gamma", "reserved") for language in LANGUAGES]
 CASES += [(name, "c") for name in USERS if (name, "c") not in CASES] + [("closed", "mpmath")]
-OTHERS = [(name, "c") for name in sc.family_names() if (name, "c") not in CASES] + [("weibull", "mpmath")]
-CASES += [pytest.param(*case, marks=pytest.mark.slow) for case in OTHERS]
+OTHERS = [(name, language) for name in ("lognormal", "pareto", "no_cdf") for language in LANGUAGES]
+OTHERS += [(name, "c") for name in sc.family_names()] + [("weibull", "mpmath")]
+CASES += [pytest.param(*case, marks=pytest.mark.slow) for case in dict.fromkeys(OTHERS) if case not in CASES]
 
 
 @functools.cache

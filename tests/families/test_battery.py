@@ -20,9 +20,12 @@ USERS = {
 }
 
 
+USER_CASES = [pytest.param(name, marks=() if name == "hazard only" else pytest.mark.slow) for name in USERS]
+
+
 @pytest.fixture(
     scope="module",
-    params=[*each_family("weibull", "lomax", "pareto", "lognormal", "logistic", "gamma", "kumaraswamy"), *USERS],
+    params=[*each_family("weibull", "lomax", "pareto", "lognormal", "logistic", "gamma", "kumaraswamy"), *USER_CASES],
 )
 def dist(request):
     if request.param in USERS:

@@ -77,6 +77,7 @@ def test_sympys_own_value_of_each_formula_is_the_engines(name, plan):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "plan", [*map(type, PLANS), sc.Progressive.one_step("n", "m", "k"), sc.RandomSize("M", "m", "p", "even")], ids=str
 )
@@ -127,3 +128,9 @@ def test_a_limit_outside_the_support_gives_the_simpler_formula():
 def test_a_report_escapes_the_name(form, safe):
     report = sc.report(sc.Family(sf="exp(-a_b*x)", name="\\input{a} <b>"), form)
     assert safe in report and "<b>" not in report and r"\frac{m}{a_{b}^{2}}" in report
+
+
+def test_a_kernel_with_a_pole_at_few_units_stays_an_integral_where_so_few_are_left():
+    for plan in (sc.RandomSize, sc.TypeII(401, 400)):
+        assert not sc.derive("frechet", "information", plan, "scale").closed
+    assert str(sc.derive("generalized_exponential", "information", sc.TypeII("n", "n"), "shape").expr) == "n/shape**2"

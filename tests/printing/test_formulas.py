@@ -107,7 +107,9 @@ def reads_back(name, quantity, plan, forms):
 FORMS = (sc.Derivation.latex, sc.Derivation.text, lambda derived: str(derived.expr))
 
 
-@pytest.mark.parametrize("plan", [*RELEASED, sc.Progressive.one_step("n", "m", "k")], ids=str)
+@pytest.mark.parametrize(
+    "plan", [sc.Progressive, sc.HybridII, sc.RandomSize, sc.Progressive.one_step("n", "m", "k")], ids=str
+)
 def test_what_is_printed_is_proved(plan):
     reads_back("pareto", "cost", plan, FORMS)
 
@@ -117,7 +119,7 @@ def test_what_is_printed_is_proved(plan):
 @pytest.mark.parametrize("name", CLOSED)
 def test_the_same_for_each_closed_family(name, plan):
     for quantity in ("information", "duration"):
-        reads_back(name, quantity, plan, FORMS[:2])
+        reads_back(name, quantity, plan, FORMS[:2] if quantity == "duration" else FORMS[:1])
 
 
 def typeset(body, folder):

@@ -61,3 +61,9 @@ def test_the_time_limit_stops_the_integrator_in_a_thread():
     thread.start()
     thread.join(120)
     assert answers == [None]
+
+
+def test_a_child_process_that_prints_at_its_start_still_answers(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("print('welcome')")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert isolated.attempt([("is_zero", sp.sin(1) ** 2 + sp.cos(1) ** 2 - 1)], 60) == [True]
