@@ -115,7 +115,7 @@ class Claim:
         """The parts of a text. One such as "n - R_1" is LaTeX, although it has no backslash."""
         statement = read_statement(text, self.names, has_formula)
         is_new = [name not in self.names.known for name in re.findall(r"\b[A-Za-z]_\w\b(?!\s*[(=])", text)]
-        if any(is_new) and not is_latex(text) and not statement.definitions:
+        if any(is_new) and not is_latex(text) and not statement.definitions and not re.search(r"\w\w[(\[]", text):
             return read_statement(f"${text}$", self.names, has_formula)
         return statement
 

@@ -20,6 +20,7 @@ _UNWANTED = {
     "censored": ("removals",),
     "complete": (*STATUS_ROLES, "removals"),
 }
+_BOUND_OR_ENTRY = r"start|begin|entr|trunc|lower|upper|^(left|right|low|high|from)$"
 _LOOKED_AT = 2_000
 
 
@@ -223,6 +224,8 @@ class Casting:
         column, label, role = self.table.columns[place], self.table.label(place), self.said.get(place, "ignored")
         if role == "ignored" or is_index(column):
             return None
+        if role in ("low", "high") or (role is None and re.search(_BOUND_OR_ENTRY, self.table.names[place].casefold())):
+            return f"The times in {label} are not used. Name entries with entry=, and bounds with low= and high=."
         sizes, words = collections.Counter(column), self._words(place)
         lacks_status = self.kind != "complete" and not {*STATUS_ROLES, "removals", "low"} & roles.keys()
         if lacks_status and (

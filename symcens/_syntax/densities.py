@@ -54,6 +54,15 @@ def _variable(text: str, kind: str) -> str:
     return left[3]
 
 
+def _constants(text: str, expr: Expr, E: Expr, x: Expr) -> dict[str, Expr]:
+    """E and Pi, if the text uses them as Mathematica and Maple do. Otherwise they are parameters like any other."""
+    is_algebra = bool(re.search(r"\b[A-Z]\w+\[|\bGAMMA\b|\barctan\b|sqrt\(2 ?[*/] ?Pi\b", text))
+    is_base = expr.has(E) and not re.search(r"\bE\b(?!\s*\^)", text)
+    if is_base and (is_algebra or any(power.base == E and power.exp.has(x) for power in expr.atoms(sp.Pow))):
+        return {"E": sp.E, "Pi": sp.pi}
+    return {"Pi": sp.pi} if is_algebra else {}
+
+
 def density(source: object, kind: str, symbol: Callable[[str], Expr]) -> Expr:
     """The formula in x. `kind` is "pdf", "cdf", "sf" or "hazard"."""
     if not isinstance(source, str):
@@ -65,11 +74,9 @@ def density(source: object, kind: str, symbol: Callable[[str], Expr]) -> Expr:
     if len(statement.entries) != 1 or statement.definitions or not all(map(_POSITIVE.fullmatch, statement.conditions)):
         raise SymcensError(f"Cannot read {quoted(source)}: give one formula, and its range with support= and real=.")
     (entry,) = statement.entries
-    # E and Pi are constants as Mathematica and Maple use them: as a base, and beside their own functions.
-    constants = {"E": sp.E} if re.search(r"\bE\b", entry) and not re.search(r"\bE\b(?!\s*\^)", entry) else {}
-    if not is_latex and (constants or re.search(r"\b[A-Z]\w+\[|\bGAMMA\b|\barctan\b|(sqrt\(|/)[\d*( ]*Pi\b", entry)):
-        constants["Pi"] = sp.pi
-    expr = parse(entry, Scope(symbol, constants=constants))
+    expr = parse(entry, Scope(symbol))
+    if not is_latex and (constants := _constants(entry, expr, symbol("E"), symbol(variable))):
+        expr = parse(entry, Scope(symbol, constants=constants))
     if variable != "x" and expr.has(symbol("x")):
         raise SymcensError(
             f"The left side of {quoted(source)} has the variable {variable}, so x cannot be a parameter."

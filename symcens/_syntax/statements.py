@@ -123,6 +123,8 @@ def _head(tokens: list[Token], source: str, names: Names) -> tuple[str, str] | N
     indices = [token.text for token in scripts.below or () if token.kind in ("letter", "word")]
     if inside is None and indices and set(indices) <= set("ijklmnr"):
         return stem, f"[{','.join(formula_text(part, source, Names()) for part in split(scripts.below or [], ','))}]"
+    if stem in names.arrays and subscript.isdigit():
+        return None
     arguments = (
         ""
         if inside is None

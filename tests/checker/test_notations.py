@@ -50,6 +50,12 @@ def test_one_formula_in_each_spelling(claim):
     assert sc.check(claim, EXPONENTIAL, "duration", sc.TypeII).status == "proved"
 
 
+def test_names_that_other_notations_use_stay_free():
+    assert sc.Family(sf="exp(-E^2*x/Pi)").parameters == ("E", "Pi")
+    assert sc.check("theta*Sum(1/j_1, (j_1, n - r + 1, n))", EXPONENTIAL, "duration", sc.TypeII).proof
+    assert sc.check("theta/n + theta/(n - 1)", EXPONENTIAL, "moment", sc.Progressive, i=2, assume="$R_1 = 0$")
+
+
 def test_the_formula_is_shown_back():
     verdict = sc.check(r"\theta^2 I(\theta) = n\{1 - \bar F(T)\}, \quad T > 1", EXPONENTIAL, "information", sc.TypeI)
     assert verdict.status == "proved" and verdict.claim == "n*(1 - S(T))/theta^2, assuming T > 1"

@@ -77,6 +77,7 @@ def test_what_is_plain_is_read_without_a_warning(rows, options, expected):
         ("week,arrest / 20,1 / 17,1 / 52,0 / 52,0", {"time": "week"}, (4, 4), "arrest.*status=", {"status": "arrest"}),
         ("time,z / 4,1 / 5,0", {"kind": "censored"}, (2, 1), "z.*failed=", {"failed": 1}),
         ("4,1,3 / 5,0,2", {"kind": "censored"}, (5, 3), "Column 3.*count=", {"count": 3}),
+        ("start,stop,event / 1.5,4,1 / 2.5,5,0", {}, (2, 1), "start.*entry=", {"entry": "start"}),
         ("time,z / 4,2 / 5,0", {}, (4, 2), "z.*removals=", {"removals": "z"}),
         ("time,z / 4,Running / 5,Worn / 6,censored", {}, (3, 2), "running.*failed=", {"failed": ["Worn"]}),
     ],
