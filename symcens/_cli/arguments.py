@@ -70,7 +70,7 @@ class _Parser(argparse.ArgumentParser):
 def as_flags(message: str) -> str:
     """A library message with its options spelled as flags."""
     message = re.sub(r"where=\{'?(.*?)'?: '(.*?)'\}", r'--where "\1=\2"', message)
-    names = "|".join([*_READING, "wrt", "cost", "precision", "target"])
+    names = "|".join([*_READING, "wrt", "cost", "precision", "target", "start"])
 
     def flag(option: re.Match[str]) -> str:
         value = re.sub(r"""["' \[\]]|sc\.Cost.*""", "", option[2] or "")
@@ -218,6 +218,7 @@ def _add_fit(command: argparse.ArgumentParser) -> None:
     command.add_argument("dist", metavar="family", help=f"{_FAMILY}; several names with commas, or all, are ranked")
     command.add_argument("data", help="a CSV, TSV, text or xlsx file, or dataset:NAME")
     command.add_argument("--fixed", help='parameters to hold, such as "shape=2"')
+    command.add_argument("--start", help='start values to try as well, such as "shape=2"')
     command.add_argument("--intervals", nargs="?", const="profile", help="add intervals: profile, wald or log-wald")
     command.add_argument("--level", default="0.95", help="their confidence level")
     command.add_argument(

@@ -72,7 +72,15 @@ def run_fit(options: Namespace) -> Answer:
     roles = ", ".join(f"{role} from {column}" for role, column in sample.roles.items())
     read = [*([f"Read: {roles}."] if roles else []), *map(as_flags, sample.notes)]
     if options.dist == "all" or ("," in options.dist and not set("=(") & set(options.dist)):
-        if options.fixed or options.intervals or options.quantile or options.bias or options.gof or options.plot:
+        if (
+            options.fixed
+            or options.start
+            or options.intervals
+            or options.quantile
+            or options.bias
+            or options.gof
+            or options.plot
+        ):
             raise SymcensError("A ranking takes no further options. Fit one family to use them.")
         ranking = sc.rank_families(sample, None if options.dist == "all" else inputs.names(options.dist))
         return Answer(
@@ -85,7 +93,7 @@ def run_fit(options: Namespace) -> Answer:
             },
         )
     family, fixed = inputs.family_and_named(options)
-    fitted = sc.fit(family, sample, fixed | inputs.assignments(options.fixed))
+    fitted = sc.fit(family, sample, fixed | inputs.assignments(options.fixed), inputs.assignments(options.start))
     parts = [*read, *(line for line in str(fitted).splitlines() if line not in sample.warnings)]
     data: dict[str, object] = _summary(fitted) | {
         "notes": list(dict.fromkeys([*sample.notes, *fitted.notes])),

@@ -75,8 +75,17 @@ def _require_inside(family: Family, sample: Sample, likelihood: Likelihood) -> N
         )
 
 
-def estimate(family: Family, sample: Sample, fixed: dict[str, float], start: Array | None = None) -> Maximum:
-    """The checked maximum. With `start`, it is one of many refits and skips the slow checks."""
+def estimate(
+    family: Family,
+    sample: Sample,
+    fixed: dict[str, float],
+    start: Array | None = None,
+    wanted: dict[str, float] | None = None,
+) -> Maximum:
+    """The checked maximum. With `start`, it is one of many refits and skips the slow checks.
+
+    `wanted` are start values of the user's, which are tried beside the others.
+    """
 
     def is_member(values: Array) -> bool:
         try:
@@ -88,7 +97,7 @@ def estimate(family: Family, sample: Sample, fixed: dict[str, float], start: Arr
         likelihood = Likelihood.of(family.model, sample, fixed)
         _require_inside(family, sample, likelihood)
         try:
-            best = maximum(likelihood, is_member, start)
+            best = maximum(likelihood, is_member, start, wanted or {})
         except SymcensError:
             if sample.times[:1].tolist() == [0] == [family.support[0]]:
                 raise SymcensError(

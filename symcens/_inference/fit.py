@@ -65,7 +65,7 @@ class Fit(Report):
         self._units = np.where(best.likelihood.is_log, [self.params[name] for name in self.free], 1.0)
         errors = dict(zip(self.free, map(float, np.sqrt(np.diag(self._spread)) * self._units), strict=True))
         self.stderr = {name: errors.get(name, 0.0 if name in fixed else math.nan) for name in self.params}
-        self.notes = [*sample.warnings] + [
+        self.notes = [*sample.warnings, *best.notes] + [
             f"{name} is estimated on the boundary, by an extreme failure, and has no standard error."
             for name in self.boundary
         ]
@@ -225,12 +225,24 @@ def _wald(value: float, half: float, method: str, is_positive: bool) -> tuple[fl
     return value * math.exp(-half / value), value * math.exp(min(half / value, 700))
 
 
+def _by_name(family: Family, values: Mapping[str, NumberLike] | None, option: str) -> dict[str, float]:
+    if not isinstance(values, Mapping | None):
+        raise SymcensError(f'{option} must be like {{"shape": 2}}, not {quoted(values)}.')
+    return {name: float(value) for name, value in parameter_values(family.model, values or {}).items()}
+
+
 @serialised
-def fit(family: Family | str, sample: Data, fixed: Mapping[str, NumberLike] | None = None) -> Fit:
+def fit(
+    family: Family | str,
+    sample: Data,
+    fixed: Mapping[str, NumberLike] | None = None,
+    start: Mapping[str, NumberLike] | None = None,
+) -> Fit:
     """Fit a family by maximum likelihood. No start values are needed, and `fixed` holds parameters at given values.
 
     The sample is a `Sample`, a list, an array, a data frame, a file or a `scipy.stats.CensoredData`. If no finite
-    estimate exists, the error says which way the likelihood keeps rising.
+    estimate exists, the error says which way the likelihood keeps rising. `start` adds a start of your own, for all
+    parameters or some, and the highest maximum is kept.
 
     >>> fit = sc.fit("weibull", sc.dataset("ball_bearings"))
     >>> {name: round(value, 2) for name, value in fit.params.items()}
@@ -239,7 +251,5 @@ def fit(family: Family | str, sample: Data, fixed: Mapping[str, NumberLike] | No
     family, sample = family_of(family), sample_of(sample)
     if family.model.is_abstract:
         raise SymcensError("A family with undefined functions cannot be fitted.")
-    if not isinstance(fixed, Mapping | None):
-        raise SymcensError(f'fixed must be like {{"shape": 2}}, not {quoted(fixed)}.')
-    held = {name: float(value) for name, value in parameter_values(family.model, fixed or {}).items()}
-    return Fit(family, sample, held, estimate(family, sample, held))
+    held, wanted = _by_name(family, fixed, "fixed"), _by_name(family, start, "start")
+    return Fit(family, sample, held, estimate(family, sample, held, wanted=wanted))

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -165,6 +166,27 @@ class Likelihood:
         """The two ends."""
         return self._ends.unchecked(*values)
 
+    def is_negative(self, values: Array) -> Array:
+        """Whether a user's density is plainly negative somewhere, for one set of values or for columns of them."""
+        model = self.model
+        plain = model.hazard if model.pdf is None else model.pdf
+        if model.declaration.trusted or plain.is_positive:
+            return np.zeros(np.shape(values)[1:], dtype=bool)
+        program = model.remember("plain density", lambda: Program((model.x, *model.parameters), [plain]))
+        columns = np.asarray(values)[..., None]
+        low, high = self.support(columns)
+        x = self._probes
+        return np.any((program.unchecked(x, *columns)[0] < -1e-200) & (x > low) & (x < high), axis=-1)
+
+    @cached_property
+    def _probes(self) -> Array:
+        """Times among the data, and far to both sides of them."""
+        seen = np.concatenate([self.failures.x, self.censored.x, self.incomplete.bounds[:, 1]])
+        among, steps = np.quantile(seen, np.linspace(0, 1, 12)), 1.3 ** np.arange(1, 28)
+        first, last = among[0], among[-1]
+        outside = first / steps, last * steps, first - (last - first) * steps[::2] / 10
+        return np.concatenate([among, np.linspace(first, last, 60), *outside])
+
     def rows(self, form: str, x: Array, values: Array) -> list[Array]:
         """The rows of `log_program` at each time, also where S is an integral."""
         if getattr(in_x(self.model), form) is None or (form == "sf" and not self.model.is_smooth):
@@ -237,13 +259,13 @@ class Likelihood:
         return Jet(float(sums[0]), sums[1 : 1 + len(self.free)], sums[self._square])
 
     def __call__(self, u: Array) -> Jet | None:
-        """The log-likelihood, or None where it is zero or has no value. NumPy's warnings must be off."""
+        """The log-likelihood, or None where it is zero or the formula is no density. NumPy's warnings must be off."""
         values = self.values(u)
         low, high = self.support(values)
         failures, censored = self.failures, self.censored
         if not np.isfinite(values).all() or (len(failures.x) and not (low <= failures.x[0] and failures.x[-1] <= high)):
             return None
-        if len(censored.x) and censored.x[-1] >= high:
+        if (len(censored.x) and censored.x[-1] >= high) or self.is_negative(values):
             return None
         if len(censored.x) and censored.x[0] <= low:
             censored = Weighted(*(part[censored.x > low] for part in censored))

@@ -35,6 +35,9 @@ def _candidates(likelihood: Likelihood) -> Array:
     if len(likelihood.free) > 2 or likelihood.model.irregular:
         positive += [0.7, 1 / spread, abs(first) * 0.9 or 1.0, abs(first) * 0.3 or 1.0, abs(last) * 1.2 or 1.0]
         real += [first - 0.1 * spread, first - spread, last + 0.1 * spread]
+    if len(likelihood.free) > 3:
+        # Such a family is often a mixture. A weight of 1 would hide one part, and each part has a scale of its own.
+        positive = [1.5, 0.5, *positive[1:], *(abs(quartile) or 1.0 for quartile in np.quantile(x, (0.2, 0.8)))]
     options = [np.log(positive) if is_log else np.array(real) for is_log in likelihood.is_log]
     if math.prod(map(len, options)) <= _MOST_CANDIDATES:
         return np.stack(np.meshgrid(*options), axis=-1).reshape(-1, len(options))
@@ -71,6 +74,6 @@ def starts(likelihood: Likelihood, count: int) -> Array:
         return np.zeros((1, 0))
     thin = likelihood.with_timed_failures().thinned(16)
     u = _candidates(thin)
-    heights = _heights(thin, u)
+    heights = np.where(thin.is_negative(thin.values(u).T), -np.inf, _heights(thin, u))
     order = np.argsort(-np.where(np.isfinite(heights), heights, -np.inf), kind="stable")[:count]
     return u[order[np.isfinite(heights[order])]]

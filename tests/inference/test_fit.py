@@ -184,3 +184,22 @@ def test_simulated_p_values_are_uniform_under_the_model_and_small_off_it(plan):
 def test_data_whose_spread_is_tiny_beside_their_size():
     times = 1e9 + np.arange(4) * 1e-3
     assert sc.fit("normal", times).params["sigma"] == pytest.approx((times - 1e9).std(), rel=1e-7)
+
+
+def test_the_higher_of_two_maxima_is_found_and_the_other_named():
+    times = (
+        "0.049 0.058 0.172 0.179 0.181 0.213 0.222 0.232 0.232 0.246 0.266 0.27 0.301 0.306 0.321 0.323 0.342 0.352 "
+        "0.367 0.426 0.451 0.472 0.538 0.587 0.616 0.625 0.664 0.669 0.922 0.929 1.013 1.085 1.098 1.185 1.187 1.278 "
+        "1.369 1.376 1.538 2.927"
+    )
+    family = sc.Family(cdf="(alpha^(1 - exp(-lambda*x^beta)) - 1)/(alpha - 1)")
+    for start in (None, {"alpha": 0.15}):
+        fitted = sc.fit(family, sc.Sample(times.split(), [1, 0] * 20), start=start)
+        assert fitted.loglik == pytest.approx(-34.32702, abs=1e-5) and "-34.60547" in fitted.notes[0]
+
+
+def test_the_regular_maximum_of_a_mixture():
+    family = sc.Family(sf="p*exp(-(x/a)^b) + (1 - p)*exp(-(x/c)^d)")
+    fitted = sc.fit(family, [1.1, 1.6, 1.9, 2.2, 2.4, 2.9, 8, 9.5, 10.2, 11, 11.7, 12.3, 13.5, 15])
+    assert fitted.loglik == pytest.approx(-32.05535, abs=1e-5)
+    assert abs(fitted.params["p"] - 0.5) == pytest.approx(0.07162, abs=1e-5)
