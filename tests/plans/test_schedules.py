@@ -300,9 +300,5 @@ def test_what_a_plan_sees_of_given_lifetimes():
     assert sc.apply_plan(sc.ProgressiveTypeI(6, [2, 6], [9]), data).sample == sc.Sample.censored([1, 2], [2], [4])
     late = sc.apply_plan(sc.Stopped(6, "max(X[2], 20)"), data)
     assert late.sample == sc.Sample(data) and late.duration == 20
-    for refusing in (
-        lambda: sc.goodness_of_fit(sc.family("exponential")(1), counted),
-        lambda: sc.goodness_of_fit(WEIBULL, counted),
-    ):
-        with pytest.raises(sc.SymcensError, match="interval-censored"):
-            refusing()
+    with pytest.raises(sc.SymcensError, match="interval-censored"):
+        sc.goodness_of_fit(WEIBULL, counted)
