@@ -54,6 +54,7 @@ def test_equations_9_and_10_and_all_their_mutations():
             assert check(claim).status == "refuted", claim
 
 
+@pytest.mark.slow
 def test_equation_2_6_needs_both_its_conditions():
     def check(*assume):
         options = {"cost": hybrid_cost.NAMED, "assume": assume, "symbols": hybrid_cost.LETTERS}

@@ -72,6 +72,7 @@ def test_the_formula_is_shown_back():
         ("theta*sum(n/(k*(k + n)), k = 1..infinity)", "duration", sc.TypeII("n", "n")),
     ],
 )
+@pytest.mark.slow
 def test_integrals_and_series(claim, quantity, plan):
     assert sc.check(claim, EXPONENTIAL, quantity, plan, digits=15).status == "agrees"
     assert sc.check(f"1.000001 {claim}", EXPONENTIAL, quantity, plan, digits=15).status == "refuted"

@@ -105,6 +105,7 @@ def test_mpmath_code_follows_the_callers_precision():
     )
 
 
+@pytest.mark.slow
 def test_the_same_input_gives_the_same_bytes():
     script = "import symcens as sc; print(sc.generate('burr12', 'c'));"
     script += "print(sc.generate(sc.Family(sf='w*exp(-a*x) + (1-w)*exp(-b*x)'), 'r'))"

@@ -61,6 +61,7 @@ def test_generated_code_agrees_with_the_package(name, language, count, tmp_path)
 
 
 @pytest.mark.parametrize("language", ["numpy", "mpmath", "r", "c", "octave"])
+@pytest.mark.slow
 def test_a_generated_sample_has_the_law_of_the_plan(language, tmp_path):
     dist, size = member("weibull"), 400 if language == "numpy" else 60
     plans = plans_for(dist)[: None if language == "numpy" else 3]

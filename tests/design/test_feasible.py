@@ -33,6 +33,7 @@ def test_hybrid_tables(table):
             )
 
 
+@pytest.mark.slow
 def test_random_size_table():
     for row in reference("random_size_feasible_p_table2"):
         plan = sc.RandomSize(20, row["m"], "p", row["rule"])
@@ -83,6 +84,7 @@ def test_cost_is_not_monotone_in_n():
     st.integers(250, 500),
     st.integers(1, 30),
 )
+@pytest.mark.slow
 def test_whole_numbers_against_trying_each(plan, budget, target):
     dist = member("weibull")
     found = sc.feasible(dist, plan, sc.CostAtMost(FULL_COST, budget), sc.InformationAtLeast(target, "scale"))

@@ -46,6 +46,7 @@ def test_a_feasible_size(plan, values, target, budget):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_feasible_time_or_share(plan, values, target, budget):
     found = sc.feasible(WEIBULL, plan, sc.InformationAtLeast(target, "shape"), sc.CostAtMost(COST, budget))
     expected = [value for value in values if meets(plan.subs({plan.symbols[0]: value}), target, budget)]

@@ -128,6 +128,7 @@ def test_a_root_that_is_not_the_principal_one():
     assert (dist.quantile(0.75), sc.duration(dist, ONE)) == pytest.approx((0.5, 1 / 3), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_a_shape_inside_an_incomplete_gamma_function():
     found = sc.information(sc.Family(cdf="gammainc(a, x/b)^c")(a=2.5, b=2, c=1), sc.TypeII(6, 3), ["a", "b"])
     assert matrix_error(found, sc.information(sc.family("gamma")(2.5, 2), sc.TypeII(6, 3))) < 1e-10

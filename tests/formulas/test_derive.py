@@ -130,6 +130,7 @@ def test_a_report_escapes_the_name(form, safe):
     assert safe in report and "<b>" not in report and r"\frac{m}{a_{b}^{2}}" in report
 
 
+@pytest.mark.slow
 def test_a_kernel_with_a_pole_at_few_units_stays_an_integral_where_so_few_are_left():
     for plan in (sc.RandomSize, sc.TypeII(401, 400)):
         assert not sc.derive("frechet", "information", plan, "scale").closed

@@ -48,6 +48,7 @@ def test_a_derived_formula_agrees_with_the_engine_at_every_point(family, quantit
 
 
 @pytest.mark.parametrize("name", each_family("weibull", "lognormal", "gamma"))
+@pytest.mark.slow
 def test_every_family_has_a_formula_under_every_plan(name):
     wrt = sc.family(name).parameters[0]
     for plan in (

@@ -119,6 +119,7 @@ def test_paretos_boundary_and_fixed_parameters():
         ({"hazard": "a*exp(b*x)"}, "gompertz", 1e-9),
     ],
 )
+@pytest.mark.slow
 def test_a_users_formula_in_any_unit(declaration, name, unit):
     sample = sc.Sample(FLUID.times * unit, FLUID.removals)
     assert sc.fit(sc.Family(**declaration), sample).loglik == pytest.approx(
@@ -148,6 +149,7 @@ def test_cox_snell_against_known_biases():
     )
 
 
+@pytest.mark.slow
 def test_both_corrections_lower_the_simulated_bias_of_the_weibull_shape():
     plan = sc.Progressive([2, 0] * 8)
     tests = sc.simulate(sc.family("weibull")(2, 6), plan, 800, 1)
@@ -171,6 +173,7 @@ def test_the_statistics_on_complete_data_are_scipys():
 
 
 @pytest.mark.parametrize("plan", [sc.Progressive([1] * 15), sc.TypeI(30, 7)], ids=str)
+@pytest.mark.slow
 def test_simulated_p_values_are_uniform_under_the_model_and_small_off_it(plan):
     tests = sc.simulate(sc.family("exponential")(0.15), plan, 30, 1)
     pvalues = [
@@ -198,6 +201,7 @@ def test_the_higher_of_two_maxima_is_found_and_the_other_named():
         assert fitted.loglik == pytest.approx(-34.32702, abs=1e-5) and "-34.60547" in fitted.notes[0]
 
 
+@pytest.mark.slow
 def test_the_regular_maximum_of_a_mixture():
     family = sc.Family(sf="p*exp(-(x/a)^b) + (1 - p)*exp(-(x/c)^d)")
     fitted = sc.fit(family, [1.1, 1.6, 1.9, 2.2, 2.4, 2.9, 8, 9.5, 10.2, 11, 11.7, 12.3, 13.5, 15])

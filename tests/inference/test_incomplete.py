@@ -67,6 +67,7 @@ def test_against_rs_survreg(seed, tmp_path):
         assert (*fitted.params.values(), fitted.loglik, fitted.stderr["mu"]) == pytest.approx(row, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_family_without_a_closed_cdf_and_the_ranking():
     low, high = mixed_censoring(5)
     sample, is_exact = sc.Sample.intervals(low, high), low == high

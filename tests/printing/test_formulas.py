@@ -56,6 +56,7 @@ def test_letters_conditions_and_special_functions():
 
 
 @pytest.mark.parametrize(("shape", "scale"), [("gamma", "C"), ("psi", "K"), ("e", "Gamma"), ("j", "s")])
+@pytest.mark.slow
 def test_no_letter_has_two_meanings(shape, scale):
     family = sc.Family(sf=f"exp(-(x/{scale})^{shape})")
     for quantity, plan, wrt in (("information", sc.Progressive, shape), ("duration", sc.HybridI, None)):
@@ -73,6 +74,7 @@ def test_a_derivative_of_the_incomplete_gamma_function_is_shown_as_one():
     assert sc.check(derived.latex(), family, "information", sc.TypeI, "beta").status == "proved"
 
 
+@pytest.mark.slow
 def test_the_median_of_a_cauchy_sample_is_one_integral_that_converges():
     derived = sc.derive(sc.Family(cdf="1/2 + atan(x - mu)/pi", **LINE)(3), "moment", sc.TypeII(5, 5), i=3, time_limit=0)
     assert len(derived.expr.atoms(sp.Integral)) == 1 and float(derived.expr.evalf(12)) == pytest.approx(3)
