@@ -27,7 +27,7 @@ from symcens._proofs.context import Arrays, Context, Journal, Note
 from symcens._proofs.induction import cancels, vanishes
 from symcens._proofs.normal import plain_context, truth
 from symcens._symbolic.isolated import attempt
-from symcens._syntax.vocabulary import LOOPS, Cases, substitute
+from symcens._syntax.vocabulary import LOOPS, Cases, outer_loop, substitute
 
 _MOST_CASES, _FEW = 16, 12
 
@@ -45,10 +45,9 @@ def _apart(expr: Expr) -> Expr:
         return expr
     if not isinstance(expr, LOOPS):
         return expr.func(*map(_apart, expr.args))
-    (index, *ends), inner = expr.limits[-1], expr.limits[:-1]
-    body = _apart(expr.func(expr.function, *inner) if inner else expr.function)
+    body, index, *ends = outer_loop(expr)
     own = sp.Symbol(f"#b{nesting(expr)}", **{"real" if isinstance(expr, sp.Integral) else "integer": True})
-    return expr.func(body.xreplace({index: own}), (own, *map(_apart, ends)))
+    return expr.func(_apart(body).xreplace({index: own}), (own, *map(_apart, ends)))
 
 
 def _arrays(request: Request, values: dict[Expr, Expr]) -> Arrays:

@@ -11,6 +11,7 @@ from symcens._calculus.functions import Expr
 from symcens._printing.letters import Letters
 from symcens._printing.steps import Definition, Label, Step
 from symcens._symbolic.sums import Function
+from symcens._syntax.vocabulary import outer_loop
 
 
 class Working:
@@ -64,7 +65,6 @@ def tidy(expr: Expr) -> Expr:
         return expr.applyfunc(tidy)
     if not isinstance(expr, sp.Sum | sp.Integral):
         return expr.func(*map(tidy, expr.args))
-    inner, limits = expr.limits[:-1], expr.limits[-1]
-    whole = tidy(expr.func(expr.function, *inner) if inner else expr.function)
-    constant, term = whole.as_independent(limits[0], as_Add=False)
-    return constant * expr.func(term, limits)
+    whole, index, low, high = outer_loop(expr)
+    constant, term = tidy(whole).as_independent(index, as_Add=False)
+    return constant * expr.func(term, (index, low, high))

@@ -14,11 +14,11 @@ from symcens._calculus import partials
 from symcens._calculus.functions import Expr, Phi
 from symcens._printing.letters import Letters
 from symcens._printing.order import Factor, Quotient, is_operator, quotient
-from symcens._printing.printer import Printer, digits, outer_loop
+from symcens._printing.printer import Printer, digits
 from symcens._printing.widths import width
 from symcens._symbolic.sums import beta_share, failure_mean
 from symcens._symbolic.weights import removal_weight
-from symcens._syntax.vocabulary import Cases
+from symcens._syntax.vocabulary import Cases, outer_loop
 
 _RELATIONS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge"}
 _OPERATORS = {sp.Sum: r"\sum", sp.Product: r"\prod", sp.Integral: r"\int"}

@@ -19,12 +19,6 @@ def digits(number: Expr) -> str:
     return str(mpz(number.p))
 
 
-def outer_loop(expr: Expr) -> tuple[Expr, Expr, Expr, Expr]:
-    """The term, the variable and the limits of the outermost sum, product or integral."""
-    inner = expr.limits[:-1]
-    return (expr.func(expr.function, *inner) if inner else expr.function, *expr.limits[-1])
-
-
 class Printer:
     """A subclass says how each kind of node looks."""
 

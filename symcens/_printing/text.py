@@ -7,8 +7,9 @@ from sympy.printing.str import StrPrinter
 
 from symcens._calculus.functions import Expr
 from symcens._printing.order import Factor, Quotient
-from symcens._printing.printer import Printer, digits, outer_loop
+from symcens._printing.printer import Printer, digits
 from symcens._symbolic.sums import beta_share, failure_mean
+from symcens._syntax.vocabulary import outer_loop
 
 _CONSTANTS = {sp.E: "exp(1)", sp.pi: "pi", sp.EulerGamma: "EulerGamma", sp.oo: "oo", -sp.oo: "-oo"}
 _SPELLINGS = {sp.Min: "min", sp.Max: "max", sp.Abs: "abs", beta_share: "betainc"}

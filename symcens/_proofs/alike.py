@@ -10,6 +10,7 @@ from symcens._calculus.functions import Expr
 from symcens._proofs.atoms import Stuck
 from symcens._proofs.fractions import shapes
 from symcens._proofs.ratios import is_zero, reduced
+from symcens._syntax.vocabulary import outer_loop
 
 
 def _opaque(name: str, *arguments: Expr) -> Expr:
@@ -36,8 +37,8 @@ def _outline(expr: Expr) -> Expr:
     if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
         return expr.func(*map(_outline, expr.args))
     if isinstance(expr, sp.Sum | sp.Product | sp.Integral):
-        (index, *ends), inner = expr.limits[-1], expr.limits[:-1]
-        body, name = _outline(expr.func(expr.function, *inner) if inner else expr.function), expr.func.__name__
+        term, index, *ends = outer_loop(expr)
+        body, name = _outline(term), expr.func.__name__
         limits = [index, *(reduced(_outline(end)) for end in ends)]
         parts = {reduced(body): sp.S.One} if isinstance(expr, sp.Product) else shapes(body, index, None)
         return sp.Add(*(value * _opaque(name, shape, *limits) for shape, value in parts.items()))

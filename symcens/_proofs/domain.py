@@ -7,13 +7,14 @@ import sympy as sp
 from symcens._calculus.functions import Expr
 from symcens._proofs.context import Context
 from symcens._proofs.special import POLES
+from symcens._syntax.vocabulary import outer_loop
 
 
 def _within(context: Context, loop: Expr) -> tuple[Context, Expr]:
     """The term of a sum or a product, and the context in which its index runs."""
-    (index, low, high), inner = loop.limits[-1], loop.limits[:-1]
+    term, index, low, high = outer_loop(loop)
     inside, k = context.inside(context(high - low + 1))
-    return inside, (loop.func(loop.function, *inner) if inner else loop.function).xreplace({index: k + low - 1})
+    return inside, term.xreplace({index: k + low - 1})
 
 
 def _is_nonzero(context: Context, expr: Expr) -> bool:

@@ -14,7 +14,7 @@ from symcens._proofs.context import Arrays, Context
 from symcens._proofs.facts import Facts
 from symcens._proofs.powers import exponential, power
 from symcens._proofs.ratios import is_zero, reduced, spread
-from symcens._syntax.vocabulary import Cases
+from symcens._syntax.vocabulary import Cases, outer_loop
 
 
 def ordinary(atom: Expr) -> Expr:
@@ -63,15 +63,21 @@ def truth(context: Context, condition: Expr) -> bool | None:
     """Whether a condition always holds, never holds, or neither is known."""
     if isinstance(condition, sp.And | sp.Or):
         answers, decisive = [truth(context, part) for part in condition.args], isinstance(condition, sp.Or)
-        return decisive if decisive in answers else None if None in answers else not decisive
+        # One true part settles an "or", and one false part an "and".
+        if decisive in answers:
+            return decisive
+        return None if None in answers else not decisive
     if not isinstance(condition, sp.Rel):
         return bool(condition) if condition in (sp.true, sp.false) else None
     if isinstance(condition, sp.Eq | sp.Ne):
         gap = context(condition.lhs - condition.rhs)
-        is_equal = True if is_zero(gap) else False if context.facts.sign(gap, True) else None
-        return None if is_equal is None else is_equal == isinstance(condition, sp.Eq)
+        if is_zero(gap):
+            return isinstance(condition, sp.Eq)
+        return isinstance(condition, sp.Ne) if context.facts.sign(gap, True) else None
     gap, is_strict = context(condition.gts - condition.lts), isinstance(condition, sp.Lt | sp.Gt)
-    return True if context.facts.shows(gap, is_strict) else False if context.facts.shows(-gap, not is_strict) else None
+    if context.facts.shows(gap, is_strict):
+        return True
+    return False if context.facts.shows(-gap, not is_strict) else None
 
 
 def _cases(context: Context, branches: list[tuple[Expr, Expr]]) -> Expr:
@@ -95,19 +101,14 @@ def _turning_point(body: Expr, index: Expr) -> Expr | None:
 
 
 def _loop(context: Context, expr: Expr) -> Expr:
-    (index, low, high), inner = expr.limits[-1], expr.limits[:-1]
+    body, index, low, high = outer_loop(expr)
     if low.is_infinite or high.is_infinite:
         raise Stuck
-    body, kind = expr.func(expr.function, *inner) if inner else expr.function, Total if expr.func is sp.Sum else Chain
+    kind = Total if expr.func is sp.Sum else Chain
     if (place := _turning_point(body, index)) is None or not truth(context, sp.And(low <= place, place <= high)):
         return loops.loop(context, kind, body, index, low, high)
     parts = [loops.loop(context, kind, body, index, *ends) for ends in ((low, place - 1), (place + 1, high))]
     return (sp.Add if kind is Total else sp.Mul)(context.at(body, index, place), *parts)
-
-
-def _integral(context: Context, expr: Expr) -> Expr:
-    inner = expr.limits[:-1]
-    return loops.integral(context, sp.Integral(expr.function, *inner) if inner else expr.function, *expr.limits[-1])
 
 
 def _extreme(context: Context, expr: Expr) -> Expr:
@@ -150,7 +151,7 @@ _RULES: list[tuple[type | tuple[type, ...], _Rule]] = [
     (atoms.Mean, means.mean),
     (atoms.BetaShare, lambda context, expr: special.beta_share(*map(context, expr.args), context.facts)),  # type: ignore[call-arg]
     ((sp.Sum, sp.Product), _loop),
-    (sp.Integral, _integral),
+    (sp.Integral, lambda context, expr: loops.integral(context, *outer_loop(expr))),
     (sp.Piecewise, lambda context, expr: _cases(context, [pair.args for pair in expr.args])),
     (Cases, lambda context, expr: _cases(context, expr.branches())),
     ((sp.Min, sp.Max), _extreme),

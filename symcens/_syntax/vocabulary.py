@@ -209,6 +209,12 @@ _EAGER: tuple[type, ...] = (
 _EAGER += (sp.harmonic, sp.zeta, sp.expint, sp.polylog, sp.sinh, sp.cosh, sp.Ei, sp.besselk, sp.besseli)
 
 
+def outer_loop(expr: Expr) -> tuple[Expr, Expr, Expr, Expr]:
+    """The term, the variable and the limits of the outermost sum, product or integral. SymPy merges nested ones."""
+    inner = expr.limits[:-1]
+    return (expr.func(expr.function, *inner) if inner else expr.function, *expr.limits[-1])
+
+
 def guarded(function: Callable[..., Expr], arguments: list[Expr]) -> Expr:
     """A SymPy node, built under the same guards as one read from text."""
     if function is sp.Pow:
