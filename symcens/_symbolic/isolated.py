@@ -1,6 +1,7 @@
 """SymPy's integrator and simplifier in a child process, which a time limit can really stop.
 
-Signals work only in a main thread and not on Windows, and a thread cannot be killed.
+Signals work only in a main thread and not on Windows, and a thread cannot be killed. The time limit counts from
+the moment at which the child has loaded its modules.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ import sympy as sp
 from symcens._calculus.functions import Expr
 
 _ANSWERS = b"\0symcens answers\0"
+_LONGEST_START = 30
 _START = "from symcens._symbolic.isolated import serve; serve()"
 
 
@@ -50,8 +52,8 @@ _TASKS = {"integrate": _integrate, "mean": _mean, "is_zero": _is_zero}
 def serve() -> None:
     """The child's side: answer each task as soon as it is done."""
     tasks, seconds = pickle.load(sys.stdin.buffer)
-    # The child also ends itself, in case the parent is killed first.
-    faulthandler.dump_traceback_later(seconds + 5, exit=True)
+    # The child ends itself, from a thread that needs no lock of the interpreter's.
+    faulthandler.dump_traceback_later(seconds, exit=True)
     # Whatever the interpreter or a library prints must not be taken for an answer.
     channel, sys.stdout = sys.stdout, sys.stderr
     channel.flush()
@@ -77,7 +79,7 @@ def attempt(tasks: Sequence[tuple[str | Expr, ...]], seconds: float) -> list[Exp
         try:
             command, request = [sys.executable, "-P", "-c", _START], pickle.dumps((tasks, seconds))
             output = subprocess.run(
-                command, input=request, capture_output=True, timeout=seconds, env=environment
+                command, input=request, capture_output=True, timeout=seconds + _LONGEST_START, env=environment
             ).stdout
         except subprocess.TimeoutExpired as expired:
             output = expired.stdout or b""
