@@ -16,6 +16,7 @@ ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 FULL_COST = sc.Cost(setup=50, unit=30, salvage=10, time=35, variance=20, risk=10)
 LINE = {"support": ("-oo", "oo"), "real": ["mu"]}
+MEMBERS = {"generalized_pareto": (0.2, 1.5), "generalized_gamma": (1.5, 0.5, 0.7)}
 
 schemes = st.lists(st.integers(0, 6), min_size=1, max_size=7)
 
@@ -49,11 +50,13 @@ def each_family(*quick):
 
 
 def regular(family):
-    return [name for name in family.parameters if name not in family.model.irregular]
+    return family.model.always_regular or list(family.parameters)
 
 
 def member(family):
     """An unremarkable member of a catalogue family, with a finite variance."""
+    if family in MEMBERS:
+        return sc.family(family)(*MEMBERS[family])
     return sc.family(family)(*(3.5, 1.5, 2.5)[: len(sc.family(family).parameters)])
 
 
@@ -83,3 +86,8 @@ def stored_claims():
         family = case["family"] if isinstance(case["family"], str) else sc.Family(**case["family"])
         plan = plan_from(case["plan"]) if "args" in case["plan"] else getattr(sc, case["plan"]["kind"])
         yield (case["claim"], family, case["quantity"], plan), case["options"], case["true"]
+
+
+def stored_densities():
+    """Densities from the literature, with their information and mean duration under one scheme."""
+    return {case["name"]: case for case in json.loads((DATA / "densities.json").read_text())}

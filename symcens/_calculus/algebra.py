@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import sympy as sp
@@ -48,6 +49,7 @@ def _masked(expr: Expr, masks: dict[Expr, Expr]) -> Expr:
     return masks.setdefault(expr, sp.Symbol(f"#{len(masks):03}"))
 
 
+@functools.lru_cache(maxsize=4_096)
 def factored(expr: Expr) -> Expr:
     """The expression as a product of factors over a common denominator, if it is small enough."""
     masks: dict[Expr, Expr] = {}

@@ -13,8 +13,9 @@ import gmpy2
 import numpy as np
 import sympy as sp
 
+from symcens._calculus.allowances import FURTHER
 from symcens._calculus.arithmetic import Arithmetic, Array, Number, multiple
-from symcens._calculus.functions import LogAbs
+from symcens._calculus.functions import Implicit, LogAbs, LogAddExp
 from symcens._calculus.library import CONSTANTS, LIBRARY, SLOPES
 
 Ball: TypeAlias = tuple[Array, Array]
@@ -79,6 +80,8 @@ def power(ar: Arithmetic, a: Ball, b: Ball) -> Ball:
 
 def value_of(ar: Arithmetic, function: sp.FunctionClass, arguments: list[Array]) -> Array:
     """A library function's value, with no bound."""
+    if issubclass(function, Implicit):
+        return function.unchecked(*arguments)
     entry = LIBRARY[function]
     if ar.is_double and entry.double is not None:
         return entry.double(*arguments)
@@ -89,11 +92,30 @@ def value_of(ar: Arithmetic, function: sp.FunctionClass, arguments: list[Array])
     return ar.array(result) if ar.is_double else result
 
 
+def _rounding(ar: Arithmetic, function: sp.FunctionClass, value: Array, points: list[Array]) -> Array:
+    """The error of a function's value at exact arguments."""
+    if not ar.is_double:
+        return 8 * ar.eps * abs(value) + ar.tiny
+    further = FURTHER[function](value, *points) if function in FURTHER else 0
+    return ar.eps * (LIBRARY[function].ulps * abs(value) + further) + ar.tiny
+
+
+def _of_log_sum(ar: Arithmetic, arguments: list[Ball]) -> Array:
+    """The error that `LogAddExp` inherits. Each argument counts by its largest possible share of the sum."""
+    (a, _), (b, _) = arguments
+    lowest = np.maximum(*(point - error for point, error in arguments))
+    shares = [ar.exp(np.minimum(point + error - lowest, 0 * lowest)) for point, error in arguments]
+    own = 4 * ar.eps * (1 + abs(a - b)) * np.minimum(*shares)
+    return shares[0] * arguments[0][1] + shares[1] * arguments[1][1] + own
+
+
 def apply(ar: Arithmetic, function: sp.FunctionClass, arguments: list[Ball]) -> Ball:
     """A library function."""
-    value = value_of(ar, function, [argument[0] for argument in arguments])
-    point, error = arguments[0]
-    rounding = (LIBRARY[function].ulps if ar.is_double else 8) * ar.eps * abs(value) + ar.tiny
+    if issubclass(function, Implicit):
+        return function.bounded(ar, arguments)
+    points, (point, error) = [argument[0] for argument in arguments], arguments[0]
+    value = value_of(ar, function, points)
+    rounding = _rounding(ar, function, value, points)
     if function is sp.exp:
         spread = abs(value) * (1 + 2 * error) if np.all(error < 0.5) else ar.exp(point + 2 * error) + ar.tiny
         return value, spread * error + rounding
@@ -101,6 +123,8 @@ def apply(ar: Arithmetic, function: sp.FunctionClass, arguments: list[Ball]) -> 
         return value, np.where(abs(point) > error, error / (abs(point) - error) + rounding, ar.inf)
     if function in SLOPES and np.all(error * (abs(point) + 1) < 2.0**-10):
         return value, 1.01 * SLOPES[function](point, value) * error + rounding
+    if function is LogAddExp:
+        return value, _of_log_sum(ar, arguments) + rounding
     if function is sp.Abs:
         return value, error
     if function in (sp.sign, sp.floor, sp.ceiling):

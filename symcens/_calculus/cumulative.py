@@ -10,7 +10,6 @@ from symcens._base.errors import Doubt
 from symcens._calculus.arithmetic import Arithmetic, Array, Number
 from symcens._calculus.chebyshev import clenshaw, rule
 
-_MOST_PANELS = 6_000
 _FARTHEST = 1e5
 
 
@@ -29,6 +28,7 @@ class Cumulative:
         edges: Sequence[float],
         floor: Number,
         ceiling: Number | None = None,
+        most_panels: int = 6_000,
     ) -> None:
         self._ar, self._function, self._rule = ar, function, rule(ar)
         self._floor, self._ceiling = floor, ceiling
@@ -38,7 +38,7 @@ class Cumulative:
             points = ar.array(edges)
             self._add(points[:-1], points[1:])
             while self._extend() or self._split():
-                if len(self._low) > _MOST_PANELS:
+                if len(self._low) > most_panels:
                     raise Doubt("the density is too rough to integrate")
             self._half = (self._high - self._low) / 2
             self._before, self._after = self._outside(self._sums[0])
@@ -100,6 +100,9 @@ class Cumulative:
         reference = before if self._ceiling is not None else np.minimum(before, after)
         # A derivative's floor is the density's, in the derivative's own units.
         floor = self._floor * sizes.sum(axis=1, keepdims=True) / max(sizes[0].sum(), self._ar.tiny)
+        # At a jump a derivative may start from zero. A panel that has closed in on one is judged by the density.
+        is_closed_in = np.asarray(self._high - self._low < 2**8 * self._ar.eps * (1 + abs(self._low)))
+        floor = np.where(is_closed_in, floor / self._floor * np.maximum(reference[0], self._floor), floor)
         return self._ar.goal * np.maximum(reference, floor)
 
     def _split(self) -> bool:

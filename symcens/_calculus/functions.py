@@ -9,6 +9,8 @@ from typing import TypeAlias
 
 import sympy as sp
 
+from symcens._calculus.arithmetic import Arithmetic, Array
+
 Expr: TypeAlias = sp.Expr
 
 
@@ -25,6 +27,20 @@ class _Positive(Real):
 
     def _eval_is_finite(self) -> bool:
         return True
+
+
+class Implicit(_Positive):
+    """A function that is the root of an equation, and so brings its own numbers."""
+
+    @classmethod
+    def unchecked(cls, value: Array, *parameters: Array) -> Array:
+        """The values in plain doubles."""
+        raise NotImplementedError
+
+    @classmethod
+    def bounded(cls, ar: Arithmetic, arguments: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+        """The values and their errors, from those of the arguments."""
+        raise NotImplementedError
 
 
 class Phi(_Positive):
@@ -79,6 +95,13 @@ class Softplus(_Positive):
         return Expit(self.args[0])
 
 
+class LogAddExp(Real):
+    """log(exp(a) + exp(b))."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return Expit(self.args[argindex - 1] - self.args[2 - argindex])
+
+
 class Expit(_Positive):
     """1 / (1 + exp(-u))."""
 
@@ -106,7 +129,7 @@ class RecipExpm1(Real):
         return self * RecipExpm1(-self.args[0])
 
 
-class LogCdf(Real):
+class LogCdf(LogProbability):
     """log(1 - exp(-exp(u))): a log-cdf from the logarithm of the cumulative hazard."""
 
     def fdiff(self, argindex: int = 1) -> Expr:

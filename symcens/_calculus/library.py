@@ -14,7 +14,8 @@ import sympy as sp
 from scipy import special
 
 from symcens._calculus import functions as f
-from symcens._calculus import partials
+from symcens._calculus import partials, remainders
+from symcens._calculus.arb import by_arb
 from symcens._calculus.arithmetic import MP, Array, Number, through_mpmath
 
 
@@ -90,6 +91,14 @@ def _mills(u: Number) -> Number:
     return +value
 
 
+_scaled_besselk_far = by_arb(lambda v, u: u.bessel_k(v, scaled=True))
+
+
+def _scaled_besselk(order: mpmath.mpf, u: mpmath.mpf) -> mpmath.mpf:
+    # At whole orders and moderate arguments, Arb takes a limit that is twenty times slower.
+    return partials.besselk_derivative.value(order, u) * MP.exp(u) if 1e-3 < u < 1e3 else _scaled_besselk_far(order, u)
+
+
 def _polygamma(order: Array, u: Array) -> Array:
     return special.digamma(u) if np.all(order == 0) else special.polygamma(order, u)
 
@@ -163,7 +172,7 @@ LIBRARY: dict[sp.FunctionClass, Entry] = {
         256,
     ),
     sp.besselk: Entry(special.kv, through_mpmath(partials.besselk_derivative.value), 256),
-    sp.besseli: Entry(special.iv, through_mpmath(MP.besseli), 256),
+    sp.besseli: Entry(special.iv, through_mpmath(partials.besseli_derivative.value), 256),
     **{
         (kind := getattr(partials, f"{plain.__name__}_derivative")): _partial(kind, plain)
         for plain in (
@@ -189,10 +198,16 @@ LIBRARY: dict[sp.FunctionClass, Entry] = {
     f.Phi: Entry(special.ndtr, _phi, 16),
     f.LogPhi: Entry(special.log_ndtr, _log_phi, 16),
     f.Mills: Entry(lambda u: math.sqrt(2 / math.pi) / special.erfcx(-u / math.sqrt(2)), _mills, 16),
+    remainders.ExpRest: Entry(remainders.exp_rest, remainders.exp_rest_multiple, 64),
+    remainders.LogRatio: Entry(remainders.log_ratio, remainders.log_ratio_multiple, 256),
+    remainders.StirlingRest: Entry(None, through_mpmath(remainders.stirling_rest)),
+    partials.ScaledBesselI: Entry(special.ive, through_mpmath(by_arb(lambda v, u: u.bessel_i(v, scaled=True))), 256),
+    partials.ScaledBesselK: Entry(special.kve, through_mpmath(_scaled_besselk), 256),
     f.Expm1: Entry(np.expm1, g.expm1),
     f.Log1p: Entry(np.log1p, g.log1p),
     f.LogAbs: Entry(lambda u: np.log(abs(u)), lambda u: g.log(abs(u))),
     f.Softplus: Entry(lambda u: np.logaddexp(0, u), lambda u: max(u, 0) + g.log1p(g.exp(-abs(u)))),
+    f.LogAddExp: Entry(np.logaddexp, lambda a, b: max(a, b) + g.log1p(g.exp(-abs(a - b)))),
     f.Expit: Entry(special.expit, lambda u: g.exp(min(u, 0)) / (1 + g.exp(-abs(u)))),
     f.Log1mExp: Entry(_log1mexp, _log1mexp_multiple),
     f.RecipExpm1: Entry(lambda u: 1 / np.expm1(u), lambda u: 1 / g.expm1(u) if u < 0 else -g.exp(-u) / g.expm1(-u)),
@@ -227,3 +242,8 @@ CONSTANTS: dict[sp.Expr, Callable[[], Number]] = {
     sp.zoo: g.nan,
     sp.nan: g.nan,
 }
+
+
+def is_known(function: sp.FunctionClass) -> bool:
+    """Whether the function has numbers."""
+    return function in LIBRARY or issubclass(function, f.Implicit)

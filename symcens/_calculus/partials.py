@@ -12,6 +12,7 @@ import mpmath
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
+from symcens._calculus.arb import by_arb
 from symcens._calculus.arithmetic import MP, from_mpmath, to_mpmath
 from symcens._calculus.functions import Expr, LogProbability, Real
 
@@ -252,12 +253,15 @@ class besselk_derivative(Partial):
         return -(self.func(k, order - 1, x) + self.func(k, order + 1, x)) / 2
 
 
+_besseli = by_arb(lambda v, x: x.bessel_i(v))
+
+
 class besseli_derivative(Partial):
     """The k-th derivative of the Bessel function I in its order: arguments (k, order, x)."""
 
     @staticmethod
     def value(*arguments: mpmath.mpf) -> mpmath.mpf:
-        return MP.besseli(*arguments)
+        return _besseli(*arguments)
 
     def plain(self) -> Expr:
         return sp.besseli(*self.args[1:])
@@ -265,6 +269,28 @@ class besseli_derivative(Partial):
     def slope(self) -> Expr:
         k, order, x = self.args
         return (self.func(k, order - 1, x) + self.func(k, order + 1, x)) / 2
+
+
+class ScaledBesselI(Real):
+    """exp(-x) I(order, x), which does not overflow: arguments (order, x)."""
+
+    def fdiff(self, argindex: int = 2) -> Expr:
+        order, x = self.args
+        if argindex == 1:
+            return sp.exp(-x) * besseli_derivative(1, order, x)
+        below = self.func(1 if order == 0 else order - 1, x)
+        return (below + self.func(order + 1, x)) / 2 - self
+
+
+class ScaledBesselK(Real):
+    """exp(x) K(order, x), which does not underflow: arguments (order, x)."""
+
+    def fdiff(self, argindex: int = 2) -> Expr:
+        order, x = self.args
+        if argindex == 1:
+            return sp.exp(x) * besselk_derivative(1, order, x)
+        below = self.func(1 if order == 0 else order - 1, x)
+        return self - (below + self.func(order + 1, x)) / 2
 
 
 _MARKED = {

@@ -17,7 +17,7 @@ from symcens._base.errors import SymcensError
 from symcens._calculus import balls
 from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, multiple
 from symcens._calculus.functions import Expr
-from symcens._calculus.library import CONSTANTS, LIBRARY
+from symcens._calculus.library import CONSTANTS, is_known
 
 # Cancellation of up to this many bits is resolved, or of four times the precision asked for.
 _CEILING_BITS = 8192
@@ -69,7 +69,7 @@ class Program:
             for value, condition in reversed(expr.args):
                 result = self._branch(condition, self._slot(value), result)
             return result
-        if expr.is_Pow or expr.func in LIBRARY:
+        if expr.is_Pow or is_known(expr.func):
             return self._emit("^" if expr.is_Pow else expr.func, *map(self._slot, expr.args))
         raise SymcensError(f"No number can be computed from {expr}: {expr.func.__name__} is not known.")
 
@@ -109,7 +109,11 @@ class Program:
 
     def bounded(self, ar: Arithmetic, *inputs: balls.Input) -> balls.Ball:
         """Values and error bounds at one precision, which must be active."""
-        values = [balls.given(ar, value) for value in inputs]
+        return self.of_balls(ar, [balls.given(ar, value) for value in inputs])
+
+    def of_balls(self, ar: Arithmetic, inputs: list[balls.Ball]) -> balls.Ball:
+        """The same for inputs that have errors of their own."""
+        values = list(inputs)
         size = max((len(value[0]) for value in values), default=1)
         for operation, slots in self._steps:
             arguments = [values[slot] for slot in slots]

@@ -39,6 +39,14 @@ def _reflected(expr: Expr) -> Expr:
     return expr
 
 
+def _as_fraction(term: Expr) -> tuple[Expr, Expr]:
+    """A product over its factors with a negative constant exponent. SymPy's own `fraction` can take seconds."""
+    factors = sp.Mul.make_args(term)
+    below = [1 / factor for factor in factors if factor.is_Pow and factor.exp.is_Number and factor.exp < 0]
+    denominator = sp.Mul(*below) * term.as_coeff_Mul(rational=True)[0].q
+    return term * denominator, denominator
+
+
 def _distributed(term: Expr) -> Expr:
     """Each product with its largest sum multiplied out."""
     if term.is_Add:
@@ -69,7 +77,7 @@ class Stabiliser:
         if not sigmoid.is_Add or len(sigmoid.args) < len(expr.args):
             return sigmoid
         if len(expr.args) == 2:
-            (a, b), (c, d) = (sp.fraction(term, exact=True) for term in expr.args)
+            (a, b), (c, d) = map(_as_fraction, expr.args)
             top = sp.expand_mul(a * d + c * b, deep=False)
             if (b * d).has(self._variable) and not top.is_Add:
                 return top / (b * d)
@@ -136,17 +144,27 @@ class Stabiliser:
         if expr.is_Pow:
             sure = not expr.exp.is_Integer or (positive and expr.exp.is_odd)
             return self.value(expr.exp) * self.log(expr.base, sure)
+        if expr.is_Add and expr.has(sp.Piecewise):
+            return self.log(sp.piecewise_fold(expr), positive)
         if expr.is_Add:
             simple = self._simplest(expr)
             return self._log_of_sum(simple, positive) if simple.is_Add else self.log(simple, positive)
         if isinstance(expr, sp.Piecewise):
             return sp.Piecewise(*((self.log(value, positive), test) for value, test in expr.args))
+        return self._log_of_function(expr, positive)
+
+    def _log_of_function(self, expr: Expr, positive: bool) -> Expr:
+        if expr.func in _SCALED and _is_positive(expr.args[1]):
+            (order, u), (scaled, sign) = map(self.value, expr.args), _SCALED[expr.func]
+            return sign * u + (sp.log if positive else f.LogAbs)(scaled(order, u))
         if isinstance(expr, sp.log) and not isinstance(inner := self.value(expr), sp.log):
             return self.log(inner, positive)
         if expr.func in _LOGS and (len(expr.args) == 1 or expr.args[0].is_positive):
             return _LOGS[expr.func](*map(self.value, expr.args))
         if isinstance(expr, f.Log1mExp) and expr.args[0].is_negative:
             return f.LogCumHazard(expr.args[0])
+        if isinstance(expr, f.LogCdf):
+            return f.LogCumHazard(-sp.exp(expr.args[0]))
         if expr.func in _COMPLEMENTS:
             return f.LogCumHazard(_COMPLEMENTS[expr.func](*expr.args))
         return (sp.log if positive or _is_positive(expr) else f.LogAbs)(self.value(expr))
@@ -165,7 +183,7 @@ class Stabiliser:
             # Halves keep the nesting of a long mixture shallow.
             half = len(plus or minus) // 2
             first, second = (self.log(sp.Add(*part)) for part in ((plus or minus)[:half], (plus or minus)[half:]))
-            return first + f.Softplus(second - first)
+            return f.LogAddExp(first, second) if self._grows(first) else first + f.Softplus(second - first)
         growths = [sp.Mul(*(e for e in sp.Mul.make_args(term) if self._grows(e) and _is_positive(e))) for term in terms]
         if 1 not in growths and len(set(growths)) > 1:
             # The signs are unknown, as in a mixture: a common size is taken out, so that nothing underflows.
@@ -184,7 +202,7 @@ class Stabiliser:
         if exponent.func in _COMPLEMENTS:
             return _COMPLEMENTS[exponent.func](*exponent.args)
         # An exponent that can underflow goes on in logarithms.
-        can_underflow = self._grows(exponent) or exponent.has(f.Log1mExp, *_COMPLEMENTS)
+        can_underflow = self._grows(exponent) or exponent.has(f.Log1mExp, f.LogCdf, *_COMPLEMENTS)
         if exponent.is_Mul and _is_positive(-exponent) and can_underflow:
             return f.LogCdf(self.log(-exponent))
         return f.Log1mExp(exponent)
@@ -196,6 +214,8 @@ _COMPLEMENTS = {
     partials.LogGammaQ: partials.LogGammaP,
     f.LogPhi: lambda u: f.LogPhi(-u),
 }
+# Each Bessel function without its exponential factor, and the sign of that factor's exponent.
+_SCALED = {sp.besseli: (partials.ScaledBesselI, 1), sp.besselk: (partials.ScaledBesselK, -1)}
 _LOGS = {
     sp.exp: lambda u: u,
     sp.gamma: sp.loggamma,

@@ -47,7 +47,7 @@ class Mover:
 
     def _member(self, values: tuple[Fraction, ...]) -> Distribution | None:
         try:
-            return self.request.family(*values)
+            return self.request.family(*values) if self.request.model.surrounds(values) else None
         except SymcensError:
             return None
 

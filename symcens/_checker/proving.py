@@ -78,7 +78,8 @@ def plan_facts(claim: Claim) -> list[Expr]:
     request = claim.request
     if request.plan is None:
         x, model = request.model.x, request.model
-        return [test for test in (sp.Gt(x, model.low), sp.Lt(x, model.high)) if test != sp.true]
+        ends = (sp.Gt(x, model.low), sp.Lt(x, model.high))
+        return [test for test in ends if isinstance(test, sp.Rel) and not test.has(sp.Piecewise)]
     chains = [list(map(request.value, chain)) for chain in request.plan.ascending()]
     if request.i is not None and (last := request.schedule.phases[-1].over_at) is not None:
         chains.insert(0, [request.i, request.value(last)])
@@ -90,6 +91,15 @@ def plan_facts(claim: Claim) -> list[Expr]:
         # A random size with p = 0 is defined as the limit, so a formula without steps needs no proof there.
         facts.append(sp.Gt(request.value(units.p), 0))
     return facts
+
+
+def _range_facts(request: Request) -> list[Expr]:
+    """That each parameter lies inside its range, and where the information about it exists."""
+    model, facts = request.model, []
+    for parameter, (low, high) in zip(model.parameters, model.ranges.values(), strict=True):
+        facts += [sp.Gt(parameter, sp.S(low)), sp.Lt(parameter, sp.S(high))]
+    facts += request.regular_where if request.is_matrix else []
+    return [] if request.dist is not None else [fact for fact in facts if isinstance(fact, sp.Rel)]
 
 
 def _solved(tests: list[Expr]) -> dict[Expr, Expr]:
@@ -116,7 +126,7 @@ class _Case:
             sp.Symbol(name, real=True): value for name, value in claim.aliases.items() if name not in claim.known
         }
         self.values = request.fixed | letters
-        tests = [self.prepared(test) for test in (*plan_facts(claim), *tests)]
+        tests = [self.prepared(test) for test in (*_range_facts(request), *plan_facts(claim), *tests)]
         solved = _solved(tests)
         self.values = {old: value.xreplace(solved) for old, value in self.values.items()} | solved
         signs = [

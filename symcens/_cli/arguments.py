@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from symcens._base.version import VERSION
 
-_FAMILY = 'a catalogue name, or a formula such as "sf=exp(-a*x^b)" (pdf=, cdf=, sf= or hazard=)'
+_FAMILY = 'a catalogue name, or a formula such as "sf=exp(-a*x^b)" (pdf=, cdf=, sf=, hazard= or quantile=)'
 _QUANTITIES = "information, moment, duration, duration_variance, failures, units, cost"
 _READING = {
     "kind": "complete, progressive, censored, or list for a page of times",
@@ -83,6 +83,7 @@ def _formula_flags(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("for a family given by a formula")
     group.add_argument("--support", help='its ends, such as "-oo, oo" or "scale, oo"')
     group.add_argument("--real", help="the parameters that may be negative")
+    group.add_argument("--ranges", help='the ends of other ranges, such as "p=(0, 1), lambda=(-1, 1)"')
     group.add_argument("--name", help="its name")
 
 

@@ -29,20 +29,27 @@ def assignments(text: str | None) -> dict[str, str]:
     return named
 
 
+def _pair(text: str) -> list[str]:
+    """Two ends, with or without brackets round them."""
+    return re.sub(r"^\s*[(\[](.*,.*)[)\]]\s*$", r"\1", text).split(",")
+
+
 def family_and_values(options: Namespace) -> tuple[sc.Family, list[str], dict[str, str]]:
     """The family of --dist, and the values given with it or in --params."""
     if options.dist is None:
         raise SymcensError("Give the distribution with --dist.")
     named = assignments(getattr(options, "params", None))
-    if formula := re.fullmatch(r"\s*(pdf|cdf|sf|hazard)\s*=(.*)", options.dist, re.DOTALL):
-        support = options.support and re.sub(r"^\s*\((.*,.*)\)\s*$", r"\1", options.support).split(",")
+    if formula := re.fullmatch(r"\s*(pdf|cdf|sf|hazard|quantile)\s*=(.*)", options.dist, re.DOTALL):
+        support = options.support and _pair(options.support)
+        ranges = {name: _pair(ends) for name, ends in assignments(options.ranges).items()}
+        declared = {formula[1]: formula[2]}
         return (
-            sc.Family(**{formula[1]: formula[2]}, support=support, real=names(options.real), name=options.name),
+            sc.Family(**declared, support=support, real=names(options.real), ranges=ranges, name=options.name),
             [],
             named,
         )
-    if options.support or options.real:
-        raise SymcensError("--support and --real belong to a family that is given by a formula.")
+    if options.support or options.real or options.ranges:
+        raise SymcensError("--support, --real and --ranges belong to a family that is given by a formula.")
     name, inside = split_call(options.dist)
     ordered, own = split_arguments(inside or "")
     if twice := own.keys() & named.keys():

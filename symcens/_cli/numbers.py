@@ -33,7 +33,7 @@ def _predict(options: Namespace, quantity: str, digits: int | None) -> Answer:
 def _information(options: Namespace, dist: sc.Distribution, plan: Plan, digits: int | None) -> Answer:
     wrt = inputs.names(options.wrt)
     matrix = sc.information(dist, plan, wrt, digits, route=options.route)
-    names = [symbol.name for symbol in dist.axis.model.regular(wrt)]
+    names = [symbol.name for symbol in dist.axis.regular(wrt)]
     rows = [[with_digits(entry, digits) for entry in row] for row in matrix.tolist()]
     if (digits or 0) <= 20:
         text = table(("", *names), [(name, *row) for name, row in zip(names, rows, strict=True)])

@@ -17,7 +17,11 @@ def _has_buffer(function: Function) -> bool:
 
 
 class C(Printer):
-    """C99 with libm. Work arrays live on the stack, and an array result goes to a last argument."""
+    """C99 with libm. An array result goes to a last argument.
+
+    Work arrays of varying size live on the heap, since not every compiler has them on the stack. A function that has
+    one leaves by way of its label `done`, which frees them.
+    """
 
     TEMPLATE, COMMENT = "c", "//"
     LIST = "const int {name}_length = {count};\nconst double {name}[] = {{{rows}\n}};"
@@ -26,6 +30,7 @@ class C(Printer):
         "auto break case char const continue default do double else enum extern float for goto if inline int long "
         "register restrict return short signed sizeof static struct switch typedef union unsigned void volatile "
         "while asm typeof bool true false linux unix i386 errno NULL EOF I complex pow entry result "
+        "output done free "
         "math_errhandling signbit isnan isinf MAXFLOAT HUGE DOMAIN SING OVERFLOW UNDERFLOW TLOSS PLOSS WNOHANG"
     )
     CALLS = same_calls(ELEMENTARY + " erf erfc lgamma") | {
@@ -36,7 +41,7 @@ class C(Printer):
         "largest": "fmax({0}, {1})",
         "where": "({0} ? {1} : {2})",
         "not": "!({0})",
-        "uniform": "(rand() + 0.5) / (RAND_MAX + 1.0)",
+        "uniform": "{prefix}_uniform()",
         **DOUBLE_PRECISION,
         "inf": "INFINITY",
         "nan": "NAN",
@@ -75,9 +80,23 @@ class C(Printer):
             texts += [text, *(self.name(length) for length, array in called.lengths.items() if array == argument.name)]
         return f"{self.function_name(name)}({', '.join([*texts, *buffer])})"
 
+    def _on_heap(self) -> list[str]:
+        """The current function's work arrays whose size is not a constant."""
+        names = [
+            self.text(node.targets[0])
+            for node in ast.walk(self.function.node)
+            if isinstance(node, ast.Assign)
+            and called_by(node.value) == "zeros"
+            and any(isinstance(part, ast.Name) and part.id != "zeros" for part in ast.walk(node.value))
+        ]
+        return [name for name in dict.fromkeys(names) if name != "result"]
+
+    def _leaving_with(self, value: str) -> str:
+        return f"{{ output = {value}; goto done; }}" if self._on_heap() else f"return {value};"
+
     @property
     def _failure(self) -> str:
-        return "return NAN;" if self.function.kind == "real" else "return 1;"
+        return self._leaving_with("NAN" if self.function.kind == "real" else "1")
 
     def require(self, condition: ast.expr, message: str) -> list[str]:
         return [f"if (!({self.text(condition)})) {self._failure}  // {message}"]
@@ -89,6 +108,8 @@ class C(Printer):
         name, called = self.text(target), called_by(value)
         if isinstance(value, ast.Call) and called == "zeros":
             size = self.text(value.args[0])
+            if name in self._on_heap():
+                return [f"if (!({name} = {self.prefix}_renewed({name}, {size}))) {self._failure}"]
             clearing = f"for (int entry = 0; entry < {size}; entry++) {name}[entry] = 0;"
             return [clearing] if name == "result" else [f"double {name}[{size}];", clearing]
         if isinstance(value, ast.Call) and called in self.functions and _has_buffer(self.functions[called]):
@@ -111,7 +132,7 @@ class C(Printer):
         ]
 
     def give(self, value: ast.expr) -> list[str]:
-        return ["return 0;" if _has_buffer(self.function) else f"return {self.text(value)};"]
+        return [self._leaving_with("0" if _has_buffer(self.function) else self.text(value))]
 
     def branch(self, node: ast.If | ast.While) -> list[str]:
         lines = [
@@ -164,7 +185,11 @@ class C(Printer):
         function, arguments = self.function, self._arguments()
         body = self.statements(function.body)
         if function.kind == "None":
-            body.append("return 0;")
+            body.append(self._leaving_with("0"))
+        if arrays := self._on_heap():
+            opening = [f"double {', '.join(f'*{name} = NULL' for name in arrays)};"]
+            opening.append("double output = NAN;" if function.kind == "real" else "int output = 0;")
+            body = [*opening, *body, "done:", *(f"free({name});" for name in arrays), "return output;"]
         result = ("" if function.is_public else "static ") + ("double" if function.kind == "real" else "int")
         head = f"{result} {self.function_name(function.name)}({', '.join(arguments) or 'void'})"
         return [*self.comment(function.summary), head, "{", *self.indent(self._opening(arguments, body) + body), "}"]

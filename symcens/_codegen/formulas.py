@@ -11,7 +11,7 @@ from sympy.printing.str import StrPrinter
 
 from symcens._base.errors import SymcensError
 from symcens._calculus import functions as f
-from symcens._calculus import partials
+from symcens._calculus import partials, remainders
 from symcens._calculus.functions import Expr
 
 _CALLS = {
@@ -46,6 +46,11 @@ _CALLS = {
     sp.besseli: "besseli({0}, {1})",
     sp.lowergamma: "exp(log_gamma_share({1}, {0}, 0, 0) + lgamma({0}))",
     sp.uppergamma: "exp(log_gamma_share({1}, {0}, 1, 0) + lgamma({0}))",
+    partials.ScaledBesselI: "scaled_besseli({0}, {1})",
+    partials.ScaledBesselK: "scaled_besselk({0}, {1})",
+    remainders.ExpRest: "exp_rest({1}, {0})",
+    remainders.LogRatio: "log_ratio({1}, {0})",
+    remainders.StirlingRest: "stirling_rest({1}, {0})",
     f.Phi: "normal_cdf({0})",
     f.LogPhi: "log_normal_cdf({0})",
     f.Mills: "mills({0})",
@@ -53,6 +58,7 @@ _CALLS = {
     f.Log1p: "log1p({0})",
     f.LogAbs: "log(abs({0}))",
     f.Softplus: "softplus({0})",
+    f.LogAddExp: "(max({0}, {1}) + softplus(-abs(({0}) - ({1}))))",
     f.Expit: "expit({0})",
     f.Log1mExp: "log1mexp({0})",
     f.RecipExpm1: "(1 / expm1({0}))",
@@ -63,7 +69,7 @@ _CALLS = {
     partials.LogGammaP_derivative: "log_gamma_share({2}, {1}, 0, {0})",
     partials.LogGammaQ_derivative: "log_gamma_share({2}, {1}, 1, {0})",
 }
-_CONSTANTS = {sp.pi: "pi", sp.E: "exp(1)", sp.oo: "inf", -sp.oo: "-inf", sp.EulerGamma: "(-digamma(1))"}
+_CONSTANTS = {sp.nan: "nan", sp.pi: "pi", sp.E: "exp(1)", sp.oo: "inf", -sp.oo: "-inf", sp.EulerGamma: "(-digamma(1))"}
 
 
 class Unsupported(SymcensError):
@@ -85,6 +91,24 @@ class _Printer(StrPrinter):
                 return f"(1 / ({self._print(1 / expr)}))"
             base, exponent = (self.parenthesize(part, precedence(expr), strict=False) for part in expr.args)
             return f"sqrt({self._print(expr.base)})" if expr.exp == sp.S.Half else f"{base}**{exponent}"
+        return self._cases(expr) if isinstance(expr, sp.Piecewise) else self._call(expr)
+
+    def _cases(self, expr: Expr) -> str:
+        text = "nan"
+        for value, test in reversed(expr.args):
+            text = self._print(value) if test is sp.true else f"cases({self._test(test)}, {self._print(value)}, {text})"
+        return text
+
+    def _test(self, test: Expr) -> str:
+        if isinstance(test, sp.And | sp.Or):
+            return "(" + (" and " if isinstance(test, sp.And) else " or ").join(map(self._test, test.args)) + ")"
+        if not isinstance(test, sp.Lt | sp.Le | sp.Gt | sp.Ge):
+            raise Unsupported(f"No code can be generated for this family: {test} is not an inequality.")
+        return f"{self._print(test.lhs)} {test.rel_op} {self._print(test.rhs)}"
+
+    def _call(self, expr: Expr) -> str:
+        if isinstance(expr, f.Implicit):
+            return f"cumulative_hazard({self._print(expr.args[0])}, *theta)"
         if expr.func is sp.polygamma and expr.args[0] in (0, 1):
             return f"{('digamma', 'trigamma')[expr.args[0]]}({self._print(expr.args[1])})"
         if expr.func not in _CALLS:
@@ -116,7 +140,12 @@ def block(exprs: Sequence[Expr], variables: Sequence[Expr], stem: str = "t") -> 
     names, exprs = sp.numbered_symbols(stem, start=1, real=True), [sp.S(expr) for expr in exprs]
     constants: dict[Expr, Expr] = {}
 
+    cases: dict[Expr, Expr] = {}
+
     def hoisted(expr: Expr) -> Expr:
+        if isinstance(expr, sp.Piecewise):
+            # Nothing is taken out of a case: it may have no value where the case does not apply.
+            return cases.get(expr) or cases.setdefault(expr, next(names))
         if isinstance(expr, sp.Function) and expr.free_symbols and not expr.has(*variables):
             if expr not in constants:
                 constants[expr] = next(names)
@@ -127,7 +156,7 @@ def block(exprs: Sequence[Expr], variables: Sequence[Expr], stem: str = "t") -> 
     fixed = [f"{name} = {expression(expr)}" for expr, name in constants.items()]
     varying: list[str] = []
     moving = set(variables)
-    for name, expr in shared:
+    for name, expr in [*((name, expr) for expr, name in cases.items()), *shared]:
         is_varying = expr.has(*moving)
         moving |= {name} if is_varying else set()
         (varying if is_varying else fixed).append(f"{name} = {expression(expr)}")

@@ -45,7 +45,7 @@ class Function:
         self.arguments += [Argument(f"theta{k}", "real", None) for k in range(count if node.args.vararg else 0)]
         self.kind, self.size = _annotation(node.returns)
         self.lengths = {a.length: a.name for a in self.arguments if isinstance(a.length, str)}
-        start = next(k for k, statement in enumerate(node.body) if comment_in(statement) is None)
+        start = next((k for k, statement in enumerate(node.body) if comment_in(statement) is None), len(node.body))
         self.summary = " ".join(str(comment_in(statement)) for statement in node.body[:start])
         self.body = node.body[start:]
         self.calls = [ast.unparse(each.func) for each in ast.walk(node) if isinstance(each, ast.Call)]

@@ -74,7 +74,7 @@ def generate(family: Family | str, language: str, plan: Plan | None = None) -> s
     lines = [
         f"{printer.COMMENT} {line}"
         for text in header
-        for line in textwrap.wrap(re.sub(r"[^\w ()+\-*/^.,=:]", "", text, flags=re.ASCII), 100)
+        for line in textwrap.wrap(re.sub(r"[^\w ()+\-*/^.,=:<>&|]", "", text, flags=re.ASCII), 100)
     ]
     handles = ", ...\n  ".join(f"'{name}', @{prefix}_{name}" for name in public)
     prelude = string.Template(template(printer.TEMPLATE)).substitute(prefix=prefix, handles=handles)

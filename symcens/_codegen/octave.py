@@ -27,6 +27,8 @@ class Octave(ArrayPrinter):
         "mills": "(sqrt(2 / pi) ./ erfcx(-({0}) / sqrt(2)))",
         "besselk": "besselk({0}, {1})",
         "besseli": "besseli({0}, {1})",
+        "scaled_besselk": "besselk({0}, {1}, 1)",
+        "near_besseli": "besseli({0}, {1}, 1)",
         "min": "min({0}, {1})",
         "max": "max({0}, {1})",
         "largest": "max({0}, max({1}))",

@@ -156,11 +156,14 @@ class Printer:
 
     def call(self, name: str, nodes: Sequence[ast.expr]) -> str:
         """A call of a primitive, or of a function of the description."""
+        if name == "cases" and name not in self.CALLS:
+            name = "where"
         if name in self.CALLS:
             return self.CALLS[name].format(*self.arguments(nodes), prefix=self.prefix)
         if name not in self.functions:
             raise Unsupported(
-                f"No {self.TEMPLATE} code can be generated for this family: it needs the function {name}."
+                f"No {self.TEMPLATE} code can be generated for this family: "
+                f"it needs the function {name.rpartition('_')[2]}."
             )
         return f"{self.function_name(name)}({', '.join(self.arguments(nodes))})"
 

@@ -120,7 +120,7 @@ class InformationAtLeast(Constraint):
         self.wrt = wrt
 
     def estimate(self, axis: Axis, ar: Arithmetic, plan: Plan, values: Mapping[str, object]) -> Estimate:
-        wrt = axis.model.regular(self.wrt)
+        wrt = axis.regular(self.wrt)
         if self.wrt is None and len(wrt) > 1:
             raise SymcensError(
                 f"Say which information is meant: wrt is one of {', '.join(axis.model.names)}, "

@@ -101,12 +101,15 @@ class Precision:
         if p is not None and name != "quantile":
             raise SymcensError('p belongs to the criterion "quantile" only.')
         model, self.name = dists[0].axis.model, name
-        self.wrt = model.regular(wrt)
+        self.wrt = [dist.axis.regular(wrt) for dist in dists][0]
         if name in ("information", "variance") and len(self.wrt) > 1:
             raise SymcensError(f'The criterion "{name}" is about one parameter: name it with wrt=.')
         forms = [np.eye(len(self.wrt))] * len(dists)
         if name == "variance":
-            target, self.wrt = (self.wrt[0], model.regular([k for k in model.names if k not in model.irregular]))
+            target, self.wrt = (
+                self.wrt[0],
+                tuple(p for p in model.parameters if not any(p.name in d.axis.irregular for d in dists)),
+            )
             forms = [np.diag([1.0 if symbol == target else 0.0 for symbol in self.wrt])] * len(dists)
         elif name == "quantile":
             forms = [_quantile_form(dist.axis, self.wrt, p) for dist in dists]

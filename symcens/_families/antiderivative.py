@@ -80,7 +80,15 @@ def value_at_end(expr: Expr, x: Expr, end: Expr) -> Expr | None:
     return sp.Add(*parts)
 
 
-def _substituted(expr: Expr, symbol: Expr, point: Expr) -> Expr | None:
+def limit_at_end(expr: Expr, x: Expr) -> Expr | None:
+    """The limit as a positive x nears 0, which may be infinite, where substitution shows it."""
+    y = sp.Dummy(real=True)
+    moved = sp.expand_log(sp.expand_power_base(expr.xreplace({x: sp.exp(y)})), force=True)
+    value = _substituted(moved, y, -sp.oo, may_be_infinite=True)
+    return value_at_end(expr, x, sp.S.Zero) if value is None else value
+
+
+def _substituted(expr: Expr, symbol: Expr, point: Expr, may_be_infinite: bool = False) -> Expr | None:
     def visit(node: Expr) -> Expr:
         if not node.has(symbol):
             return node
@@ -96,5 +104,7 @@ def _substituted(expr: Expr, symbol: Expr, point: Expr) -> Expr | None:
         value = visit(expr)
     except (TypeError, ValueError):
         return None
+    if may_be_infinite and value in (sp.oo, -sp.oo):
+        return value
     has_zero_power = any(power.base == 0 for power in value.atoms(sp.Pow))
     return None if has_zero_power or value.has(sp.oo, -sp.oo, sp.zoo, sp.nan, sp.AccumBounds, sp.I) else value

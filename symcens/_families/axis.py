@@ -15,10 +15,11 @@ from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, Number, mul
 from symcens._calculus.estimate import as_fraction
 from symcens._calculus.functions import Expr
 from symcens._calculus.program import Program
-from symcens._calculus.stable import Stabiliser
+from symcens._calculus.removable import is_singular_at_zero
 from symcens._families.frame import program_of
 from symcens._families.logforms import on_line
-from symcens._families.model import Cached, Model
+from symcens._families.model import Cached, Model, Names
+from symcens._families.regularity import refusal, why_irregular
 from symcens._families.tails import STRETCH, TabulatedTails, Tails, level_of, mass_error
 
 _CACHED_VALUES = 150_000
@@ -45,8 +46,10 @@ class Axis(Cached):
             return Fraction(expr.p, expr.q)
         if expr.is_Symbol:
             return self.values[self.model.parameters.index(expr)]
+        if not (expr.is_Add or expr.is_Mul or expr.is_Pow):
+            return None
         parts = [self.rational(argument) for argument in expr.args]
-        if not parts or None in parts:
+        if None in parts:
             return None
         if expr.is_Add or expr.is_Mul:
             return (np.sum if expr.is_Add else np.prod)(np.array(parts, dtype=object))
@@ -55,11 +58,37 @@ class Axis(Cached):
             return base ** int(exponent)
         return None
 
+    def _branch_of(self, end: Expr) -> Expr:
+        """The case of a Piecewise that applies here."""
+        if not isinstance(end, sp.Piecewise):
+            return end
+        values = dict(zip(self.model.parameters, map(sp.Rational, self.values), strict=True))
+        return next((value for value, test in end.args if test.xreplace(values)), sp.nan)
+
+    @cached_property
+    def is_at_limit(self) -> bool:
+        """Whether the declared formula is 0/0 here, and stands for its limit."""
+        pairs = zip(self.model.parameters, self.values, strict=True)
+        return any(value == 0 and is_singular_at_zero(self.model.declaration.formula, p) for p, value in pairs)
+
+    @cached_property
+    def irregular(self) -> dict[str, str]:
+        """The parameters about which there is no Fisher information here, each with the reason."""
+        reasons = {p.name: why_irregular(self.model, self.values, p) for p in self.model.parameters}
+        return {name: reason for name, reason in reasons.items() if reason is not None}
+
+    def regular(self, wrt: Names | None) -> tuple[Expr, ...]:
+        """The symbols that `wrt` names, or all. A parameter about which there is no information is refused."""
+        symbols = self.model.chosen(wrt)
+        for name in (symbol.name for symbol in symbols if symbol.name in self.irregular):
+            raise refusal(name, self.irregular[name], [k for k in self.model.names if k not in self.irregular])
+        return symbols
+
     @cached_property
     def support(self) -> tuple[Fraction | float, Fraction | float]:
         """The two ends: rationals or infinities where they are such, and otherwise rounded to 512 bits."""
         ends = []
-        for end in (self.model.low, self.model.high):
+        for end in map(self._branch_of, (self.model.low, self.model.high)):
             value = float(end) if end.is_infinite else self.rational(end)
             if value is None:
                 rounded = self.constants(multiple(512), [end])[0]
@@ -73,7 +102,7 @@ class Axis(Cached):
     def is_closed(self) -> bool:
         """Whether the closed Q holds here. A user's formula may need another root than the principal one."""
         model = self.model
-        if model.quantile is None or model.declaration.trusted:
+        if model.quantile is None or model.declaration.trusted or model.root is not None:
             return model.quantile is not None
         ar, z = multiple(128), np.array([0.3, 0.9, 2.5])
         with ar.active():
@@ -166,7 +195,7 @@ class Axis(Cached):
         model = self.model
 
         def outputs() -> list[Expr]:
-            return [stable_in_z(model, form) for form in self._forms(wrt)]
+            return [model.stable_in_z(form) for form in self._forms(wrt)]
 
         return program_of(model, wrt, model.z, outputs)(ar, z, *self.values)
 
@@ -214,8 +243,3 @@ class Axis(Cached):
             if not len(live):
                 return v
         raise Doubt("a quantile cannot be resolved")
-
-
-def stable_in_z(model: Model, form: Expr) -> Expr:
-    """A function in the normal form of the axis, ready to evaluate."""
-    return Stabiliser(model.z).value(model.forms.plain(form))

@@ -3,17 +3,28 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from typing import TypedDict
 
 from symcens._base.errors import require, unknown
 from symcens._base.lock import serialised
 from symcens._families.declaration import declare
 from symcens._families.family import Family, declared
 
-_LINE: dict[str, Sequence[str | int]] = {"support": ("-oo", "oo"), "real": ["mu"]}
 
-# name: (parameters in order, survival function, other arguments of the declaration)
-_ENTRIES: dict[str, tuple[str, str, dict[str, Sequence[str | int]]]] = {
+class _Options(TypedDict, total=False):
+    """The other arguments of a declaration. The formula is a survival function unless `kind` says otherwise."""
+
+    kind: str
+    support: tuple[str | int, str | int]
+    real: list[str]
+
+
+_LINE: _Options = {"support": ("-oo", "oo"), "real": ["mu"]}
+# Prentice's (1974) form, with W = (log(x) - mu)/sigma. Shape 1 is the Weibull, and shape 0 the log-normal.
+_GENERALIZED_GAMMA = "abs(shape)*(shape^-2)^(shape^-2)*exp((shape*W - exp(shape*W))/shape^2)/(sigma*x*gamma(shape^-2))"
+
+# name: (parameters in order, formula, options)
+_ENTRIES: dict[str, tuple[str, str, _Options]] = {
     "exponential": ("rate", "exp(-rate*x)", {}),
     "rayleigh": ("rate", "exp(-rate*x^2)", {}),
     "weibull": ("shape scale", "exp(-(x/scale)^shape)", {}),
@@ -33,6 +44,22 @@ _ENTRIES: dict[str, tuple[str, str, dict[str, Sequence[str | int]]]] = {
     "birnbaum_saunders": ("shape scale", "Phi((sqrt(scale/x) - sqrt(x/scale))/shape)", {}),
     "lindley": ("rate", "(1 + rate*x/(1 + rate))*exp(-rate*x)", {}),
     "kumaraswamy": ("a b", "(1 - x^a)^b", {"support": (0, 1)}),
+    "weibull3": (
+        "shape scale threshold",
+        "exp(-((x - threshold)/scale)^shape)",
+        {"support": ("threshold", "oo"), "real": ["threshold"]},
+    ),
+    "generalized_pareto": (
+        "shape scale",
+        "(1 + shape*x/scale)^(-1/shape)",
+        {"support": (0, "Piecewise((-scale/shape, shape < 0), (oo, True))"), "real": ["shape"]},
+    ),
+    "generalized_gamma": (
+        "mu sigma shape",
+        _GENERALIZED_GAMMA.replace("W", "((log(x) - mu)/sigma)"),
+        {"kind": "pdf", "real": ["mu", "shape"]},
+    ),
+    "inverse_gaussian": ("mean shape", "sqrt(shape/(2*pi*x^3))*exp(-shape*(x - mean)^2/(2*mean^2*x))", {"kind": "pdf"}),
 }
 
 
@@ -47,10 +74,9 @@ def family_names() -> list[str]:
 
 @functools.cache
 def _entry(name: str) -> Family:
-    parameters, sf, options = _ENTRIES[name]
-    return declared(
-        declare({"sf": sf}, options.get("support"), list(map(str, options.get("real", ()))), parameters.split()), name
-    )
+    parameters, formula, options = _ENTRIES[name]
+    formulas = {options.get("kind", "sf"): formula}
+    return declared(declare(formulas, options.get("support"), options.get("real"), order=parameters.split()), name)
 
 
 @serialised
@@ -63,7 +89,7 @@ def family(name: str) -> Family:
     require(name, str, "A family's name", '"weibull"')
     wanted = "".join(character for character in name.lower() if character not in "-_ ")
     for known in _ENTRIES:
-        if known.replace("_", "") == wanted:
+        if known.replace("_", "") == wanted.replace("generalised", "generalized"):
             return _entry(known)
     raise unknown("family", name, _ENTRIES)
 

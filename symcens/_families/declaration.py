@@ -3,25 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from symcens._base import limits
 from symcens._base.errors import SymcensError, quoted
 from symcens._calculus.functions import Expr
+from symcens._families.antiderivative import limit_at_end
+from symcens._families.pieces import as_cases
+from symcens._families.ranges import Range, Ranges, ranges_of
 from symcens._syntax.densities import density
 from symcens._syntax.expressions import Formula, formula
-from symcens._syntax.names import resolve, spelled
+from symcens._syntax.names import spelled
 from symcens._syntax.parser import Scope
 
 KINDS = {"pdf": "density", "cdf": "distribution function", "sf": "survival function", "hazard": "hazard"}
+KINDS["quantile"] = "quantile function"
+U = sp.Symbol("u", positive=True)
 _INFINITY = {"inf": "oo", "+inf": "oo", "-inf": "-oo", "infinity": "oo", "-infinity": "-oo"}
 
 
 @dataclass(frozen=True)
 class Declaration:
-    """One formula in x, its parameters and its support. A catalogue entry is `trusted` to be a density."""
+    """One formula in x, or a quantile function in `U`, with its parameters, their ranges and the support.
+
+    A catalogue entry is `trusted` to be a density.
+    """
 
     kind: str
     formula: Expr
@@ -29,7 +37,15 @@ class Declaration:
     parameters: tuple[Expr, ...]
     low: Expr
     high: Expr
+    ranges: tuple[Range, ...]
     trusted: bool = False
+
+    def allowing_zero(self, positive: Sequence[Expr]) -> Declaration:
+        """The same without the knowledge that these parameters are positive, so that no logarithm of one is taken."""
+        real = {symbol: sp.Symbol(symbol.name, real=True) for symbol in positive}
+        formula, low, high = (part.xreplace(real) for part in (self.formula, self.low, self.high))
+        parameters = tuple(real.get(symbol, symbol) for symbol in self.parameters)
+        return replace(self, formula=formula, parameters=parameters, low=low, high=high)
 
 
 def _single_branch(expr: Expr, x: Expr) -> tuple[Expr, Expr, Expr] | None:
@@ -52,18 +68,6 @@ def _single_branch(expr: Expr, x: Expr) -> tuple[Expr, Expr, Expr] | None:
     return value, low, high
 
 
-def _smoothed(expr: Expr) -> Expr:
-    """Minima and maxima through absolute values."""
-    for function, sign in ((sp.Min, -1), (sp.Max, 1)):
-
-        def pair(a: Expr, *rest: Expr, function: sp.FunctionClass = function, sign: int = sign) -> Expr:
-            b = _smoothed(function(*rest))
-            return (a + b + sign * sp.Abs(a - b)) / 2
-
-        expr = expr.replace(function, pair)
-    return expr
-
-
 def _support_of(support: Sequence[Formula] | None, scope: Scope) -> tuple[Expr, Expr]:
     if support is not None and (not isinstance(support, tuple | list) or len(support) != 2):
         raise SymcensError(f"The support must be a pair such as ('0', 'oo'), not {quoted(support)}.")
@@ -76,39 +80,64 @@ def _support_of(support: Sequence[Formula] | None, scope: Scope) -> tuple[Expr, 
     return low, high
 
 
+def _quantile_support(quantile: Expr) -> tuple[Expr, Expr]:
+    """The ends of the support, which are the limits of the quantile function."""
+    rest = sp.Dummy(positive=True)
+    low, high = limit_at_end(quantile, U), limit_at_end(quantile.xreplace({U: 1 - rest}), rest)
+    if low is not None and high is not None and (high - low).is_extended_nonpositive:
+        raise SymcensError(f"The quantile function must rise, but it runs from {low} to {high}.")
+    if low is None or high is None:
+        raise SymcensError("The ends of the quantile function's range are not plain to see. Give them with support=.")
+    return low, high
+
+
+def _names(kind: str, parts: Sequence[Expr]) -> list[str]:
+    """The parameters' names."""
+    names = {symbol.name for part in parts for symbol in part.free_symbols}
+    if kind == "quantile" and ("x" in names or "u" not in {symbol.name for symbol in parts[0].free_symbols}):
+        raise SymcensError("Write a quantile function in the variable u, and without x.")
+    names -= {"u" if kind == "quantile" else "x"}
+    limits.at_most(len(names), limits.PARAMETERS, "The number of parameters")
+    if len({spelled(name) for name in names}) < len(names):
+        raise SymcensError(f"One parameter is spelled in two ways among {', '.join(sorted(names))}.")
+    return sorted(names)
+
+
 def declare(
     formulas: Mapping[str, Formula | None],
     support: Sequence[Formula] | None,
     real: Sequence[str] | str | None,
+    ranges: Ranges | None = None,
     order: Sequence[str] | None = None,
 ) -> Declaration:
     """The declaration. With `order`, the names of its parameters, it is a catalogue entry."""
     given = [kind for kind, source in formulas.items() if source is not None]
     if len(given) != 1:
-        raise SymcensError("A family takes exactly one of pdf=, cdf=, sf= and hazard=.")
-    scope = Scope(lambda name: sp.Symbol(name, real=True))
-    expr = density(formulas[given[0]], given[0], scope.symbol)
-    x = scope.symbol("x")
+        raise SymcensError("A family takes exactly one of pdf=, cdf=, sf=, hazard= and quantile=.")
+    kind, scope = given[0], Scope(lambda name: sp.Symbol(name, real=True))
+    expr, x = density(formulas[kind], kind, scope.symbol), scope.symbol("x")
     low, high = _support_of(support, scope)
     if expr.has(sp.oo, -sp.oo):
         raise SymcensError("The formula holds an infinity.")
-    if branch := _single_branch(expr, x):
+    names = _names(kind, (expr, low, high))
+    allowed = ranges_of(names, real, ranges)
+    symbols = {scope.symbol(name): sp.Symbol(name, positive=True) for name in names if allowed[name].low >= 0}
+    if kind == "quantile":
+        symbols[scope.symbol("u")] = U
+    expr, low, high = (part.xreplace(symbols) for part in (expr, low, high))
+    positive = sp.Symbol("x", positive=True)
+    if low.is_nonnegative:
+        expr, x = expr.xreplace({x: positive}), positive
+    expr = as_cases(expr, U if kind == "quantile" else x)
+    if kind == "quantile" and support is None:
+        low, high = _quantile_support(expr)
+    elif branch := _single_branch(expr, x):
         expr, low, high = branch[0], sp.Max(low, branch[1]), sp.Min(high, branch[2])
-    names = sorted({s.name for e in (expr, low, high) for s in e.free_symbols} - {"x"})
-    limits.at_most(len(names), limits.PARAMETERS, "The number of parameters")
-    if len({spelled(name) for name in names}) < len(names):
-        raise SymcensError(f"One parameter is spelled in two ways among {', '.join(names)}.")
-    if not isinstance(real, str | list | tuple | set | frozenset | None):
-        raise SymcensError(f"real must list names of parameters, not {quoted(real)}.")
-    reals = {resolve(getattr(r, "name", r), names) for r in ([real] if isinstance(real, str) else real or ())}
-    symbols = {scope.symbol(name): sp.Symbol(name, positive=True) for name in names if name not in reals}
-    low, high = low.xreplace(symbols), high.xreplace(symbols)
     if (high - low).is_extended_nonpositive or low == sp.oo or high == -sp.oo:
         raise SymcensError(f"The support ({low}, {high}) is empty.")
-    if low.is_nonnegative:
-        symbols[x] = sp.Symbol("x", positive=True)
-    if not expr.has(x) and (given[0] in ("cdf", "sf") or (given[0] == "pdf" and (high - low).is_infinite)):
-        raise SymcensError(f"The formula is not a {KINDS[given[0]]}: it does not hold the variable x.")
+    if not expr.has(x) and (kind in ("cdf", "sf") or (kind == "pdf" and (high - low).is_infinite)):
+        raise SymcensError(f"The formula is not a {KINDS[kind]}: it does not hold the variable x.")
+    variable = positive if low.is_nonnegative else x
     parameters = tuple(scope.symbol(name).xreplace(symbols) for name in order or names)
-    expr = _smoothed(expr.xreplace(symbols))
-    return Declaration(given[0], expr, x.xreplace(symbols), parameters, low, high, order is not None)
+    own = tuple(allowed[parameter.name] for parameter in parameters)
+    return Declaration(kind, expr.xreplace({x: variable}), variable, parameters, low, high, own, order is not None)

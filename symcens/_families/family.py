@@ -9,22 +9,24 @@ import sympy as sp
 
 from symcens._base.errors import SymcensError, require
 from symcens._base.lock import serialised
-from symcens._base.values import exact, show
+from symcens._base.values import exact
 from symcens._calculus.functions import Expr, standard
 from symcens._families.declaration import Declaration, declare
 from symcens._families.distribution import Distribution
 from symcens._families.model import Model, model_of
+from symcens._families.ranges import Ranges, outside
 from symcens._families.validation import sample_axis
 from symcens._syntax.expressions import Formula
 from symcens._syntax.names import resolve
 
 
 class Family:
-    """A family of lifetime distributions, from one of its pdf, cdf, sf or hazard.
+    """A family of lifetime distributions, from one of its pdf, cdf, sf, hazard or quantile function.
 
-    The formula is text or a SymPy expression in `x`. Every other name is a parameter, positive unless it is
-    listed in `real`. The support is (0, oo) unless given, and its ends may name parameters. A formula that
-    is no density at any of several trial values is refused here; each call checks its own values again.
+    The formula is text or a SymPy expression in `x`, or in `u` for a quantile function. Every other name is a
+    parameter. It is positive unless it is listed in `real`, or has other ends in `ranges`, such as {"p": (0, 1)}.
+    The support is (0, oo) unless given, and its ends may name parameters. A formula that is no density at any of
+    several trial values is refused here; each call checks its own values again.
 
     A SymPy expression may hold undefined functions. Such a family has derivations, but no numbers.
 
@@ -41,12 +43,15 @@ class Family:
         cdf: Formula | None = None,
         sf: Formula | None = None,
         hazard: Formula | None = None,
+        quantile: Formula | None = None,
         support: Sequence[Formula] | None = None,
         real: Sequence[str] | str | None = None,
+        ranges: Ranges | None = None,
         name: str | None = None,
     ) -> None:
         require(name or "", str, "The name", '"mine"')
-        self.model = model_of(declare({"pdf": pdf, "cdf": cdf, "sf": sf, "hazard": hazard}, support, real))
+        formulas = {"pdf": pdf, "cdf": cdf, "sf": sf, "hazard": hazard, "quantile": quantile}
+        self.model = model_of(declare(formulas, support, real, ranges))
         self.name = name or "custom"
         if not self.model.is_abstract:
             sample_axis(self.model)
@@ -55,6 +60,11 @@ class Family:
     def parameters(self) -> tuple[str, ...]:
         """The parameters' names, in order."""
         return self.model.names
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The two ends of each parameter's range."""
+        return {name: (float(low), float(high)) for name, (low, high) in self.model.ranges.items()}
 
     @property
     def support(self) -> tuple[Expr, Expr]:
@@ -83,9 +93,9 @@ class Family:
     @serialised
     def _repr_latex_(self) -> str:
         declaration = self.model.declaration
-        letter = {"pdf": "f", "cdf": "F", "sf": "S", "hazard": "h"}[declaration.kind]
+        left = {"pdf": "f(x)", "cdf": "F(x)", "sf": "S(x)", "hazard": "h(x)", "quantile": "Q(u)"}[declaration.kind]
         bounds = rf"{sp.latex(declaration.low)} < x < {sp.latex(declaration.high)}"
-        return rf"${letter}(x) = {sp.latex(standard(declaration.formula))}, \quad {bounds}$"
+        return rf"${left} = {sp.latex(standard(declaration.formula))}, \quad {bounds}$"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Family) and self.__reduce__() == other.__reduce__()
@@ -113,6 +123,7 @@ def parameter_values(model: Model, given: Mapping[str, object] | Sequence[tuple[
         if name in values:
             raise SymcensError(f"The parameter {name} is given twice.")
         values[name] = exact(value, name)
-        if model.symbol(name).is_positive and values[name] <= 0:
-            raise SymcensError(f"The parameter {name} must be positive, not {show(values[name])}.")
+        allowed = model.ranges[name]
+        if not allowed.low <= values[name] <= allowed.high or (model.declaration.trusted and values[name] in allowed):
+            raise outside(name, allowed, values[name])
     return values

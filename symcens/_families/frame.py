@@ -13,7 +13,7 @@ from symcens._base.errors import SymcensError
 from symcens._calculus.arithmetic import DOUBLES, Array
 from symcens._calculus.functions import Expr
 from symcens._calculus.program import Program
-from symcens._families.logforms import Y, line_map, on_line
+from symcens._families.logforms import Y, far_point, is_linear, line_map, on_line, tail_index
 from symcens._families.model import Model
 
 V, CENTRE, WIDTH, OFFSET = (sp.Symbol(f"#{name}", real=True) for name in ("coordinate", "c", "s", "offset"))
@@ -39,10 +39,21 @@ def program_of(model: Model, key: Hashable, variable: Expr, outputs: Callable[[]
     return model.remember((variable, key), lambda: Program((variable, *model.parameters), outputs()))
 
 
+def index_program(model: Model, side: int) -> Program:
+    """`tail_index` as a program of (depth, *parameters)."""
+    depth = sp.Symbol("#depth", positive=True)
+
+    def program() -> Program:
+        return Program((depth, *model.parameters), [tail_index(model, side)], {Y: far_point(model, side, depth)})
+
+    return model.remember(("index", side), program)
+
+
 def search_grid(model: Model, values: Sequence[Fraction]) -> Array:
     """Values of y over every scale, and at the numbers that the formula names: a peak often stands there."""
-    is_linear = model.low.is_infinite and model.high.is_infinite
-    grid = np.sinh(np.linspace(-700, 700, 4001) if is_linear else np.linspace(-14, 14, 2001))
+    if model.follows_quantile:
+        return np.linspace(-60, 6, 1321)
+    grid = np.sinh(np.linspace(-700, 700, 4001) if is_linear(model) else np.linspace(-14, 14, 2001))
     constants = [float(q) for q in model.declaration.formula.atoms(sp.Rational) if abs(q) < 1e300]
     named = np.array(sorted({*map(float, values), *constants}))
     with DOUBLES.active():
@@ -88,7 +99,7 @@ def locate(model: Model, values: Sequence[Fraction]) -> Frame:
             mass = np.cumsum(np.exp(heights) * np.gradient(grid))
         place = int(np.clip(np.searchsorted(mass, min(1, mass[-1] / 2)), 1, len(grid) - 2))
         peaks = [(float(grid[place]), float(np.exp(-np.clip(heights[place], -690, 690))))]
-        if not (model.low.is_infinite and model.high.is_infinite):
+        if not is_linear(model):
             peaks = [(peaks[0][0], min(peaks[0][1], 1.0))]
     else:
         padded = np.concatenate([[-np.inf], heights, [-np.inf]])

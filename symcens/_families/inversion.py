@@ -18,6 +18,7 @@ class ZForms:
         self.z = z
         self.v, self.w = sp.Symbol("#v", positive=True), sp.Symbol("#w", positive=True)
         self.rate: Expr | None = None
+        self._tidied: dict[tuple[Expr, Expr | None], Expr] = {}
 
     def plain(self, expr: Expr) -> Expr:
         """The expression in z alone."""
@@ -34,7 +35,11 @@ class ZForms:
         """The normal form."""
         if not expr.args or not self.varies(expr):
             return expr
-        expr = expr.func(*map(self.tidy, expr.args))
+        if (key := (expr, self.rate)) not in self._tidied:
+            self._tidied[key] = self._tidy_top(expr.func(*map(self.tidy, expr.args)))
+        return self._tidied[key]
+
+    def _tidy_top(self, expr: Expr) -> Expr:
         if expr.is_Add:
             return self._sum(expr)
         if isinstance(expr, sp.log):

@@ -19,7 +19,7 @@ from symcens._calculus.partials import derivative
 from symcens._calculus.program import Program
 from symcens._calculus.quadrature import integrate
 from symcens._families.frame import CENTRE, OFFSET, WIDTH, Frame, V, locate, program_in_v, program_of
-from symcens._families.logforms import Y, in_x, line_map, on_line
+from symcens._families.logforms import Y, in_x, line_map, moving_end_terms, on_line
 from symcens._families.model import Cached, Model
 
 STRETCH = WIDTH * sp.cosh(V)
@@ -71,7 +71,13 @@ class Tails(Cached):
         slack: Sequence[int] = (1,),
     ) -> Array:
         """Expressions of y and v, at these points."""
-        return program_in_v(self.model, key, outputs)(ar, v, *self.frame[:2], 0, *self.values, slack=slack)
+        return self.evaluated(program_in_v(self.model, key, outputs), ar, v, (*self.frame[:2], 0), slack)
+
+    def evaluated(
+        self, program: Program, ar: Arithmetic, v: Array, frame: Sequence[Number], slack: Sequence[int]
+    ) -> Array:
+        """A program of `program_in_v`, at this centre, width and offset."""
+        return program(ar, v, *frame, *self.values, slack=slack)
 
     def at_x(
         self,
@@ -103,15 +109,18 @@ class Tails(Cached):
         )
         return H, rate
 
+    def _at_fixed_x(self, form: str, wrt: tuple[Expr, ...]) -> list[Expr]:
+        """The derivatives of one of the logarithms on the line."""
+        logs = on_line(self.model)
+        return [logs.at_fixed_x(getattr(logs, form), p) for p in wrt]
+
     def scores(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
         """The hazard scores."""
-        return self.in_v(
-            ar, v, ("psi", wrt), lambda: [derivative(on_line(self.model).hazard, p) for p in wrt], _ROOT_SLACK[:1]
-        )
+        return self.in_v(ar, v, ("psi", wrt), lambda: self._at_fixed_x("hazard", wrt), _ROOT_SLACK[:1])
 
     def _second_derivatives(self, ar: Arithmetic, v: Array, wrt: tuple[Expr, ...], form: str) -> Array:
         def rows() -> list[Expr]:
-            return [derivative(derivative(getattr(on_line(self.model), form), a), b) for a in wrt for b in wrt]
+            return [on_line(self.model).at_fixed_x(first, b) for first in self._at_fixed_x(form, wrt) for b in wrt]
 
         return self.in_v(ar, v, ("second", form, wrt), rows).reshape(len(wrt), len(wrt), len(v))
 
@@ -121,7 +130,7 @@ class Tails(Cached):
 
     def sf_gradient(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
         """The derivatives of log S in the parameters."""
-        return self.in_v(ar, v, ("d log sf", wrt), lambda: [derivative(on_line(self.model).sf, p) for p in wrt])
+        return self.in_v(ar, v, ("d log sf", wrt), lambda: self._at_fixed_x("sf", wrt))
 
     def log_gradient(
         self, ar: Arithmetic, x: Array | Fraction | float, wrt: tuple[Expr, ...], of_hazard: bool
@@ -156,6 +165,11 @@ class Tails(Cached):
         return v[known], H[known]
 
 
+def _with_pairs(wrt: tuple[Expr, ...]) -> tuple[Expr, ...]:
+    """The rows of a table of first and second derivatives."""
+    return *wrt, *itertools.combinations_with_replacement(wrt, 2)
+
+
 class TabulatedTails(Tails):
     """S by integrating the density from both ends, or the hazard from the lower one.
 
@@ -165,7 +179,7 @@ class TabulatedTails(Tails):
     def _integrand(self, ar: Arithmetic, v: Array, frame: Sequence[Number], wrt: tuple[Expr, ...]) -> Array:
         logs = on_line(self.model)
         program = program_in_v(self.model, "integrand", lambda: [sp.exp(logs.integrand - OFFSET) * STRETCH])
-        density = program(ar, v, *frame, *self.values)
+        density = self.evaluated(program, ar, v, frame, (1,))
         if not wrt:
             return density
         rows, live = ar.full((len(wrt), len(v)), 0), np.asarray(density[0] != 0)
@@ -181,14 +195,47 @@ class TabulatedTails(Tails):
 
         return self.in_v(ar, v, ("score", wrt), lambda: list(map(row, wrt)))
 
+    @property
+    def _declared(self) -> str:
+        """The function that is integrated."""
+        return "hazard" if self.model.pdf is None else "pdf"
+
+    def _is_moved_by(self, wrt: tuple[Expr, ...]) -> bool:
+        return any(p.name in self.model.moves_an_end for p in wrt)
+
+    def _at_fixed_y(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> tuple[Array, Array]:
+        """The derivatives of S over S, or of -H, with y held. Also the hazard of y, if the parameters move the map."""
+        below, above = self.table(ar, level, wrt)(v)
+        is_hazard = self.model.pdf is None
+        rows = -below[1:] if is_hazard else np.where(below[0] < 0.5, -below[1:], above[1:]) / above[0]
+        if not self._is_moved_by(tuple(p for p in wrt if not isinstance(p, tuple))):
+            return rows, ar.full(len(v), 0)
+        own = self.in_v(ar, v, "integrand of y", lambda: [sp.exp(on_line(self.model).integrand)])[0]
+        return rows, own if is_hazard else own / above[0]
+
+    def _drifts(self, ar: Arithmetic, v: Array, wrt: tuple[Expr, ...]) -> Array:
+        return self.in_v(ar, v, ("drift", wrt), lambda: list(map(on_line(self.model).drift, wrt)))
+
+    def sf_gradient(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
+        rows, hazard = self._at_fixed_y(ar, v, level, wrt)
+        return rows - hazard * self._drifts(ar, v, wrt) if self._is_moved_by(wrt) else rows
+
+    def log_sf_in(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
+        """log S, from the table that `sf_curvature` uses for these parameters."""
+        return -self._from_integrals(ar, *(side[0] for side in self.table(ar, level, _with_pairs(wrt))(v, 1)))
+
     def sf_curvature(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> tuple[Array, Array]:
         """The first and the second derivatives of log S, of shapes (a, point) and (a, b, point)."""
-        rows = self.sf_gradient(ar, v, level, (*wrt, *itertools.product(wrt, wrt)))
-        first, second = rows[: len(wrt)], rows[len(wrt) :].reshape(len(wrt), len(wrt), len(v))
+        rows, hazard = self._at_fixed_y(ar, v, level, _with_pairs(wrt))
+        first, second, triangle = rows[: len(wrt)], ar.full((len(wrt), len(wrt), len(v)), 0), np.triu_indices(len(wrt))
+        second[triangle] = second[triangle[::-1]] = rows[len(wrt) :]
+        if self._is_moved_by(wrt):
+            moving = self.in_v(ar, v, ("moving end", wrt), lambda: moving_end_terms(self.model, wrt))
+            first, second = first - hazard * self._drifts(ar, v, wrt), second - hazard * moving.reshape(second.shape)
         return first, second if self.model.pdf is None else second - first[:, None] * first
 
     def score_slopes(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
-        own = self._second_derivatives(ar, v, wrt, "integrand")
+        own = self._second_derivatives(ar, v, wrt, self._declared)
         return own if self.model.pdf is None else own - self.sf_curvature(ar, v, level, wrt)[1]
 
     def table(self, ar: Arithmetic, level: int, wrt: tuple[Expr, ...] = ()) -> Cumulative:
@@ -220,12 +267,8 @@ class TabulatedTails(Tails):
         return self._from_integrals(ar, below, above), rate if self.model.pdf is None else rate / above
 
     def scores(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
-        scores = self._log_derivatives(ar, v, wrt)
+        scores = self.in_v(ar, v, ("declared score", wrt), lambda: self._at_fixed_x(self._declared, wrt))
         return scores if self.model.pdf is None else scores - self.sf_gradient(ar, v, level, wrt)
-
-    def sf_gradient(self, ar: Arithmetic, v: Array, level: int, wrt: tuple[Expr, ...]) -> Array:
-        below, above = self.table(ar, level, wrt)(v)
-        return -below[1:] if self.model.pdf is None else np.where(below[0] < 0.5, -below[1:], above[1:]) / above[0]
 
     def log_gradient(
         self, ar: Arithmetic, x: Array | Fraction | float, wrt: tuple[Expr, ...], of_hazard: bool

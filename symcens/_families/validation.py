@@ -16,16 +16,23 @@ from symcens._calculus.arithmetic import DOUBLES, Array, Number, multiple
 from symcens._calculus.functions import Expr
 from symcens._families.antiderivative import value_at_end
 from symcens._families.axis import Axis
+from symcens._families.declaration import U
 from symcens._families.frame import program_of, search_grid
-from symcens._families.logforms import Y, on_line
+from symcens._families.logforms import Y, is_linear, on_line
 from symcens._families.model import Model
+from symcens._families.pieces import jumps
+from symcens._families.ranges import outside
 from symcens._families.tails import TabulatedTails
 
 _GENERIC = tuple(Fraction(k, 100) for k in (37, 46, 58, 63, 71, 79, 83, 87, 91, 93, 96, 98))
 
 
 def probes(model: Model) -> Iterator[tuple[Fraction, ...]]:
-    """Unremarkable parameter values, of which a true family accepts at least one."""
+    """Unremarkable parameter values inside their ranges, of which a true family accepts at least one."""
+    return map(model.folded, _unbounded_probes(model))
+
+
+def _unbounded_probes(model: Model) -> Iterator[tuple[Fraction, ...]]:
     count = len(model.names)
     small = _GENERIC[2 : 2 + count] if count < 9 else _GENERIC[:count]
     large = tuple(10 * value - 4 + Fraction(count, 7) for value in small)
@@ -84,8 +91,7 @@ def _end_value(axis: Axis, side: int) -> Number:
     with ar.active():
         if limit is not None:
             return axis.constants(ar, [limit])[0] if not limit.is_Integer else ar.number(int(limit))
-        is_linear = model.low.is_infinite and model.high.is_infinite
-        v = side * np.array([2.0, 3, 4, 6, 9, 13, 18] + ([50, 700, 20000] if is_linear else []))
+        v = side * np.array([2.0, 3, 4, 6, 9, 13, 18] + ([50, 700, 20000] if is_linear(model) else []))
         target = 1 if side < 0 else 0
         logs = on_line(model)
         gaps = axis.tails.in_v(multiple(80), v, ("gap", side), lambda: [sp.exp(logs.cdf if side < 0 else logs.sf)])[0]
@@ -95,12 +101,47 @@ def _end_value(axis: Axis, side: int) -> Number:
         return abs(target - known[-1])
 
 
+def _check_quantile(axis: Axis) -> None:
+    """Refuse a Q that does not rise, all the way from one end of the support to the other."""
+    model, ar = axis.model, multiple(96)
+    if model.quantile is None or not axis.is_closed:
+        raise _refuse(axis, "a support with cases needs a survival function that can be inverted")
+    if model.root is not None and jumps(model.declaration.formula, U):
+        raise _refuse(axis, "the quantile function may jump")
+    z = np.exp(search_grid(model, axis.values))
+    program = program_of(
+        model, "rise", model.z, lambda: list(map(model.stable_in_z, (model.quantile_slope, model.quantile)))
+    )
+    rise, x = program(DOUBLES, z, *axis.values)
+    is_central = (z > 0.01) & (z < 5)
+    for place in np.flatnonzero(
+        (rise < 0)
+        | np.isnan(rise + 0 * np.nan_to_num(x))
+        | (is_central & ~(abs(x) < np.inf))
+        | (is_central & (rise == 0))
+    )[:1]:
+        raise _refuse(axis, f"the quantile function does not rise at u = {-np.expm1(-z[place]):.6g}")
+    middle = x[is_central]
+    with ar.active():
+        for side, end in zip((-1, 1), axis.support, strict=True):
+            far = ar.array([1e5, 2e5]) if side > 0 else ar.exp(ar.array([-1e5, -2e5]))
+            near, nearer = program(ar, far, *axis.values)[1]
+            is_open = not abs(nearer - near) < 1e-9 * np.ptp(middle)
+            if not (is_open if abs(end) == np.inf else abs(nearer - ar.number(end)) <= 1e-12 * np.ptp(middle)):
+                raise _refuse(
+                    axis, f"the quantile function ends at {float(nearer):.6g}, and the support at {float(end):.6g}"
+                )
+
+
 def validate(axis: Axis) -> None:
     """Raise, with the reason, unless the formula is a density at the axis's parameter values."""
     model = axis.model
     low, high = axis.support
     if not low < high:
         raise _refuse(axis, f"its support ({float(low):.6g}, {float(high):.6g}) is empty")
+    if model.follows_quantile:
+        _check_quantile(axis)
+        return
     grid = search_grid(model, axis.values)
     _check_sign(axis, grid, np.array([-3.0, 3.0]))
     centre, width, _ = axis.tails.frame
@@ -131,15 +172,31 @@ def validate(axis: Axis) -> None:
             )
 
 
+def _validate_in_time(axis: Axis) -> None:
+    with allowance(limits.DENSITY_CHECK_SECONDS, "The formula is too rough or too slow: checking that it is a density"):
+        validate(axis)
+
+
+def _is_density_at_an_end(axis: Axis) -> bool:
+    """Whether a user's formula is still a density where a parameter is at an end of its range."""
+    try:
+        if not axis.model.declaration.trusted:
+            _validate_in_time(axis)
+    except SymcensError:
+        return False
+    return not axis.model.declaration.trusted
+
+
 @functools.lru_cache(maxsize=16)
 def valid_axis(model: Model, values: tuple[Fraction, ...]) -> Axis:
     """The axis at values that make the formula a density. Equal distributions share it, and so its tables."""
-    axis = Axis(model, values)
-    if not model.declaration.trusted:
-        with allowance(
-            limits.DENSITY_CHECK_SECONDS, "The formula is too rough or too slow: checking that it is a density"
-        ):
-            validate(axis)
+    axis = Axis(model.at(values), values)
+    ends = [(name, value) for name, value in zip(model.names, values, strict=True) if value in model.ranges[name]]
+    if ends and not _is_density_at_an_end(axis):
+        name, value = ends[0]
+        raise outside(name, model.ranges[name], value)
+    if not model.declaration.trusted and not ends:
+        _validate_in_time(axis)
     return axis
 
 
@@ -155,6 +212,7 @@ def sample_axis(model: Model) -> Axis:
                 raise
             except SymcensError as refusal:
                 refusals.append(refusal)
-        raise refusals[0]
+        # A formula that is nowhere negative at some values, and lacks only mass, has that as its real fault.
+        raise next((refusal for refusal in refusals if "mass" in str(refusal)), refusals[0])
 
     return model.remember("sample", first)

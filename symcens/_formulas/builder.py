@@ -17,7 +17,7 @@ from symcens._printing.steps import Definition, Label
 from symcens._printing.text import Text
 from symcens._symbolic import sums
 from symcens._symbolic.kernels import Kernel, S, power_kernel, score_kernel
-from symcens._symbolic.transforms import Transform, functions_of, of_single_unit
+from symcens._symbolic.transforms import Transform, functions_of, has_curvature, of_single_unit
 
 # The alternating sum, the product into which it may collapse, and the form without either.
 FORMS = ("sum", "product", "closed")
@@ -41,12 +41,17 @@ def kernels_of(request: Request) -> list[Kernel]:
 def build(request: Request, form: str, definitions: list[Definition]) -> tuple[Expr, Working]:
     """The quantity in one of the FORMS, as far as it has that, and the working. Its kernels join the `definitions`."""
     working, functions, wrt = Working(request.typeface, definitions), functions_of(request.model), request.wrt
+    if request.model.root is not None:
+        left = sp.Function("Q")(request.model.z)
+        heading = f"Quantile, as a function of the cumulative hazard. {request.model.z}(x, ...) is its inverse"
+        working.note(heading, left, request.model.forms.plain(request.model.quantile))
     working.note("Density", sp.Function("f")(request.model.x), functions.pdf)
     working.note("Survival function", sp.Function("S")(request.model.x), functions.sf)
     if request.is_score:
         rows = [getattr(functions, request.quantity.name)(parameter) for parameter in wrt]
         return rows[0] if request.is_scalar else sp.ImmutableMatrix(rows), working
     builder = _Builder(request, request.schedule, working, form)
+    working.conditions += request.regular_where
     if request.quantity.of is not None:
         return tidy(request.quantity.of(builder, _question(request))), working
     entries = {kernel: tidy(builder.information(kernel)) for kernel in kernels_of(request)}
@@ -76,6 +81,7 @@ class _Builder:
             self.form == "closed"
             and self.request.is_complete_sample
             and kernel.wrt
+            and has_curvature(self.model)
             and not self._is_closed_for_one(kernel)
         ):
             return scheme.m * of_single_unit(kernel)

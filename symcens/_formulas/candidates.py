@@ -81,7 +81,7 @@ def distributions(request: Request, rng: random.Random) -> Iterator[Distribution
     seen = set()
     short = ([_short(float(value)) for value in probe] for probe in probes(model))
     for values in itertools.chain([base, base[::-1], *edges], itertools.islice(drawn(), 8), short, drawn()):
-        key = tuple(values)
+        key = model.folded(values)
         if key not in valid:
             # Without a closed quantile a new member is dear, and a new plan for an old one is cheap.
             if model.quantile is None and sum(dist is not None for dist in valid.values()) >= 3 + len(base):

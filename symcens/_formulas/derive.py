@@ -13,6 +13,7 @@ from symcens._base.lock import serialised
 from symcens._base.values import NumberLike, digit_count, seconds
 from symcens._calculus.arithmetic import DOUBLES
 from symcens._calculus.functions import Expr, standard
+from symcens._calculus.removable import is_singular_at_zero
 from symcens._families.model import Names
 from symcens._formulas.builder import FORMS, build, kernels_of
 from symcens._formulas.callable import NumericFunction
@@ -200,6 +201,16 @@ def _distinct_forms(request: Request) -> tuple[dict[str, Expr], Working]:
     return {FORMS[whole.index(each)]: form for each, form in zip(whole, forms.values(), strict=True)}, working
 
 
+def _away_from_limits(request: Request, result: Expr) -> list[Expr]:
+    """That each parameter of either sign by which the result divides is not zero."""
+    divisors = [p for p in request.model.parameters if not p.is_positive and is_singular_at_zero(result, p)]
+    for name in (p.name for p in divisors if request.fixed.get(p) == 0):
+        raise SymcensError(
+            f"The formula is 0/0 at {name} = 0. Derive it for the limiting family, or ask for the number."
+        )
+    return [] if request.dist is not None else [sp.Ne(p, 0) for p in divisors]
+
+
 def derived_for(request: Request, time_limit: float) -> Derived:
     """The formulas that answer a checked request, after a numerical check."""
     if request.is_complete_sample and request.is_matrix and not request.model.is_abstract:
@@ -209,6 +220,7 @@ def derived_for(request: Request, time_limit: float) -> Derived:
     forms, working = _distinct_forms(request)
     definitions = working.definitions
     conditions = dict.fromkeys(substitute(expanded(test, definitions), request.fixed) for test in working.conditions)
+    conditions |= dict.fromkeys(_away_from_limits(request, expanded([*forms.values()][-1], definitions)))
     derived = Derived(forms, definitions, [c for c in conditions if c is not sp.true], working)
     if sp.false in conditions:
         derived = derived._replace(forms={"sum": _at_failed_condition(request)}, conditions=[])

@@ -21,7 +21,7 @@ from symcens._calculus import balls
 from symcens._calculus.arithmetic import Arithmetic, Array, Number, for_digits, multiple
 from symcens._calculus.estimate import Estimate
 from symcens._calculus.functions import Expr
-from symcens._calculus.library import CONSTANTS, LIBRARY
+from symcens._calculus.library import CONSTANTS, is_known
 from symcens._formulas.infinite import Pole, Undefined, Unsettled, integral, series
 from symcens._symbolic.weights import removal_weight
 from symcens._syntax.vocabulary import LOOPS, Cases
@@ -227,7 +227,7 @@ class _Evaluator:
             return mpq(exact)
         if expr.is_Pow:
             return balls.power(self.ar, *map(self.ball, arguments))
-        if expr.func not in LIBRARY:
+        if not is_known(expr.func):
             raise SymcensError(f"No number can be computed from {expr.func.__name__}.")
         return balls.apply(self.ar, expr.func, [self.ball(argument) for argument in arguments])
 

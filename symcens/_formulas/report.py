@@ -10,6 +10,7 @@ from symcens._base.lock import serialised
 from symcens._base.values import NumberLike, seconds
 from symcens._families.catalogue import family_of
 from symcens._families.family import Family
+from symcens._families.regular_region import regular_somewhere
 from symcens._formulas.derive import derived_for
 from symcens._formulas.request import Arguments, PlanOrKind, Request
 from symcens._plans.progressive import Progressive
@@ -39,7 +40,7 @@ def report(
     if format not in ("markdown", "latex"):
         raise unknown("format", format, _FORMATS)
     family, (title, heading, escape, write) = family_of(family), _FORMATS[format]
-    wrt = [name for name in family.parameters if name not in family.model.irregular]
+    wrt = list(regular_somewhere(family.model))
     last = Request(Arguments(family, "duration", plan, symbols=symbols))
     of_parameters = {name: letter for name, letter in last.typeface.chosen.items() if name in family.parameters}
     requests = [

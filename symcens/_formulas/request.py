@@ -17,6 +17,8 @@ from symcens._families.catalogue import family_of
 from symcens._families.distribution import Distribution
 from symcens._families.family import Family
 from symcens._families.model import Names
+from symcens._families.regular_region import regular_somewhere
+from symcens._families.regularity import refusal
 from symcens._plans.cost import TERMS, Cost, cost_of
 from symcens._plans.fields import Count, Role, Value, count_or_name
 from symcens._plans.plan import Plan, plan_or_general
@@ -70,10 +72,11 @@ class Request:
         self.arguments, (family, _, plan, wrt, i, order, cost, symbols) = arguments, arguments
         self.dist = family if isinstance(family, Distribution) else None
         self.family = family.family if isinstance(family, Distribution) else family_of(family)
-        self.model, self.quantity = self.family.model, quantity_named(arguments.quantity)
+        self.model = self.family.model if self.dist is None else self.dist.axis.model
+        self.quantity = quantity_named(arguments.quantity)
         self.order, takes = whole(order, "order", 1, limits.ORDER), self.quantity.takes
         self.quantity.check_applicable(wrt=wrt, i=i, cost=cost, order=self.order)
-        self.wrt = self.model.regular(wrt) if "wrt" in takes else ()
+        self.wrt, self.regular_where = self._regular(wrt) if "wrt" in takes else ((), [])
         self.names_wrt = wrt is not None
         self.is_scalar = not self.wrt or isinstance(wrt, str | sp.Symbol)
         self.open: dict[str, Expr] = {}
@@ -90,6 +93,16 @@ class Request:
         names = [*self.model.names, *(symbol.name for symbol in self.open.values())]
         self.typeface = Letters(names, chosen_letters(symbols, names))
         self._indices: dict[str, str] = {}
+
+    def _regular(self, wrt: Names | None) -> tuple[tuple[Expr, ...], list[Expr]]:
+        """The parameters that `wrt` names, and the conditions under which there is information about them."""
+        if self.dist is not None:
+            return self.dist.axis.regular(wrt), []
+        symbols, possible = self.model.chosen(wrt), regular_somewhere(self.model)
+        for name in (symbol.name for symbol in symbols if symbol.name not in possible):
+            moved = "a jump in the density" if name in self.model.moves_a_jump else "an end of the support"
+            raise refusal(name, f"it moves {moved}", list(possible))
+        return symbols, list(dict.fromkeys(test for symbol in symbols for test in possible[symbol.name]))
 
     def _declared(self, value: Value, role: Role) -> Expr:
         """A number, or the symbol of a name, which is made on first use."""

@@ -53,10 +53,9 @@ def cox_snell_bias(dist: Distribution, plan: Progressive, wrt: tuple[Expr, ...])
     matrix, slopes = information(dist, plan, names), []
     for place, name in enumerate(names):
         # A thousandth of the distance in which one observation's likelihood changes.
-        step = Fraction(
-            1e-3
-            * min(float(plan.m / matrix[place, place]) ** 0.5, dist.params[name] if wrt[place].is_positive else np.inf)
-        )
+        low, high = axis.model.ranges[name]
+        value = axis.values[axis.model.names.index(name)]
+        step = Fraction(1e-3 * min(float(plan.m / matrix[place, place]) ** 0.5, value - low, high - value))
         values = dict(zip(axis.model.names, axis.values, strict=True))
         moved = [
             information(dist.family(**values | {name: values[name] + k * step}), plan, names) for k in (-2, -1, 1, 2)

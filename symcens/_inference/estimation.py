@@ -10,14 +10,15 @@ from symcens._base.errors import SymcensError
 from symcens._calculus.arithmetic import DOUBLES, Array
 from symcens._families.family import Family
 from symcens._inference.likelihood import Likelihood
-from symcens._inference.maximum import Maximum, climb_on, maximum
+from symcens._inference.maximum import maximum
+from symcens._inference.peak import Maximum, climb_on
 from symcens._samples.sample import Sample
 
 
 def covariance_at(best: Maximum) -> Array:
     """The inverse observed information, in coordinates. With kinks, the scores' outer product stands in."""
     likelihood, curvature = best.likelihood, -best.climb.jet.hessian
-    if not likelihood.model.is_smooth:
+    if not likelihood.is_smooth:
         curvature, size = np.zeros_like(curvature), len(likelihood.free)
         for form, data in (("pdf", likelihood.failures), ("sf", likelihood.censored)):
             if len(data.x) and size:
@@ -34,18 +35,6 @@ def covariance_at(best: Maximum) -> Array:
     return np.linalg.inv(curvature / scale) / scale
 
 
-def _require_fixed_support(family: Family, sample: Sample, likelihood: Likelihood) -> None:
-    """Refuse what would put kinks into the likelihood, at which its errors mean nothing."""
-    moving = [name for name in family.model.irregular if name not in likelihood.fixed]
-    if moving and not sample.is_timed:
-        raise SymcensError(
-            f"{', '.join(moving)} moves the support, and cannot be fitted to interval-censored or left-truncated data. "
-            "Hold it fixed."
-        )
-    if not family.model.is_smooth and len(sample.entry_counts):
-        raise SymcensError("A density with a kink cannot be fitted to left-truncated data.")
-
-
 def _require_inside(family: Family, sample: Sample, likelihood: Likelihood) -> None:
     """Refuse data that no choice of the free parameters can have produced."""
     if not sample.m:
@@ -53,7 +42,8 @@ def _require_inside(family: Family, sample: Sample, likelihood: Likelihood) -> N
     low, high = likelihood.support(likelihood.values(np.full(len(likelihood.free), math.nan)))
     if math.isnan(low) and family.model.x.is_positive:
         low = np.zeros(())
-    _require_fixed_support(family, sample, likelihood)
+    if not likelihood.is_smooth and len(sample.entry_counts):
+        raise SymcensError("A density with a kink that the parameters move cannot be fitted to left-truncated data.")
     for start, end in sample.interval_bounds[
         (sample.interval_bounds[:, 1] <= low) | (sample.interval_bounds[:, 0] >= high)
     ][:1]:
@@ -69,7 +59,7 @@ def _require_inside(family: Family, sample: Sample, likelihood: Likelihood) -> N
     for time in times:
         if time < low or time > high:
             raise SymcensError(f"The time {time:g} lies outside the support {family.support} of {family.name}.")
-    if jumps := [k for k, why in family.model.irregular.items() if "jump" in why and k not in likelihood.fixed]:
+    if jumps := [name for name in family.model.moves_a_jump if name not in likelihood.fixed]:
         raise SymcensError(
             f"{', '.join(jumps)} moves a jump in the density, so the likelihood is not continuous in it. Hold it fixed."
         )
@@ -104,11 +94,12 @@ def estimate(
                     f"No finite estimate exists: at time 0 the density of {family.name} is zero or infinite."
                 ) from None
             raise
-        if family.model.declaration.trusted or start is not None or not family.model.is_smooth or sample.m > 20_000:
+        if start is not None or not best.likelihood.is_smooth or sample.m > 20_000:
             return best
-        # A user's formula may lose digits in plain doubles, so the last steps are taken with error bounds.
-        best.likelihood.is_careful = True
-        polished = climb_on(best.likelihood, best.climb.u)
+        if family.model.declaration.trusted and not best.likelihood.is_noisy(best.values):
+            return best
+        # A formula may lose digits in plain doubles, so the last steps are taken with error bounds.
+        polished = climb_on(best.likelihood.careful(), best.climb.u)
     if polished is None or not polished.converged:
         raise SymcensError(
             "The maximum of the likelihood cannot be confirmed: rounding in the formula misled the search."

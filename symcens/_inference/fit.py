@@ -20,11 +20,13 @@ from symcens._calculus.arithmetic import DOUBLES, Array, multiple
 from symcens._families.catalogue import family_of
 from symcens._families.distribution import Distribution
 from symcens._families.family import Family, parameter_values
+from symcens._families.ranges import POSITIVE, REAL
 from symcens._inference import intervals
+from symcens._inference.coordinates import Coordinates
 from symcens._inference.cox_snell import cox_snell_bias
 from symcens._inference.estimation import covariance_at, estimate
 from symcens._inference.likelihood import Likelihood
-from symcens._inference.maximum import Maximum
+from symcens._inference.peak import Maximum
 from symcens._inference.replicates import replicates
 from symcens._plans.plan import Plan
 from symcens._samples.sample import Sample
@@ -56,20 +58,25 @@ class Fit(Report):
     """
 
     def __init__(self, family: Family, sample: Sample, fixed: dict[str, float], best: Maximum) -> None:
-        self.family, self.sample, self.fixed, self.boundary = family, sample, fixed, best.boundary
+        self.family, self.sample, self.fixed, self.boundary = family, sample, fixed, best.boundary + best.edges
         self.params = dict(zip(family.parameters, map(float, best.values), strict=True))
         self.free = tuple(parameter.name for parameter in best.likelihood.free)
-        self.loglik, self._climb = best.climb.jet.value, best.climb
+        self.loglik, self._extremes = best.height, best.boundary
+        # Profiles start from just inside the ranges, so that they can leave an end.
+        self._climb = (best.inside or best).climb
         self.aic = 2 * (len(self.params) - len(fixed)) - 2 * self.loglik
-        self._spread = covariance_at(best)
-        self._units = np.where(best.likelihood.is_log, [self.params[name] for name in self.free], 1.0)
+        self._spread, self._units = covariance_at(best), best.likelihood.stretches(best.values)
         errors = dict(zip(self.free, map(float, np.sqrt(np.diag(self._spread)) * self._units), strict=True))
         self.stderr = {name: errors.get(name, 0.0 if name in fixed else math.nan) for name in self.params}
+        places = dict.fromkeys(best.boundary, "by an extreme failure") | dict.fromkeys(
+            best.edges, "at an end of its range"
+        )
         self.notes = [*sample.warnings, *best.notes] + [
-            f"{name} is estimated on the boundary, by an extreme failure, and has no standard error."
-            for name in self.boundary
+            f"{name} is estimated on the boundary, {place}, and has no standard error."
+            for name, place in places.items()
         ]
-        if thresholds := [name for name in self.free if name in family.model.irregular]:
+        moving = [name for name in self.free if name in family.model.moves_an_end]
+        if thresholds := [name for name in moving if name in self.distribution.axis.irregular]:
             self.notes.append(
                 f"{', '.join(thresholds)} moves the support: this is the highest local maximum, "
                 "and the errors may mislead."
@@ -86,66 +93,69 @@ class Fit(Report):
         return self.family(**self.params)
 
     def _maximum(self) -> Maximum:
-        held = self.fixed | {name: self.params[name] for name in self.boundary}
-        return Maximum(Likelihood.of(self.family.model, self.sample, held), self._climb, self.boundary)
+        held = self.fixed | {name: self.params[name] for name in self._extremes}
+        return Maximum(Likelihood.of(self.family.model, self.sample, held), self._climb, self._extremes)
 
     @serialised
     def interval(self, name: str, level: NumberLike = 0.95, method: str = "profile") -> tuple[float, float]:
         """A confidence interval for a parameter: "profile", "wald", or "log-wald" on the logarithm."""
-        symbol, normal = self.family.model.symbol(name), _normal_point(level, method)
-        value, error, is_log = self.params[symbol.name], self.stderr[symbol.name], bool(symbol.is_positive)
-        if symbol.name in self.fixed or (symbol.name in self.boundary and method != "profile"):
-            raise SymcensError(
-                f"{symbol.name} is {'fixed' if symbol.name in self.fixed else 'a boundary'}: it has no such interval."
-            )
+        name, normal = self.family.model.symbol(name).name, _normal_point(level, method)
+        value, error, allowed = self.params[name], self.stderr[name], self.family.model.ranges[name]
+        if name in self.fixed or (name in self.boundary and method != "profile"):
+            raise SymcensError(f"{name} is {'fixed' if name in self.fixed else 'a boundary'}: it has no such interval.")
         if method != "profile":
-            return _wald(value, normal * error, method, is_log)
-        centre, step, drop = (
-            math.log(value) if is_log else value,
-            normal * error / (value if is_log else 1),
-            normal**2 / 2,
-        )
-        if symbol.name in self.boundary:
+            return _wald(value, normal * error, method, allowed.low >= 0)
+        own, best, drop = Coordinates([allowed]), self._maximum(), normal**2 / 2
+        with DOUBLES.active():
+            inside = best.values[[self.family.parameters.index(name)]]
+            centre, step = own.of(inside)[0], normal * error / own.derivatives(inside)[0][0]
+        if name in self._extremes:
             # On the boundary the likelihood ratio has two degrees of freedom.
-            step, drop = (
-                (1 if is_log else float(np.ptp(self.sample.times))) / self.sample.n,
-                -math.log(1 - probability(level, "level")),
-            )
-        return self._profiled(intervals.parameter_profile(self._maximum(), symbol.name), centre, step, drop, is_log)
+            step = (1 if own.is_log[0] else float(np.ptp(self.sample.times))) / self.sample.n
+            drop = -math.log(1 - probability(level, "level"))
+        elif name in self.boundary:
+            step = 1.0
+        return self._profiled(intervals.parameter_profile(best, name), centre, step, drop, own)
 
     def _profiled(
-        self, profile: intervals.Profile, centre: float, step: float, drop: float, is_log: bool
+        self, profile: intervals.Profile, centre: float, step: float, drop: float, own: Coordinates
     ) -> tuple[float, float]:
-        step = min(step, 1.0) if is_log else step
+        step, farthest = (min(step, 1.0), 60.0) if own.is_log[0] else (step, 1e9 * step)
         with DOUBLES.active():
             ends = [
-                intervals.end_of(profile, self._maximum(), centre, side * step / 2, drop, 60 if is_log else 1e9 * step)
-                for side in (-1, 1)
+                intervals.end_of(profile, self._maximum(), centre, side * step / 2, drop, farthest) for side in (-1, 1)
             ]
-            low, high = np.exp(ends) if is_log else ends
+            low, high = own.values(np.array(ends))
         return float(low), float(high)
 
     @serialised
     def quantile_interval(
         self, p: NumberLike, level: NumberLike = 0.95, method: str = "profile"
     ) -> tuple[float, float]:
-        """The same for the p-quantile. A parameter on the boundary is taken as known."""
+        """The same for the p-quantile. An end of the support that an extreme failure sets is taken as known."""
         normal, share, dist = _normal_point(level, method), probability(p, "p", ends=False), self.distribution
         value, is_log = dist.quantile(share), dist.support[0] >= 0
         with (ar := multiple(96)).active():
             z = -ar.log1p(-ar.array(share))
             gradient = (
-                DOUBLES.array(dist.axis.quantile_gradient(ar, z, dist.axis.model.regular(self.free))[:, 0])
-                * self._units
+                DOUBLES.array(dist.axis.quantile_gradient(ar, z, dist.axis.model.chosen(self.free))[:, 0]) * self._units
             )
         half = (
             normal * abs(value or 1) * math.sqrt((gradient / (value or 1)) @ self._spread @ (gradient / (value or 1)))
         )
         if method != "profile":
             return _wald(value, half, method, is_log)
-        profile = intervals.quantile_profile(self._maximum(), float(z[0]), self._spread, math.exp if is_log else float)
+        best = self._maximum()
+        places = [[parameter.name for parameter in best.likelihood.free].index(name) for name in self.free]
+        spread = np.zeros((len(best.likelihood.free),) * 2)
+        spread[np.ix_(places, places)] = self._spread
+        profile = intervals.quantile_profile(best, float(z[0]), spread, math.exp if is_log else float)
         return self._profiled(
-            profile, math.log(value) if is_log else value, half / (value if is_log else 1), normal**2 / 2, is_log
+            profile,
+            math.log(value) if is_log else value,
+            half / (value if is_log else 1),
+            normal**2 / 2,
+            Coordinates([POSITIVE if is_log else REAL]),
         )
 
     def refits(self, size: int, seed: Seed, plan: Plan | None) -> Iterator[Maximum]:
@@ -191,15 +201,12 @@ class Fit(Report):
                 'Cox-Snell needs a complete or progressive sample and a smooth, regular family. Use "bootstrap".'
             )
         else:
-            found = cox_snell_bias(self.distribution, scheme, self.family.model.regular(self.free))
+            found = cox_snell_bias(self.distribution, scheme, self.distribution.axis.regular(self.free))
             bias = dict.fromkeys(self.params, 0.0) | dict(zip(self.free, map(float, found), strict=True))
         params = {name: value - bias[name] for name, value in self.params.items()}
-        if outside := [
-            name for name, value in params.items() if value <= 0 and self.family.model.symbol(name).is_positive
-        ]:
-            notes.append(
-                f"The corrected {', '.join(outside)} is not positive: the sample is too small for this correction."
-            )
+        for name, allowed in self.family.model.ranges.items():
+            if name not in self.fixed and not allowed.low < params[name] < allowed.high:
+                notes.append(f"The corrected {name} is not {allowed}: the sample is too small for this correction.")
         return Correction(method, params, bias, notes)
 
     def __str__(self) -> str:

@@ -10,9 +10,10 @@ from scipy import optimize
 
 from symcens._base.errors import SymcensError
 from symcens._calculus.arithmetic import Array
+from symcens._inference.coordinates import Coordinates
 from symcens._inference.likelihood import Jet, Weighted
-from symcens._inference.maximum import Maximum, climb_on
 from symcens._inference.newton import climb, climb_kinked
+from symcens._inference.peak import Maximum, climb_on
 
 # From a coordinate and nearby parameter values to the profile's height and the values that reach it.
 Profile = Callable[[float, Array], tuple[float, Array] | None]
@@ -20,7 +21,7 @@ Profile = Callable[[float, Array], tuple[float, Array] | None]
 
 def end_of(profile: Profile, best: Maximum, centre: float, step: float, drop: float, farthest: float) -> float:
     """Where the profile has fallen by `drop`, in the direction of `step`. Infinite if it never does."""
-    known = {centre: (best.climb.jet.value, best.values)}
+    known = {centre: (best.height, best.values)}
 
     def excess(point: float) -> float | None:
         if point not in known:
@@ -28,7 +29,7 @@ def end_of(profile: Profile, best: Maximum, centre: float, step: float, drop: fl
             if found is None:
                 return None
             known[point] = found
-        return best.climb.jet.value - known[point][0] - drop
+        return best.height - known[point][0] - drop
 
     inside = centre
     for _ in range(200):
@@ -51,10 +52,10 @@ def end_of(profile: Profile, best: Maximum, centre: float, step: float, drop: fl
 
 def parameter_profile(best: Maximum, name: str) -> Profile:
     """The profile in one parameter's coordinate."""
-    is_log = best.likelihood.model.symbol(name).is_positive
+    own = Coordinates([best.likelihood.model.ranges[name]])
 
     def profile(point: float, near: Array) -> tuple[float, Array] | None:
-        held = best.likelihood.holding({name: math.exp(point) if is_log else point})
+        held = best.likelihood.holding({name: float(own.values(np.array(point))[0])})
         reached = climb_on(held, held.coordinates(near))
         return reached and (reached.jet.value, held.values(reached.u))
 
@@ -94,7 +95,7 @@ def quantile_profile(best: Maximum, z: float, covariance: Array, time_of: Callab
                 hessian = jet.hessian - force * c.hessian - stiffness * np.outer(c.gradient, c.gradient)
                 return Jet(jet.value - (multiplier + force) / 2 * c.value, jet.gradient - force * c.gradient, hessian)
 
-            reached = (climb if likelihood.model.is_smooth else climb_kinked)(objective, u, likelihood.is_log)
+            reached = (climb if likelihood.is_smooth else climb_kinked)(objective, u, likelihood.is_log)
             if reached is None or (left := constraint(reached.u)) is None:
                 return None
             if stiffness * left.value**2 < 1e-10:

@@ -1,28 +1,25 @@
-"""The censored log-likelihood with its derived score and Hessian, in coordinates that cover the whole line.
-
-The coordinate of a positive parameter is its logarithm, which also frees the search of the time unit.
-"""
+"""The censored log-likelihood with its derived score and Hessian, in the coordinates of the free parameters."""
 
 from __future__ import annotations
 
+import copy
+import itertools
 import math
-from collections.abc import Mapping
-from fractions import Fraction
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import sympy as sp
 
 from symcens._base.errors import SymcensError
 from symcens._calculus.arithmetic import DOUBLES, Array
 from symcens._calculus.functions import Expr
-from symcens._calculus.partials import derivative
 from symcens._calculus.program import Program
 from symcens._families.frame import program_of
-from symcens._families.logforms import in_x
 from symcens._families.model import Model
-from symcens._families.tails import TabulatedTails, level_of
+from symcens._families.pieces import switches
+from symcens._inference.coordinates import Coordinates
+from symcens._inference.logs import Logs, log_program
 from symcens._samples.sample import Sample
 
 _CHUNK = 32_768
@@ -64,21 +61,35 @@ class Jet(NamedTuple):
     hessian: Array
 
 
-def _along(expr: Expr, parameter: Expr) -> Expr:
-    """The derivative in the parameter's coordinate."""
-    plain = derivative(expr, parameter)
-    return sp.Add(*(parameter * term for term in sp.Add.make_args(plain))) if parameter.is_positive else plain
+class _Layout(NamedTuple):
+    """What follows from which parameters are free.
+
+    `places` are theirs among all parameters, `rows` those of their derivatives among all that are computed, and
+    `square` the places of the Hessian's entries among those rows.
+    """
+
+    map: Coordinates
+    places: list[int]
+    rows: list[int]
+    square: Array
+    is_smooth: bool
 
 
-def log_program(model: Model, form: str, free: tuple[Expr, ...]) -> Program:
-    """log f, log S or log h, then its derivatives in the free coordinates, then the upper triangle of the second."""
+def _layout(model: Model, wrt: tuple[str, ...], free: tuple[Expr, ...]) -> _Layout:
+    def terms(names: Sequence[str]) -> list[tuple[str, ...]]:
+        return [(), *zip(names), *itertools.combinations_with_replacement(names, 2)]
 
-    def outputs() -> list[Expr]:
-        value = getattr(in_x(model), form)
-        first = [_along(value, parameter) for parameter in free]
-        return [value, *first, *(_along(first[k], b) for k in range(len(free)) for b in free[k:])]
-
-    return program_of(model, ("jet", form, free), model.x, outputs)
+    names = [parameter.name for parameter in free]
+    square, (rows, columns) = np.zeros((len(free),) * 2, dtype=int), np.triu_indices(len(free))
+    square[rows, columns] = square[columns, rows] = 1 + len(free) + np.arange(len(rows))
+    bends = [] if model.is_smooth else switches(model.hazard if model.pdf is None else model.pdf, model.x)
+    return _Layout(
+        Coordinates([model.ranges[name] for name in names]),
+        list(map(model.names.index, names)),
+        [terms(wrt).index(term) for term in terms(names) if term in terms(wrt)],
+        square,
+        not any(bend.has(*free) for bend in bends),
+    )
 
 
 class Likelihood:
@@ -92,17 +103,31 @@ class Likelihood:
         fixed: Mapping[str, float],
         incomplete: Incomplete | None = None,
     ) -> None:
-        self.incomplete = incomplete or Incomplete()
-        self.model, self.failures, self.censored, self.fixed = model, failures, censored, dict(fixed)
+        self.failures, self.censored, self.incomplete = failures, censored, incomplete or Incomplete()
+        self.model, self.is_careful = model, False
+        # Formulas are differentiated in all that is free now, so that holding more parameters needs no new ones.
+        self._wrt = tuple(name for name in model.names if name not in fixed)
+        self._hold(fixed)
+
+    def _hold(self, fixed: Mapping[str, float]) -> None:
+        self.fixed, self._values = (
+            dict(fixed),
+            np.array([fixed.get(k, math.nan) for k in self.model.names], dtype=float),
+        )
+        self.model = model = self.model.at(self._values.tolist())
         self.free = tuple(parameter for parameter in model.parameters if parameter.name not in fixed)
-        self.is_log = np.array([bool(parameter.is_positive) for parameter in self.free], dtype=bool)
-        self.is_careful = False
-        self._places = [model.parameters.index(parameter) for parameter in self.free]
-        self._values = np.array([fixed.get(name, math.nan) for name in model.names], dtype=float)
-        rows, columns = model.remember(("triangle", len(self.free)), lambda: np.triu_indices(len(self.free)))
-        self._square = np.zeros((len(self.free),) * 2, dtype=int)
-        self._square[rows, columns] = self._square[columns, rows] = 1 + len(self.free) + np.arange(len(rows))
+        self.map, self._places, self._rows, self._square, self.is_smooth = model.remember(
+            ("layout", self._wrt, self.free), lambda: _layout(model, self._wrt, self.free)
+        )
+        self.is_log = self.map.is_log
         self._ends = model.remember("ends", lambda: Program(model.parameters, [model.low, model.high]))
+        self.__dict__.pop("_logs", None)
+
+    def _with(self, **changes: object) -> Likelihood:
+        other = copy.copy(self)
+        other.__dict__.update(changes)
+        other._hold(other.fixed)  # noqa: SLF001
+        return other
 
     @classmethod
     def of(cls, model: Model, sample: Sample, fixed: Mapping[str, float]) -> Likelihood:
@@ -121,29 +146,35 @@ class Likelihood:
 
     def holding(self, fixed: Mapping[str, float]) -> Likelihood:
         """The same with more parameters fixed."""
-        return Likelihood(self.model, self.failures, self.censored, self.fixed | dict(fixed), self.incomplete)
+        return self._with(fixed=self.fixed | dict(fixed))
+
+    def careful(self) -> Likelihood:
+        """The same with an error bound on every formula, at a higher precision wherever doubles do not suffice."""
+        return self._with(is_careful=True)
+
+    def without_derivatives(self) -> Callable[[Array], float | None]:
+        """The value alone, which is much quicker."""
+        plain = self._with(_wrt=())
+        return lambda u: None if (sums := plain.sums(u)) is None else float(sums[0])
 
     def thinned(self, most: int) -> Likelihood:
         """A quick approximation, on few times."""
-        return Likelihood(
-            self.model,
-            self.failures.thinned(most),
-            self.censored.thinned(most),
-            self.fixed,
-            self.incomplete.thinned(most),
+        failures, censored, incomplete = (
+            part.thinned(most) for part in (self.failures, self.censored, self.incomplete)
         )
+        return self._with(failures=failures, censored=censored, incomplete=incomplete)
 
     def with_timed_failures(self) -> Likelihood:
-        """A crude stand-in for choosing starts: each failure is in the middle of its interval, and no entry is late."""
+        """A crude stand-in for choosing starts: each failure is in the middle of its interval."""
         (low, high), counts = self.incomplete.bounds.T, self.incomplete.counts
         if not len(counts):
-            return Likelihood(self.model, self.failures, self.censored, self.fixed)
+            return self
         lower_end = float(self.support(self._values)[0])
         floor = high if math.isnan(lower_end) or math.isinf(lower_end) else lower_end
         x = np.append(self.failures.x, (np.where(np.isfinite(low), low, floor) + high) / 2)
         order = np.argsort(x)
         failures = Weighted(x[order], np.append(self.failures.weights, counts)[order])
-        return Likelihood(self.model, failures, self.censored, self.fixed)
+        return self._with(failures=failures, incomplete=Incomplete())
 
     @property
     def size(self) -> int:
@@ -154,61 +185,88 @@ class Likelihood:
         """All parameter values at these coordinates, which may be a stack of rows."""
         values = np.empty((*u.shape[:-1], len(self._values)))
         values[...] = self._values
-        values[..., self._places] = np.where(self.is_log, np.exp(np.where(self.is_log, u, 0)), u)
+        values[..., self._places] = self.map.values(u)
         return values
 
     def coordinates(self, values: Array) -> Array:
         """The inverse of `values`."""
-        own = np.asarray(values)[..., self._places]
-        return np.where(self.is_log, np.log(abs(own)), own)
+        return self.map.of(np.asarray(values)[..., self._places])
+
+    def stretches(self, values: Array) -> Array:
+        """The derivative of each free parameter in its coordinate."""
+        return self.map.derivatives(values[self._places])[0]
 
     def support(self, values: Array) -> list[Array]:
         """The two ends."""
         return self._ends.unchecked(*values)
 
+    def end_at_a_failure(self, values: Array, share: float) -> float | None:
+        """The failure that a moving end of the support has all but reached, to this share of the data's size."""
+        x, model = self.failures.x, self.model
+        if not model.moves_an_end or not len(x):
+            return None
+        for end, place, time in zip((model.low, model.high), self.support(values), (x[0], x[-1]), strict=True):
+            if abs(place - time) < share * abs(time) and end.has(*self.free):
+                return float(time)
+        return None
+
     def is_negative(self, values: Array) -> Array:
         """Whether a user's density is plainly negative somewhere, for one set of values or for columns of them."""
         model = self.model
-        plain = model.hazard if model.pdf is None else model.pdf
-        if model.declaration.trusted or plain.is_positive:
+        plain, variable = (model.hazard if model.pdf is None else model.pdf), model.x
+        if model.root is not None:
+            plain, variable = model.quantile_slope, model.z
+        if model.declaration.trusted or model.remember("is positive", lambda: plain.is_positive):
             return np.zeros(np.shape(values)[1:], dtype=bool)
-        program = model.remember("plain density", lambda: Program((model.x, *model.parameters), [plain]))
-        columns = np.asarray(values)[..., None]
-        low, high = self.support(columns)
-        x = self._probes
+        program, columns = program_of(model, "sign", variable, lambda: [plain]), np.asarray(values)[..., None]
+        if model.root is not None:
+            return np.any(program.unchecked(np.geomspace(1e-6, 14, 80), *columns)[0] < -1e-200, axis=-1)
+        (low, high), x = self.support(columns), self._probes
         return np.any((program.unchecked(x, *columns)[0] < -1e-200) & (x > low) & (x < high), axis=-1)
+
+    @cached_property
+    def _landmarks(self) -> Array:
+        """A dozen times among the data."""
+        seen = np.concatenate([self.failures.x, self.censored.x, self.incomplete.bounds[:, 1]])
+        return np.quantile(seen, np.linspace(0, 1, 12))
+
+    @cached_property
+    def _logs(self) -> Logs:
+        landmarks = self._landmarks if self.model.sf is None else np.zeros(0)
+        return Logs(self.model, tuple(map(self.model.symbol, self._wrt)), landmarks, self.is_careful)
 
     @cached_property
     def _probes(self) -> Array:
         """Times among the data, and far to both sides of them."""
-        seen = np.concatenate([self.failures.x, self.censored.x, self.incomplete.bounds[:, 1]])
-        among, steps = np.quantile(seen, np.linspace(0, 1, 12)), 1.3 ** np.arange(1, 28)
+        among, steps = self._landmarks, 1.3 ** np.arange(1, 28)
         first, last = among[0], among[-1]
         outside = first / steps, last * steps, first - (last - first) * steps[::2] / 10
         return np.concatenate([among, np.linspace(first, last, 60), *outside])
 
     def rows(self, form: str, x: Array, values: Array) -> list[Array]:
-        """The rows of `log_program` at each time, also where S is an integral."""
-        if getattr(in_x(self.model), form) is None or (form == "sf" and not self.model.is_smooth):
-            return (
-                self._tabulated(x, values)
-                if form == "sf"
-                else list(map(np.add, self.rows("hazard", x, values), self._tabulated(x, values)))
-            )
-        program = log_program(self.model, form, self.free)
-        return list(program(DOUBLES, x, *map(Fraction, values))) if self.is_careful else program.unchecked(x, *values)
+        """log f or log S at each time, then the first derivatives, then the upper triangle of the second."""
+        rows = self._logs(form, x if self.model.root is None else self._off_the_ends(x, values), values)
+        return [rows[place] for place in self._rows]
 
-    def _tabulated(self, x: Array, values: Array) -> list[Array]:
-        tails = TabulatedTails(self.model, [Fraction(value) for value in values])
-        log_sf = tails.log_sf(DOUBLES, x)
-        if not self.free:
-            return [log_sf]
-        level = int(level_of(DOUBLES, np.maximum(-log_sf, 1e-20)).max())
-        first, second = tails.sf_curvature(DOUBLES, tails.coordinate(DOUBLES, x), level, self.free)
-        scale = np.where(self.is_log, values[self._places], 1.0)[:, None]
-        first, second = first * scale, second * scale * scale[:, None]
-        second[np.diag_indices(len(scale))] += np.where(self.is_log[:, None], first, 0)
-        return [log_sf, *first, *second[np.triu_indices(len(scale))]]
+    def _off_the_ends(self, x: Array, values: Array) -> Array:
+        """Times at an end of the support moved just inside, since a root is not defined there.
+
+        They are NaN if the density changes on the way, and so has no finite, positive limit.
+        """
+        low, high = self.support(values)
+        inwards = np.where(x == low, abs(x), np.where(x == high, -abs(x), 0))
+        if not inwards.any():
+            return x
+        near, nearer = (self._logs("pdf", x + inwards * 2.0**-k, values)[0] for k in (32, 38))
+        return np.where(abs(near - nearer) < 1e-6, x + inwards * 2.0**-38, np.nan)
+
+    def is_noisy(self, values: Array) -> bool:
+        """Whether rounding in the formula of the density may reach the ninth decimal of its logarithm."""
+        x = self.failures.thinned(8).x
+        if self.model.pdf is None or not len(x):
+            return False
+        errors = log_program(self.model, "pdf", ()).bounded(DOUBLES, x, *values)[1]
+        return bool(np.median(errors) > 1e-11)
 
     def total(self, form: str, data: Weighted, values: Array) -> Array:
         """The weighted sums of the rows."""
@@ -226,7 +284,7 @@ class Likelihood:
     def _sf_rows(self, x: Array, values: Array) -> Array:
         """The rows of log S at times that may lie outside the support."""
         low, high = self.support(values)
-        rows, inside = np.zeros((1 + len(self.free) * (len(self.free) + 3) // 2, len(x))), (x > low) & (x < high)
+        rows, inside = np.zeros((len(self._rows), len(x))), (x > low) & (x < high)
         if inside.any():
             for row, found in zip(rows, self.rows("sf", x[inside], values), strict=True):
                 row[inside] = found
@@ -236,7 +294,7 @@ class Likelihood:
     def interval_rows(self, bounds: Array, values: Array) -> Array:
         """The rows of log(S(low) - S(high)), which is log S(low) + log(1 - exp(d)) for the change d in log S."""
         rows = self._sf_rows(bounds[:, 0], values)
-        change, size = self._sf_rows(bounds[:, 1], values) - rows, len(self.free)
+        change, size = self._sf_rows(bounds[:, 1], values) - rows, len(self.free) if self._wrt else 0
         odds, (first, second) = 1 / np.expm1(-change[0]), np.triu_indices(size)
         # Where S(high) is nothing beside S(low), its derivatives may be infinite.
         change[1:, odds == 0] = 0
@@ -260,12 +318,21 @@ class Likelihood:
 
     def __call__(self, u: Array) -> Jet | None:
         """The log-likelihood, or None where it is zero or the formula is no density. NumPy's warnings must be off."""
+        sums = self.sums(u)
+        return None if sums is None else self.jet(sums)
+
+    def sums(self, u: Array) -> Array | None:
+        """The same as the sums of the rows."""
         values = self.values(u)
         low, high = self.support(values)
         failures, censored = self.failures, self.censored
         if not np.isfinite(values).all() or (len(failures.x) and not (low <= failures.x[0] and failures.x[-1] <= high)):
             return None
-        if (len(censored.x) and censored.x[-1] >= high) or self.is_negative(values):
+        if (
+            (len(censored.x) and censored.x[-1] >= high)
+            or self.is_negative(values)
+            or self.end_at_a_failure(values, 1e-12)
+        ):
             return None
         if len(censored.x) and censored.x[0] <= low:
             censored = Weighted(*(part[censored.x > low] for part in censored))
@@ -275,4 +342,4 @@ class Likelihood:
                 sums = sums + self._of_incomplete(values)
         except SymcensError:
             return None
-        return self.jet(sums) if np.isfinite(sums).all() else None
+        return sums if np.isfinite(sums).all() else None

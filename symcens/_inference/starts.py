@@ -7,9 +7,20 @@ import math
 import numpy as np
 
 from symcens._calculus.arithmetic import Array
-from symcens._inference.likelihood import Likelihood, log_program
+from symcens._families.ranges import REAL, Range
+from symcens._inference.coordinates import Coordinates
+from symcens._inference.likelihood import Likelihood
+from symcens._inference.logs import log_program
 
 _MOST_CANDIDATES = 6_000
+
+
+def _within(allowed: Range, positive: list[float], real: list[float]) -> Array:
+    """The coordinates to try for one parameter."""
+    if allowed.low > -math.inf and allowed.high < math.inf:
+        own = Coordinates([allowed]).of(np.array([*positive, *real]))
+        return np.array([0, -1.5, 1.5, *own[abs(own) < 30][: 0 if allowed.high - allowed.low <= 2 else None]])
+    return np.array(real) if allowed == REAL else np.log(positive) * (1 if allowed.high == math.inf else -1)
 
 
 def _candidates(likelihood: Likelihood) -> Array:
@@ -32,13 +43,13 @@ def _candidates(likelihood: Likelihood) -> Array:
         1 / (1 + abs(log_time)),
     ]
     real = [middle, log_time, 0.3, -0.3]
-    if len(likelihood.free) > 2 or likelihood.model.irregular:
+    if len(likelihood.free) > 2 or likelihood.model.moves_an_end:
         positive += [0.7, 1 / spread, abs(first) * 0.9 or 1.0, abs(first) * 0.3 or 1.0, abs(last) * 1.2 or 1.0]
         real += [first - 0.1 * spread, first - spread, last + 0.1 * spread]
     if len(likelihood.free) > 3:
         # Such a family is often a mixture. A weight of 1 would hide one part, and each part has a scale of its own.
         positive = [1.5, 0.5, *positive[1:], *(abs(quartile) or 1.0 for quartile in np.quantile(x, (0.2, 0.8)))]
-    options = [np.log(positive) if is_log else np.array(real) for is_log in likelihood.is_log]
+    options = [_within(likelihood.model.ranges[p.name], positive, real) for p in likelihood.free]
     if math.prod(map(len, options)) <= _MOST_CANDIDATES:
         return np.stack(np.meshgrid(*options), axis=-1).reshape(-1, len(options))
     rng = np.random.default_rng(0)
@@ -52,7 +63,9 @@ def _heights(likelihood: Likelihood, u: Array) -> Array:
     low, high = likelihood.support(values)
 
     def total(form: str, x: Array, weights: Array) -> Array:
-        terms = log_program(model, form, ()).unchecked(x, *values)[0] + np.zeros((len(u), len(x)))
+        # A root is not defined at an end of the support.
+        inside = x if model.root is None else np.clip(x, low + 1e-9 * abs(x), high - 1e-9 * abs(x))
+        terms = log_program(model, form, ()).unchecked(inside, *values)[0] + np.zeros((len(u), len(x)))
         return np.where(x < low, 0 if form == "sf" else -np.inf, np.where(x > high, -np.inf, terms)) @ weights
 
     if model.pdf is not None:

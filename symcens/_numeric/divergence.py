@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 import gmpy2
 import numpy as np
-import sympy as sp
 
 from symcens._base.errors import SymcensError
 from symcens._calculus.arithmetic import Array, multiple
 from symcens._calculus.estimate import Estimate
-from symcens._calculus.partials import derivative
 from symcens._families.axis import Axis
-from symcens._families.frame import program_of
-from symcens._families.logforms import Y, on_line
+from symcens._families.frame import index_program
 
 _AR = multiple(400)
 # log |x| at which the tail is read: far beyond any scale that parameters of size 1e300 can set.
@@ -21,24 +20,15 @@ _FAR = 4096.0 * 2 ** np.arange(4)
 
 def _indices(axis: Axis, side: int) -> Array | None:
     """The local alpha in P(|X| > t) ~ t^-alpha at four far points, or None if there is no such tail."""
-    model = axis.model
-    if not (model.high if side > 0 else model.low).is_infinite:
+    if abs(axis.support[side > 0]) != math.inf:
         return None
-    logs, is_linear = on_line(model), model.low.is_infinite and model.high.is_infinite
-
-    def local() -> list[sp.Expr]:
-        if model.pdf is None and side > 0:
-            return [sp.exp(logs.integrand) * (Y if is_linear else 1)]
-        slope = derivative(logs.integrand, Y)
-        return [-Y * slope - 1 if is_linear else -side * slope]
-
+    program = index_program(axis.model, side)
     with _AR.active():
-        y = side * (_AR.exp(_AR.array(_FAR)) if is_linear else _AR.array(_FAR))
-        value, error = (row[0] for row in program_of(model, ("index", side), Y, local).bounded(_AR, y, *axis.values))
+        value, error = (row[0] for row in program.bounded(_AR, _FAR, *axis.values))
         if not np.all(_AR.finite(value)) or np.all(value > 1e40):
             return None
         if not np.all(error < 1e-100 * (1 + abs(value))):
-            value = program_of(model, ("index", side), Y, local)(_AR, y, *axis.values)[0]
+            value = program(_AR, _FAR, *axis.values)[0]
         return value if np.all(_AR.finite(value)) else None
 
 

@@ -54,15 +54,15 @@ def information(
 ) -> Array | Matrix:
     """The Fisher information matrix: the integral of psi psi' against the intensity of observed failures.
 
-    `wrt` is a name or a list of names, and defaults to all; a parameter that moves the support is refused.
-    The result is a NumPy array good to 1e-10, or an mpmath matrix good to `digits`, relative to the
+    `wrt` is a name or a list of names, and defaults to all. A parameter in which the family is not regular
+    is refused. The result is a NumPy array good to 1e-10, or an mpmath matrix good to `digits`, relative to the
     geometric mean of the two diagonal entries. `route` forces "product", "alternating" or "weights".
 
     >>> sc.information(sc.family("exponential")(rate=2), sc.TypeII(20, 10))
     array([[2.5]])
     """
     axis, digits = axis_of(dist), digit_count(digits)
-    symbols = axis.model.regular(wrt)
+    symbols = axis.regular(wrt)
     scores = upper_triangle(symbols)
 
     def lacking(entries: list[Estimate], wanted: float) -> float:

@@ -13,7 +13,7 @@ from symcens._base.values import whole
 from symcens._calculus.arithmetic import Arithmetic, Array
 from symcens._calculus.estimate import in_doubles
 from symcens._calculus.functions import Expr
-from symcens._families.axis import Axis, stable_in_z
+from symcens._families.axis import Axis
 from symcens._families.frame import program_in_v, program_of
 from symcens._families.logforms import on_line
 
@@ -58,7 +58,7 @@ def _many_quantiles(axis: Axis, z: Array) -> Array:
     """Q in plain doubles where its closed form holds its digits over the range, and otherwise from a spline."""
     model, values = axis.model, list(map(np.float64, axis.values))
     if axis.is_closed:
-        program = program_of(model, None, model.z, lambda: [stable_in_z(model, model.quantile)])
+        program = program_of(model, None, model.z, lambda: [model.stable_in_z(model.quantile)])
         probe = np.geomspace(z.min(), z.max(), 64)
         if np.allclose(program.unchecked(probe, *values)[0], _values_at(axis, probe)[0], rtol=1e-11, atol=0):
             return program.unchecked(z, *values)[0]

@@ -148,7 +148,7 @@ class Simulation(Report):
     @serialised
     def information(self, wrt: Names | None = None) -> Mean:
         """The estimate of the information matrix: the mean sum of psi psi' over a test's failures."""
-        symbols, is_seen = self.dist.axis.model.regular(wrt), ~np.isnan(self._z)
+        symbols, is_seen = self.dist.axis.regular(wrt), ~np.isnan(self._z)
         timed = (
             hazard_scores(self.dist.axis, self._z[is_seen], symbols) if is_seen.any() else np.zeros((len(symbols), 0))
         )

@@ -96,7 +96,7 @@ class Kernel:
         """Whether the closed form serves this distribution, for every s from `fewest_at_risk` up."""
         if self.constant is not None:
             return True
-        if self.terms is None or not axis.has_closed(self.wrt and tuple(dict.fromkeys(self.wrt))):
+        if self.terms is None or axis.is_at_limit or not axis.has_closed(self.wrt and tuple(dict.fromkeys(self.wrt))):
             return False
         return bool(np.all(self._margins(DOUBLES, fewest_at_risk, *axis.values) > 0))
 

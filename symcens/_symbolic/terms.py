@@ -43,9 +43,16 @@ def _shape(term: Expr, forms: ZForms) -> Shape | None:
     return Shape(a, int(k), b, q, int(l))
 
 
+def _holds_a_sum_within(expr: Expr, forms: ZForms) -> bool:
+    """Whether a function or a root of a varying sum is left, which multiplying out cannot turn into shapes."""
+    inner = [call.args[0] for call in expr.atoms(sp.log)]
+    inner += [power.base for power in expr.atoms(sp.Pow) if not power.exp.is_Integer]
+    return any(part.is_Add and forms.varies(part) for part in inner)
+
+
 def split(expr: Expr, forms: ZForms) -> tuple[dict[Shape, Expr], Expr]:
     """The coefficient of each shape, and the rest: the terms that have no such shape."""
-    if not is_small(expr):
+    if not is_small(expr) or _holds_a_sum_within(expr, forms):
         return {}, expr
     expanded = sp.expand(expr, power_exp=False, power_base=False, log=False)
     whole = [e for e in (forms.v, *expanded.atoms(sp.Pow)) if e.as_base_exp()[0] == forms.v]

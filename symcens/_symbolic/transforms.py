@@ -43,6 +43,8 @@ class Functions:
         model = self.model
         if model.pdf is None:
             return model.hazard_score(parameter) - self._below(derivative(model.hazard, parameter))
+        if model.root is not None:
+            return model.hazard_score(parameter) - model.root_score(parameter)
         plain = log_derivative(model.pdf, parameter)
         return shortest(plain, sp.expand_mul(plain, deep=False), factored(plain))
 
@@ -59,7 +61,7 @@ class Functions:
 
     def cumulative_hazard_score(self, parameter: Expr) -> Expr:
         """The derivative of H = -log S."""
-        if self.model.sf is not None:
+        if self.model.sf is not None and self.model.root is None:
             return -log_derivative(self.sf, parameter)
         return self.hazard_score(parameter) - self.score(parameter)
 
@@ -95,6 +97,11 @@ def offer_to_sympy(kernels: Sequence[Kernel], seconds: float) -> None:
             found |= {"closed": answer, "bounds": bounds, "seconds": float("inf")}
 
 
+def has_curvature(model: Model) -> bool:
+    """Whether the second derivative of log f is a formula without point masses."""
+    return model.is_smooth and model.root is None
+
+
 def _curvature(kernel: Kernel) -> Expr:
     """Minus the second derivative of log f, whose mean is K(1)."""
     first, second = kernel.wrt or ()
@@ -104,7 +111,7 @@ def _curvature(kernel: Kernel) -> Expr:
 
 def offer_single_unit(kernels: Sequence[Kernel], seconds: float) -> None:
     """Let SymPy try K(1), the information in one lifetime, for the kernels that the rules leave open."""
-    waiting = [k for k in kernels if k.terms is None and _curvature(k).has(k.model.x)]
+    waiting = [k for k in kernels if has_curvature(k.model) and k.terms is None and _curvature(k).has(k.model.x)]
     waiting = [k for k in waiting if _found(k).get("seconds for one", 0) < seconds]
     tasks = [("mean", _curvature(k), functions_of(k.model).pdf, k.model.x, k.model.low, k.model.high) for k in waiting]
     for kernel, answer in zip(waiting, attempt(tasks, seconds), strict=True):

@@ -21,7 +21,7 @@ from symcens._syntax.tokens import without_escapes
 _LEFT = re.compile(
     r"(\\bar|\\overline)?[\s{]*([A-Za-z])[\s}]*(?:_\w|_\{[^{}]*\})?\s*(?:\\left)?[(\[]\s*([a-z])\b[^=]*=(?!=)"
 )
-_LETTERS = {"f": "pdf", "F": "cdf", "S": "sf", "R": "sf", "h": "hazard"}
+_LETTERS = {"f": "pdf", "F": "cdf", "S": "sf", "R": "sf", "h": "hazard", "Q": "quantile"}
 _POSITIVE = re.compile(r"\s*(\w+\s*>=?\s*0|0\s*<=?\s*\w+(\s*<\s*oo)?)\s*")
 
 
@@ -43,11 +43,11 @@ def _parameters(text: str) -> list[str]:
     return found
 
 
-def _variable(text: str, kind: str) -> str:
+def _variable(text: str, kind: str, usual: str) -> str:
     """The variable that the left side names. That side must not be another of the family's functions."""
     left = _LEFT.match(re.sub(r"^(\s|\$|\\[\[(]|\\begin\{\w+\*?\}|\\label\{[^{}]*\}|&)*", "", text))
     if left is None:
-        return "x"
+        return usual
     named = "sf" if left[1] and left[2] == "F" else _LETTERS.get(left[2], kind)
     if named != kind:
         raise SymcensError(f"The left side of {quoted(text)} names the {named}, but it is given as {kind}=.")
@@ -64,12 +64,13 @@ def _constants(text: str, expr: Expr, E: Expr, x: Expr) -> dict[str, Expr]:
 
 
 def density(source: object, kind: str, symbol: Callable[[str], Expr]) -> Expr:
-    """The formula in x. `kind` is "pdf", "cdf", "sf" or "hazard"."""
+    """The formula in x, for the `kind` "pdf", "cdf", "sf" or "hazard". A "quantile" is in u."""
     if not isinstance(source, str):
         return formula(source, Scope(symbol), kind)
     limits.at_most(len(source), limits.FORMULA_LENGTH, "The formula's length")
     text = without_escapes(source)
-    variable, is_latex = _variable(text, kind), latex_tokens.is_latex(text)
+    usual = "u" if kind == "quantile" else "x"
+    variable, is_latex = _variable(text, kind, usual), latex_tokens.is_latex(text)
     statement = read_statement(text, Names(_parameters(text) if is_latex else ()))
     if len(statement.entries) != 1 or statement.definitions or not all(map(_POSITIVE.fullmatch, statement.conditions)):
         raise SymcensError(f"Cannot read {quoted(source)}: give one formula, and its range with support= and real=.")
@@ -77,8 +78,8 @@ def density(source: object, kind: str, symbol: Callable[[str], Expr]) -> Expr:
     expr = parse(entry, Scope(symbol))
     if not is_latex and (constants := _constants(entry, expr, symbol("E"), symbol(variable))):
         expr = parse(entry, Scope(symbol, constants=constants))
-    if variable != "x" and expr.has(symbol("x")):
+    if variable != usual and expr.has(symbol(usual)):
         raise SymcensError(
-            f"The left side of {quoted(source)} has the variable {variable}, so x cannot be a parameter."
+            f"The left side of {quoted(source)} has the variable {variable}, so {usual} cannot be a parameter."
         )
-    return expr.xreplace({symbol(variable): symbol("x")})
+    return expr.xreplace({symbol(variable): symbol(usual)})

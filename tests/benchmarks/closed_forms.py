@@ -7,7 +7,7 @@ import symcens as sc
 
 def rows():
     for name in sc.family_names():
-        wrt = [each for each in sc.family(name).parameters if each not in sc.family(name).model.irregular]
+        wrt = sc.family(name).model.always_regular or None
         entries = f"[e.has(__import__('sympy').Integral) for e in sc.derive('{name}', 'information', P, {wrt}).expr]"
         seconds, _, is_open = measure(entries, "")
         closed = [

@@ -52,10 +52,10 @@ def _c_call(prefix, name, arguments, size):
     texts, arrays = [], [k for k, value in enumerate(arguments) if isinstance(value, list)]
     counted = [] if name.startswith("hybrid") else arrays[:1] if name.endswith("cost") else arrays
     for place, value in enumerate(arguments):
-        kind = "int" if place == 0 and name in COUNTED else "double"
+        kind = "int" if place == 0 and name.removeprefix("full_") in COUNTED else "double"
         texts.append(_text(value, f"(const {kind}[]){{", "}"))
         texts += [str(len(value))] if counted and place == counted[-1] else []
-    if name not in BUFFERED:
+    if name.removeprefix("full_").removeprefix("interval_") not in BUFFERED:
         return f'printf("%.17g\\n", {prefix}_{name}({", ".join(texts)}));'
     return (
         f'{{ double out[{size}]; if ({prefix}_{name}({", ".join(texts)}, out)) printf("nan"); '
@@ -73,7 +73,7 @@ def run(language, source, prefix, calls, folder):
     if language == "c":
         body = "\n".join(_c_call(prefix, *call) for call in calls)
         (folder / "main.c").write_text(f'#include <stdio.h>\n#include "generated.c"\nint main(void) {{\n{body}\n}}\n')
-        flags = ["-std=c99", "-O2", "-Wall", "-Wextra", "-Werror", "-pedantic"]
+        flags = ["-std=c99", "-O2", "-Wall", "-Wextra", "-Werror", "-pedantic", "-Wvla"]
         _output(["gcc", *flags, folder / "main.c", "-o", folder / "main", "-lm"])
         text = _output([folder / "main"])
     else:

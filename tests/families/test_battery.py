@@ -153,6 +153,9 @@ def test_extreme_parameters(name, values):
         ("gompertz", stats.gompertz(3.5, scale=1 / 1.5)),
         ("frechet", stats.invweibull(3.5, scale=1.5)),
         ("generalized_exponential", stats.exponweib(3.5, 1, scale=1 / 1.5)),
+        ("weibull3", stats.weibull_min(3.5, 2.5, 1.5)),
+        ("generalized_pareto", stats.genpareto(0.2, scale=1.5)),
+        ("inverse_gaussian", stats.invgauss(3.5 / 1.5, scale=1.5)),
         ("birnbaum_saunders", stats.fatiguelife(3.5, scale=1.5)),
     ],
 )

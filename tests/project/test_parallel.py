@@ -1,6 +1,10 @@
 import pickle
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+
+import pytest
 
 import symcens as sc
 from tests.helpers import FULL_COST
@@ -60,3 +64,22 @@ def test_a_sweep_over_processes():
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         found = list(pool.map(sc.information, dists, [PLAN] * 2, [None] * 2, [30] * 2))
     assert [matrix.tolist() for matrix in found] == [sc.information(dist, PLAN, digits=30).tolist() for dist in dists]
+
+
+@pytest.mark.slow
+def test_a_callers_gmpy2_context_and_arb_precision_play_no_part():
+    script = """if True:
+        import flint, gmpy2
+        context = gmpy2.get_context()
+        context.precision, context.emax, context.emin, context.round, flint.ctx.prec = 5, 20, -20, gmpy2.RoundUp, 7
+        context.trap_inexact = context.trap_underflow = context.trap_overflow = context.trap_invalid = True
+        before = repr(context)
+        import symcens as sc
+        dist = sc.Family(pdf="exp(-x - a)*besseli(0, 2*sqrt(a*x))")(3)
+        print(float(sc.duration(dist, sc.TypeII(1, 1), digits=12)), sc.simulate(dist, sc.TypeI(3, 1), 5).units[0])
+        print(sc.best_scheme(sc.family("weibull")(2, 1), 6, 3).proved, sc.fit("exponential", [1, 3]).params["rate"])
+        print(repr(gmpy2.get_context()) == before, flint.ctx.prec)
+    """
+    words = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert [float(words[0]), float(words[3])] == pytest.approx([4, 0.5], rel=1e-11)
+    assert words[1:3] + words[4:] == ["3", "True", "True", "7"]

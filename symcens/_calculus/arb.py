@@ -1,0 +1,46 @@
+"""Special functions from Arb, which says how many of their digits are right."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+
+import flint
+import mpmath
+
+from symcens._calculus.arithmetic import MP
+
+# How often the precision is doubled before a value is given up.
+_DOUBLINGS = 7
+
+
+@contextlib.contextmanager
+def arb_precision(bits: int) -> Iterator[None]:
+    """Let Arb work at this precision, which is global state, and give the caller's back."""
+    before = flint.ctx.prec
+    flint.ctx.prec = bits
+    try:
+        yield
+    finally:
+        flint.ctx.prec = before
+
+
+def to_arb(value: mpmath.mpf) -> flint.arb:
+    """A finite mpmath number, exactly."""
+    sign, mantissa, exponent, _ = MP.convert(value)._mpf_
+    return flint.arb((-int(mantissa) if sign else int(mantissa), int(exponent)))
+
+
+def by_arb(function: Callable[..., flint.arb]) -> Callable[..., mpmath.mpf]:
+    """A function of balls as one of mpmath numbers, good to mpmath's precision. It is NaN where Arb cannot tell."""
+
+    def converted(*arguments: mpmath.mpf) -> mpmath.mpf:
+        for doubling in range(_DOUBLINGS):
+            with arb_precision((MP.prec + 20) << doubling):
+                ball = function(*map(to_arb, arguments))
+            if ball.is_finite() and ball.rel_accuracy_bits() >= MP.prec:
+                mantissa, exponent = ball.mid().man_exp()
+                return +MP.make_mpf(mpmath.libmp.from_man_exp(int(mantissa), int(exponent)))
+        return MP.nan
+
+    return converted

@@ -1,0 +1,66 @@
+"""Whether there is Fisher information about a parameter that moves an end of the support.
+
+If the chance of lying within a distance d of that end falls as d^a, the score grows as 1/d, and its square has a
+finite mean exactly when a > 2.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from symcens._base.errors import SymcensError
+from symcens._calculus.arithmetic import multiple
+from symcens._calculus.functions import Expr
+from symcens._calculus.partials import derivative
+from symcens._calculus.program import Program
+from symcens._families.frame import index_program
+from symcens._families.model import Model
+
+# Minus the logarithm of the distances at which the power is read: beyond any scale that a parameter can set.
+_NEAR = np.array([1000.0, 2000.0])
+
+
+def end_of(model: Model, side: int) -> Expr:
+    return model.high if side > 0 else model.low
+
+
+def _moves(model: Model, values: Sequence[Fraction], parameter: Expr, side: int) -> bool:
+    """Whether the end is finite at these values, and changes with the parameter."""
+    end, ar = end_of(model, side), multiple(96)
+    if not end.has(parameter):
+        return False
+    program = model.remember(
+        ("end", side, parameter), lambda: Program(model.parameters, [end, derivative(end, parameter)])
+    )
+    with ar.active():
+        place, speed = program.bounded(ar, *values)[0][:, 0]
+        return bool(abs(place) < ar.inf and speed != 0)
+
+
+def power_at_end(model: Model, values: Sequence[Fraction], side: int) -> float:
+    """The power a at a finite end. It is infinite if the density vanishes faster than any, and NaN if unknown."""
+    with (ar := multiple(96)).active():
+        near, nearer = map(float, index_program(model, side)(ar, _NEAR, *values)[0])
+    # A logarithmic factor makes the power creep towards its limit, by as much again as between the two points.
+    return near if near > 1e6 else round(min(nearer, 2 * nearer - near) - abs(nearer - near) / 100, 12)
+
+
+def why_irregular(model: Model, values: Sequence[Fraction], parameter: Expr) -> str | None:
+    """The reason why there is no information about a parameter at these values, or None if there is."""
+    if parameter.name in model.moves_a_jump:
+        return "it moves a jump in the density"
+    for side in (-1, 1):
+        if _moves(model, values, parameter, side) and not power_at_end(model, values, side) > 2:
+            return "it moves an end of the support at which the density does not vanish fast enough"
+    return None
+
+
+def refusal(name: str, reason: str, others: Sequence[str]) -> SymcensError:
+    """The error for a parameter about which there is no information."""
+    return SymcensError(
+        f"There is no Fisher information about {name}: {reason}, so the family is not regular in it."
+        + (f" Ask about the others, with wrt={list(others)!r}." if others else "")
+    )
