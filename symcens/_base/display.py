@@ -40,6 +40,20 @@ def latex_text(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in one_line(text))
 
 
+def latex_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A tabular, with numbers set as mathematics."""
+
+    def entry(text: str) -> str:
+        number = re.fullmatch(r"(-?\d+\.?\d*)(?:e([+-]?\d+))?", text)
+        if number is None:
+            return latex_text(text)
+        return f"${number[1]}$" if number[2] is None else rf"${number[1]} \times 10^{{{int(number[2])}}}$"
+
+    first, *rest = (" & ".join(entry(cell(value)) for value in row) + r" \\" for row in (header, *rows))
+    opening = rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}"
+    return "\n".join([opening, r"\hline", first, r"\hline", *rest, r"\hline", r"\end{tabular}"]) + "\n"
+
+
 def markdown_text(text: str) -> str:
     """The text, safe to place in a Markdown page."""
     return re.sub(r"([\\`*_\[\]$#|~])", r"\\\1", html.escape(one_line(text), quote=False))

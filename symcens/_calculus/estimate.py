@@ -44,11 +44,13 @@ class Estimate:
     """The number exact + rest, where the rest is within `error`. Operations use the active precision.
 
     The rational part is kept apart, so that a cost of 200 + 1e-36 is known to exceed 200.
+    A mean that may be exactly zero has the mean absolute value as its `size`, which no operation keeps.
     """
 
     exact: Fraction = Fraction(0)
     rest: gmpy2.mpfr = _ZERO
     error: gmpy2.mpfr = _ZERO
+    size: gmpy2.mpfr = _ZERO
 
     @classmethod
     def near(cls, value: Number, error: Number) -> Estimate:
@@ -168,9 +170,22 @@ def deliver(estimate: Estimate, digits: int | None, may_underflow: bool = False)
     return float(value)
 
 
-def certified_number(compute: Callable[[Arithmetic], Estimate], digits: int | None) -> Result:
-    """One number, good to `digits` or to 1e-10."""
-    return deliver(certify(compute, lambda result, wanted: shortfall([result], wanted), digits), digits)
+def certified_number(
+    compute: Callable[[Arithmetic], Estimate], digits: int | None, may_underflow: bool = False
+) -> Result:
+    """One number, good to `digits` or to 1e-10. It is 0 if it cancels to ten more digits than that."""
+
+    def is_nothing(result: Estimate) -> bool:
+        is_tiny = may_underflow and digits is None and abs(result.value) + result.radius < gmpy2.mpfr("1e-330")
+        return bool(is_tiny or (result.size > 0 and abs(result.value) <= result.radius))
+
+    def lacking(result: Estimate, wanted: float) -> float:
+        if not is_nothing(result):
+            return shortfall([result], wanted)
+        return shortfall([result], wanted + 10, [result.size]) if result.size > 0 else 0
+
+    found = certify(compute, lacking, digits)
+    return deliver(Estimate() if is_nothing(found) else found, digits, may_underflow)
 
 
 def in_doubles(compute: Callable[[Arithmetic], Array]) -> Array:

@@ -25,8 +25,10 @@ from symcens._checker.trials import places_of
 from symcens._checker.verdict import Verdict, counterexample, ranges_of
 from symcens._families.model import Names
 from symcens._formulas.derive import derived_for
+from symcens._formulas.points import Point
 from symcens._formulas.request import Arguments, PlanOrKind, Request, Subject
 from symcens._plans.cost import Cost
+from symcens._plans.quantities import quantity_named
 from symcens._printing.text import Text
 from symcens._syntax.expressions import Formula
 
@@ -58,9 +60,23 @@ class _Inquiry:
         return self.argument is not None and not self.argument.lacking
 
     def settle(self, time_limit: float) -> None:
-        search, evidence, effort = self.search, self.evidence, self.search.effort
-        small = [] if self.claim.request.model.is_abstract else search.small(effort.small)
-        first = _BESIDE_A_PROOF // 2 if search.is_dear else _BESIDE_A_PROOF
+        """Gather the evidence, from the cheapest kind to the dearest."""
+        small = [] if self.claim.request.model.is_abstract else self.search.small(self.search.effort.small)
+        self._try_small_points_and_proofs(small, time_limit)
+        if not self.is_proved:
+            self._try_borders(small)
+        evidence, effort = self.evidence, self.search.effort
+        if evidence.failure is None and not evidence.confirm() and not self.is_proved:
+            evidence.add(self.search.wide(small, effort.wide), until_failure=True)
+        if evidence.failure is not None:
+            # Just past a border, a wrong claim may still be right to nine digits.
+            evidence.quick = [found for found in evidence.quick if found.point in small or not found.agrees]
+        else:
+            evidence.refine(min(effort.precise, _BESIDE_A_PROOF) // 2 if self.is_proved else effort.precise)
+
+    def _try_small_points_and_proofs(self, small: list[Point], time_limit: float) -> None:
+        """A few points, the package's own rules, the other points if those fail, and last SymPy's help."""
+        evidence, first = self.evidence, _BESIDE_A_PROOF // 2 if self.search.is_dear else _BESIDE_A_PROOF
         evidence.add(small[:first])
         self.try_proof(0)
         if evidence.is_in_doubt or not self.is_proved:
@@ -68,19 +84,14 @@ class _Inquiry:
         if self.argument is None and not evidence.is_in_doubt and time_limit > 0:
             # Two thirds of the default is what `derive` gives the integrator.
             self.try_proof(time_limit * 2 / 3)
-        if not self.is_proved:
-            # Borders also show where a refuted claim does hold.
-            is_mostly_wrong = 2 * sum(found.agrees for found in evidence.quick) < len(evidence.quick)
-            is_futile = evidence.is_in_doubt and (search.is_dear or is_mostly_wrong)
-            count = 0 if is_futile else effort.at_borders
-            evidence.add(itertools.islice(search.at_borders(small, self.conditions), count), search.is_dear)
-        if evidence.failure is None and not evidence.confirm() and not self.is_proved:
-            evidence.add(search.wide(small, effort.wide), until_failure=True)
-        if evidence.failure is not None:
-            # Just past a border, a wrong claim may still be right to nine digits.
-            evidence.quick = [found for found in evidence.quick if found.point in small or not found.agrees]
-        else:
-            evidence.refine(min(effort.precise, _BESIDE_A_PROOF) // 2 if self.is_proved else effort.precise)
+
+    def _try_borders(self, small: list[Point]) -> None:
+        """Both sides of each border. They also show where a refuted claim does hold, unless that is hardly anywhere."""
+        search, evidence = self.search, self.evidence
+        is_mostly_wrong = 2 * sum(found.agrees for found in evidence.quick) < len(evidence.quick)
+        if not (evidence.is_in_doubt and (search.is_dear or is_mostly_wrong)):
+            points = itertools.islice(search.at_borders(small, self.conditions), search.effort.at_borders)
+            evidence.add(points, search.is_dear)
 
     def verdict(self) -> Verdict:
         evidence, claim = self.evidence, self.claim
@@ -117,6 +128,32 @@ class _Inquiry:
         )
 
 
+def _as_meant(
+    arguments: Arguments, claim: Entries, assume: Formula | Sequence[Formula] | None, where: Definitions | None
+) -> Claim:
+    """The claim, with what papers leave unsaid.
+
+    One that speaks of i is about failure i. An order is positive unless an assumption names it, and whole if a sum
+    runs up to it.
+    """
+    try:
+        parsed = Claim(Request(arguments), claim, assume, where)
+    except SymcensError as error:
+        if arguments.i is not None or not quantity_named(arguments.quantity).is_of_any_time or "'i'" not in str(error):
+            raise
+        return _as_meant(arguments._replace(i="i"), claim, assume, where)
+    request = parsed.request
+    orders = {request.open[str(k)] for k in (request.order, *request.orders) if k in request.extras}
+    ends = sp.Tuple(
+        *(limit for entry in parsed.entries for loop in entry.atoms(sp.Sum, sp.Product) for limit in loop.limits)
+    )
+    if not arguments.has_whole_orders and ends.has(*orders):
+        return _as_meant(arguments._replace(has_whole_orders=True), claim, assume, where)
+    unsaid = [k for k in sp.ordered(orders) if not k.is_positive and not sp.Tuple(*parsed.assumptions).has(k)]
+    parsed.assumptions += [sp.Gt(k, 0) for k in unsaid]
+    return parsed
+
+
 @serialised
 def check(
     claim: Entries,
@@ -126,7 +163,10 @@ def check(
     wrt: Names | None = None,
     *,
     i: NumberLike | None = None,
-    order: int = 1,
+    j: NumberLike | None = None,
+    order: NumberLike = 1,
+    orders: Sequence[NumberLike] | None = None,
+    g: Formula | None = None,
     cost: Cost | None = None,
     assume: Formula | Sequence[Formula] | None = None,
     where: Definitions | None = None,
@@ -149,8 +189,8 @@ def check(
     >>> sc.check("n/rate^2", "exponential", "information", sc.TypeII).status
     'refuted'
     """
-    request = Request(Arguments(family, quantity, plan, wrt, i, order, cost, symbols))
-    parsed, digits = Claim(request, claim, assume, where), whole(digits, "digits", 10, limits.QUADRATURE_DIGITS)
+    arguments = Arguments(family, quantity, plan, wrt, i, order, cost, symbols, j, orders, g)
+    parsed, digits = _as_meant(arguments, claim, assume, where), whole(digits, "digits", 10, limits.QUADRATURE_DIGITS)
     places_of(parsed)
     with for_digits(digits + 10).active(), Progress("check") as progress:
         inquiry = _Inquiry(parsed, digits, progress)

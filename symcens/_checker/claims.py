@@ -98,9 +98,10 @@ class Claim:
         self.known = {symbol.name: symbol for symbol in (*model.parameters, *request.open.values())}
         self.known |= {letter: self.known[name] for name, letter in request.typeface.chosen.items()}
         self.aliases = {fresh(name, model.names, "_plan"): value for name, value in request.letters.items()}
-        if isinstance(request.failure, int) and "i" not in self.known:
-            self.aliases["i"] = request.i
-        if request.is_score:
+        for name, failure in zip("ij", request.failures, strict=False):
+            if isinstance(failure, int) and name not in self.known:
+                self.aliases[name] = request.value(failure)
+        if request.has_x:
             self.known["x"] = model.x
         known = frozenset({*self.known, *self.aliases})
         own = {call.name for call in model.declaration.formula.atoms(AppliedUndef)} if model.is_abstract else set()

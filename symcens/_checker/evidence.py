@@ -63,7 +63,7 @@ class Evidence:
         """Whether the digits confirm a failure in doubles. The smallest such becomes `failure`."""
         for found in sorted((found for found in self.quick if not found.agrees), key=_size):
             # No finite value stands against such a claim, or it takes for granted a removal that no scheme has.
-            is_empty = gmpy2.is_infinite(found.true) or "removal" in str(found.lack)
+            is_empty = gmpy2.is_infinite(found.true) or (isinstance(found.lack, Missing) and found.lack.array == "R")
             if is_empty and all(isinstance(each.lack, Missing) for each in self.quick):
                 raise SymcensError(f"The claim has no value under any plan that was tried: {found.lack}.")
             precise = self._trial(found.point, self.digits)

@@ -15,7 +15,7 @@ from symcens._families.distribution import Distribution
 from symcens._formulas.evaluator import gap_of
 from symcens._formulas.points import Point, point_at
 from symcens._formulas.request import Request
-from symcens._plans.fields import Role, as_count
+from symcens._plans.fields import Role
 from symcens._plans.schemes import ByRule
 
 _LATEST_FAILURE = 1_200
@@ -39,7 +39,7 @@ class Mover:
         self.parameters = {} if request.dist else dict(zip(request.model.names, request.model.parameters, strict=True))
         self.open_names = {symbol.name: name for name, symbol in request.open.items()}
         self.variables = self.parameters | {symbol.name: symbol for symbol in request.open.values()}
-        if request.is_score:
+        if request.has_x:
             self.variables["x"], self.open_names["x"] = request.model.x, "x"
         plan = request.plan
         self._roles = {} if plan is None else {key: plan.roles_of(name) for key, name in self.open_names.items()}
@@ -59,7 +59,7 @@ class Mover:
         request = self.request
         if request.plan is None:
             return []
-        own = [] if request.failure is None else [[request.failure, request.schedule.phases[-1].over_at]]
+        own = [[*request.failures, request.schedule.phases[-1].over_at]] if request.failures else []
         return [*own, *request.plan.ascending()]
 
     def _in_order(self, sizes: dict[str, Fraction], changed: str) -> None:
@@ -105,9 +105,7 @@ class Mover:
             found = None if dist is None or (request.plan and not plan) else point_at(request, dist, plan, sizes)
         except SymcensError:
             return None
-        if found is None or found.plan is None or request.failure is None:
-            return found
-        return found if 1 <= found.failure <= as_count(found.plan.schedule.phases[-1].over_at or 0) else None
+        return found if found is not None and found.is_possible else None
 
     def variables_of(self, relation: Expr) -> list[str]:
         """The variables on which a comparison may depend."""

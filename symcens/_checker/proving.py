@@ -76,13 +76,19 @@ def _arrays(request: Request, values: dict[Expr, Expr]) -> Arrays:
 def plan_facts(claim: Claim) -> list[Expr]:
     """What every plan of the kind implies, such as i <= m <= n."""
     request = claim.request
+    x, model = request.model.x, request.model
+    ends = (sp.Gt(x, model.low), sp.Lt(x, model.high)) if request.has_x else ()
+    inside = [test for test in ends if isinstance(test, sp.Rel) and not test.has(sp.Piecewise)]
     if request.plan is None:
-        x, model = request.model.x, request.model
-        ends = (sp.Gt(x, model.low), sp.Lt(x, model.high))
-        return [test for test in ends if isinstance(test, sp.Rel) and not test.has(sp.Piecewise)]
-    chains = [list(map(request.value, chain)) for chain in request.plan.ascending()]
-    if request.i is not None and (last := request.schedule.phases[-1].over_at) is not None:
-        chains.insert(0, [request.i, request.value(last)])
+        return inside
+    chains, failures = (
+        [list(map(request.value, chain)) for chain in request.plan.ascending()],
+        list(map(request.value, request.failures)),
+    )
+    if failures and (last := request.schedule.phases[-1].over_at) is not None:
+        chains.insert(0, [failures[-1], request.value(last)])
+    if request.is_ordered_pair:
+        inside.append(sp.Lt(*failures))
     chains += [[request.value(field.value), sp.S.One] for field in request.plan.fields() if field.role is Role.CHANCE]
     pairs = (pair for chain in chains for pair in itertools.pairwise(chain))
     facts = list(dict.fromkeys(sp.Le(a, b, evaluate=False) for a, b in pairs if (a - b).free_symbols))
@@ -90,7 +96,7 @@ def plan_facts(claim: Claim) -> list[Expr]:
     if isinstance(units, RandomUnits) and isinstance(units.p, str) and not any(map(has_steps, claim.entries)):
         # A random size with p = 0 is defined as the limit, so a formula without steps needs no proof there.
         facts.append(sp.Gt(request.value(units.p), 0))
-    return facts
+    return facts + inside
 
 
 def _range_facts(request: Request) -> list[Expr]:

@@ -107,10 +107,13 @@ class Search:
         # Integrals, series and derivatives in a shape are all slow to evaluate.
         self.is_slow = any(has_limit(entry) or entry.has(Partial) for entry in claim.entries)
         self.is_dear = self.request.model.quantile is None or self.is_slow
-        is_closed = not self.is_dear and all(kernel.terms is not None for kernel in kernels_of(self.request))
+        # The engine takes functions of x, real orders and pairs of failures by quadrature.
+        request = self.request
+        is_plain = request.g is None and len(request.failures) < 2 and isinstance(request.order, int)
+        is_closed = is_plain and not self.is_dear and all(kernel.terms is not None for kernel in kernels_of(request))
         self.effort = _DEAR if self.is_dear else _CLOSED if is_closed else _BY_QUADRATURE
         depth = max(map(nesting, claim.entries), default=0) + (2 if self.is_slow else 0)
-        self.latest = min(_LATEST_FAILURE[min(depth, 4)], 25 if self.is_dear else 400)
+        self.latest = min(_LATEST_FAILURE[min(depth, 4)], 25 if self.is_dear or len(request.failures) > 1 else 400)
 
     def _meets(self, point: Point, test: Expr) -> bool:
         return holds(test, point.values, point.removals)
@@ -195,11 +198,14 @@ class Search:
             return rounded(point.dist.quantile(share if rng.random() < 0.5 else 1 - share), 5)
         if role is Role.CHANCE:
             return rounded(rng.random() ** rng.choice((0.1, 1, 5)))
+        if self.mover.open_names.get(variable) in self.request.extras:
+            reach = min(reach, 0.9)
         if not symbol.is_integer:
             return rounded(10 ** rng.uniform(-reach, reach) * (1 if symbol.is_nonnegative else rng.choice((-1, 1))))
         if role is Role.UNITS:
             return Fraction(max(self._last(point), 1) + int(self._most_units() ** rng.random()) - 1)
-        top = {Role.FAILURE: min(self.latest, self._most_units()), None: self._last(point)}.get(role, 40)
+        own = 8 if variable in self.request.extras else self._last(point)
+        top = {Role.FAILURE: min(self.latest, self._most_units()), None: own}.get(role, 40)
         return Fraction(rng.randint(1, max(1, top)) if rng.random() < 0.6 else top)
 
     def _widened(self, point: Point, turn: int) -> Point | None:

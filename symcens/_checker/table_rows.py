@@ -113,7 +113,7 @@ class TableRow:
             plan = plan.completed(removals=self._removals())
         elif plan is not None and request.needs_rule:
             plan = plan.completed(rule=self.text("rule"))
-        names = [*request.free_names, "x"] if request.is_score else request.free_names
+        names = [*request.free_names, "x"] if request.has_x else request.free_names
         point = point_at(request, dist, plan, {name: self.number(name) for name in names})
         for name in (*request.letters, *(request.model.names if request.dist else ())):
             is_own = request.dist is not None or name not in request.model.names

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -26,6 +26,7 @@ from symcens._formulas.request import Arguments, PlanOrKind, Request, Subject
 from symcens._plans.cost import Cost
 from symcens._samples.cells import decimal_mark
 from symcens._samples.files import File, read_grid
+from symcens._syntax.expressions import Formula
 from symcens._syntax.names import resolve
 
 
@@ -94,7 +95,10 @@ def check_table(
     params: Mapping[str, NumberLike] | None = None,
     column: str = "printed",
     i: NumberLike | None = None,
-    order: int = 1,
+    j: NumberLike | None = None,
+    order: NumberLike = 1,
+    orders: Sequence[NumberLike] | None = None,
+    g: Formula | None = None,
     cost: Cost | None = None,
 ) -> TableVerdict:
     """Check each printed value of a CSV or xlsx table, which has one value to a row, in `column`.
@@ -109,7 +113,7 @@ def check_table(
     >>> [cell.status for cell in sc.check_table(printed, "exponential", "duration", sc.TypeII).cells]
     ['rounded', 'differs']
     """
-    request = Request(Arguments(family, quantity, plan, wrt, i, order, cost))
+    request = Request(Arguments(family, quantity, plan, wrt, i, order, cost, None, j, orders, g))
     if len(request.wrt) > (2 if request.names_wrt and request.is_matrix else 1):
         raise SymcensError("A table holds single numbers. Name one parameter with wrt=, or two for their mixed entry.")
     sources: dict[str, NumberLike] = {name: name for name in request.model.names}

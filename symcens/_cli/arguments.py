@@ -9,7 +9,10 @@ from typing import NoReturn
 from symcens._base.version import VERSION
 
 _FAMILY = 'a catalogue name, or a formula such as "sf=exp(-a*x^b)" (pdf=, cdf=, sf=, hazard= or quantile=)'
-_QUANTITIES = "information, moment, duration, duration_variance, failures, units, cost"
+_QUANTITIES = (
+    "information, moment, variance, product_moment, covariance, expectation, density, cdf, duration, "
+    "duration_variance, failures, units, cost"
+)
 _READING = {
     "kind": "complete, progressive, censored, or list for a page of times",
     "time": "the column of times, by name or by number from 1",
@@ -37,6 +40,9 @@ _EXAMPLES = {
         'eval information --dist "weibull(shape=2, scale=6)" --plan "progressive(0*9, 10)" --digits 50',
         'eval duration --dist "weibull(shape=2, scale=6)" --plan "hybridi(20, 12, T)" --plot duration.png',
         'eval failures --dist "weibull(2, 6)" --plan "stopped(adaptive([2, 0, 3, 1], 3.5), min(X[m], 5.5))"',
+        'eval covariance --dist "normal(0, 1)" --plan "typeii(6, 4)"',
+        'eval distribution --dist "weibull(2, 6)" --plan "hybridi(20, 12, 6)" --x "4, 5" --p 0.5',
+        'eval blue --family weibull --plan "progressive(2, 0, 1, 3)" --latex',
     ],
     "design": [
         'design --dist "lomax(shape=1, scale=1)" --plan "typeii(n, 5)" --information 3.3 --wrt scale',
@@ -106,8 +112,11 @@ def _model_flags(command: argparse.ArgumentParser, what: str, needs_plan: bool =
 
 
 def _moment_flags(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--i", help="the failure whose moment is meant, counted from 1")
+    command.add_argument("--i", help="the failure that is meant, counted from 1")
+    command.add_argument("--j", help="the second failure of a product moment or a covariance")
     command.add_argument("--order", default="1", help="the order of the moment")
+    command.add_argument("--orders", help='the two orders of a product moment, such as "1, 2"')
+    command.add_argument("--g", help='the formula in x whose expectation is meant, such as "log(x)"')
 
 
 def _prediction_flags(command: argparse.ArgumentParser) -> None:
@@ -152,14 +161,20 @@ def _add_check(command: argparse.ArgumentParser) -> None:
 
 
 def _add_eval(command: argparse.ArgumentParser) -> None:
-    command.add_argument("quantity", help=f"{_QUANTITIES}, prediction_error, or prediction (with --data)")
+    command.add_argument(
+        "quantity", help=f"{_QUANTITIES}, distribution, blue, prediction_error, or prediction (with --data)"
+    )
     _model_flags(command, 'such as "weibull(shape=2, scale=6)"')
     _moment_flags(command)
     command.add_argument("--digits", help="correct digits; without it, doubles")
     command.add_argument("--route", help="force product, alternating or weights")
     command.add_argument("--plot", help="plot against the plan's one symbol, into this file")
     command.add_argument("--values", help='the values to plot at, such as "5..30" or "0.5, 1, 2"')
-    command.add_argument("--data", help="the observed sample, for a prediction")
+    command.add_argument("--x", help="the time of a density or a cdf; for a distribution, several")
+    command.add_argument("--p", help='the shares of a distribution\'s quantiles, such as "0.5, 0.95"')
+    command.add_argument("--data", help="the observed sample, for a prediction or for blue")
+    command.add_argument("--latex", action="store_true", help="print blue's table in LaTeX")
+    command.add_argument("--output", "-o", help="write blue's table to this CSV file")
     command.add_argument("--level", default="0.95", help="the probability of a prediction interval")
     _prediction_flags(command)
 

@@ -128,7 +128,10 @@ class Asked(TypedDict):
     plan: Plan | type[Plan] | None
     wrt: str | list[str] | None
     i: int | None
+    j: int | None
     order: int
+    orders: list[str] | None
+    g: str | None
     cost: sc.Cost | None
 
 
@@ -138,6 +141,9 @@ def question(options: Namespace) -> Asked:
         "plan": plan(options.plan),
         "wrt": names(options.wrt),
         "i": options.i,
+        "j": options.j,
         "order": options.order,
+        "orders": options.orders and [order.strip() for order in options.orders.split(",")],
+        "g": options.g,
         "cost": cost(options),
     }

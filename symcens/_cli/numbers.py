@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Sequence
 
 import symcens as sc
 from symcens._base.display import cell, table
@@ -10,6 +11,7 @@ from symcens._base.errors import SymcensError
 from symcens._base.values import digit_count, exact, natural
 from symcens._cli import inputs
 from symcens._cli.output import Answer, save_figure, with_digits
+from symcens._families.catalogue import family_of
 from symcens._numeric.quantities import value_of
 from symcens._plans.plan import Plan, plan_of
 from symcens._plans.quantities import INFORMATION, Quantity, quantity_named, question_of
@@ -43,6 +45,47 @@ def _information(options: Namespace, dist: sc.Distribution, plan: Plan, digits: 
     return Answer(text, {"quantity": "information", "parameters": names, "value": rows, "digits": digits})
 
 
+def _covariances(dist: sc.Distribution, plan: Plan, digits: int | None) -> Answer:
+    rows = [[with_digits(entry, digits) for entry in row] for row in sc.covariance(dist, plan, digits).tolist()]
+    text = table(("", *(str(j + 1) for j in range(len(rows)))), [(i, *row) for i, row in enumerate(rows, 1)])
+    return Answer(text, {"quantity": "covariance", "value": rows, "digits": digits})
+
+
+def _distribution(options: Namespace, digits: int | None) -> Answer:
+    law = sc.distribution_of(inputs.distribution(options), inputs.given_plan(options.plan), options.i)
+    times, shares = (
+        inputs.numbers(text, flag) if text else [] for text, flag in ((options.x, "--x"), (options.p, "--p"))
+    )
+    values = [(x, *(with_digits(each(x, digits), digits) for each in (law.pdf, law.cdf, law.sf))) for x in times]
+    quantiles = [(p, with_digits(law.quantile(p, digits), digits)) for p in shares]
+    tables: dict[str, tuple[Sequence[str], Sequence[Sequence[object]]]] = {
+        "atoms": (("time", "chance"), list(law.atoms.items())),
+        "values": (("x", "pdf", "cdf", "sf"), values),
+        "quantiles": (("p", "quantile"), quantiles),
+    }
+    heading = f"{law}, from {cell(law.support[0])} to {cell(law.support[1])}."
+    data = {name: [dict(zip(header, row, strict=True)) for row in rows] for name, (header, rows) in tables.items()}
+    return Answer(
+        "\n\n".join([heading, *(table(header, rows) for header, rows in tables.values() if rows)]),
+        {"quantity": "distribution", "support": law.support, **data, "digits": digits},
+    )
+
+
+def _blue(options: Namespace, digits: int | None) -> Answer:
+    best = sc.blue(family_of(inputs.family_or_distribution(options)), inputs.given_plan(options.plan), digits)
+    text, data = best.latex() if options.latex else str(best), dict[str, object](names=best.names, is_log=best.is_log)
+    for name, matrix in (("coefficients", best.coefficients), ("covariance", best.covariance)):
+        data[name] = [[with_digits(entry, digits) for entry in row] for row in matrix.tolist()]
+    if options.data:
+        data["estimates"] = estimates = dict(
+            zip(best.names, best.estimate(inputs.sample(options)).tolist(), strict=True)
+        )
+        text += "\n\n" + table(("", "estimate"), estimates.items())
+    if options.output:
+        best.to_csv(options.output)
+    return Answer(text, {"quantity": "blue", **data, "digits": digits})
+
+
 def _plot(options: Namespace, dist: sc.Distribution, quantity: Quantity, asked: inputs.Asked) -> Answer:
     values = options.values and [
         natural(exact(value, "--values")) for value in inputs.numbers(options.values, "--values")
@@ -60,19 +103,24 @@ def run_eval(options: Namespace) -> Answer:
     name, digits = options.quantity.replace("-", "_"), digit_count(options.digits)
     if name in ("prediction", "prediction_error"):
         return _predict(options, name, digits)
+    if name in ("distribution", "blue"):
+        return (_blue if name == "blue" else _distribution)(options, digits)
     quantity, dist, asked = quantity_named(name), inputs.distribution(options), inputs.question(options)
-    quantity.check_applicable(wrt=asked["wrt"], i=asked["i"], order=asked["order"], cost=asked["cost"])
+    arguments = {key: value for key, value in asked.items() if key != "plan"} | {"x": options.x}
+    quantity.check_applicable(**arguments)
     if not quantity.needs_plan:
         raise SymcensError(f"The {quantity.name} is a formula in x: use derive.")
-    for flag in ("plan", *(argument for argument in quantity.takes if argument in ("i", "cost"))):
-        if getattr(options, flag) is None:
-            raise SymcensError(f"The {quantity.name} needs --{flag}.")
+    if quantity.name == "covariance" and options.i is None and options.j is None:
+        return _covariances(dist, inputs.given_plan(options.plan), digits)
+    for flag in ("plan", *(argument for argument in quantity.takes if argument in ("i", "j", "g", "x", "cost"))):
+        if getattr(options, flag) is None and not (flag == "i" and quantity.is_of_any_time):
+            raise SymcensError(f"The {quantity.label} needs --{flag}.")
     if options.plot:
         return _plot(options, dist, quantity, asked)
     plan = plan_of(asked["plan"])
     if quantity is INFORMATION:
         return _information(options, dist, plan, digits)
-    question = question_of(quantity, asked["i"], asked["order"], asked["cost"])
+    question = question_of(quantity, **arguments)
     route = options.route if quantity.name not in ("failures", "units") else None
     value = with_digits(value_of(quantity, dist, plan, question, digits, route), digits)
     return Answer(cell(value), {"quantity": quantity.name, "value": value, "digits": digits})

@@ -54,7 +54,7 @@ def _of_points(method: Callable[[Distribution, _Given, int | None], Result | Arr
     return cast(_OfPoints, method)
 
 
-def _points(values: _Given, what: str) -> _Points:
+def points_of(values: _Given, what: str) -> _Points:
     """An exact scalar, an infinity, or an array of floats."""
     if isinstance(values, np.ndarray) and values.ndim == 0:
         values = values.item()
@@ -67,6 +67,28 @@ def _points(values: _Given, what: str) -> _Points:
     if np.isnan(array).any():
         raise SymcensError(f"{what} must be numbers, but one is NaN.")
     return array
+
+
+def function_inside(axis: Axis, ar: Arithmetic, name: str, x: _Points) -> Array:
+    """One of a distribution's functions, by its name, at points inside the support."""
+    model, tails = axis.model, axis.tails
+    logs, is_log = in_x(model), name.startswith("log")
+    closed = getattr(logs, name.removeprefix("log"))
+    if closed is not None and (not model.is_tabulated or name.endswith("pdf") or model.pdf is None):
+        return tails.at_x(ar, x, name, lambda: [closed if is_log else sp.exp(closed)], slack=64)[0]
+    log_sf = tails.log_sf(ar, x)
+    if name == "cdf":
+        return -ar.expm1(log_sf)
+    if not name.endswith("sf"):
+        known = tails.at_x(ar, x, "log integrand", lambda: [logs.integrand])[0]
+        known = np.where(known == known, known, -ar.inf) if not model.is_smooth else known
+        log_sf = known - log_sf if name == "hazard" else known + log_sf
+        if np.any(abs(known) * ar.tol > 2.0**12 * ar.goal) and name == "hazard":
+            size = float(ar.log(abs(known[ar.finite(known)])).max(initial=0))
+            if ar is not (wide := multiple(max(ar.bits, 80 + int(1.5 * size)))):
+                with wide.active():
+                    return ar.array(function_inside(axis, wide, name, x))
+    return log_sf if is_log else ar.exp(log_sf)
 
 
 class AnyFamily(Protocol):
@@ -147,7 +169,7 @@ class Distribution:
     @serialised
     def quantile(self, p: _Given, digits: int | None = None) -> Result | Array:
         """The time by which a share p has failed."""
-        shares = _points(p, "p")
+        shares = points_of(p, "p")
         for end in (shares.min(initial=0), shares.max(initial=0)) if isinstance(shares, np.ndarray) else (shares,):
             if not 0 <= end <= 1:
                 probability(end, "p")
@@ -161,11 +183,11 @@ class Distribution:
 
     @serialised
     def _function(self, name: str, x: _Given, digits: int | None) -> Result | Array:
-        axis, points = self.axis, _points(x, "x")
+        axis, points = self.axis, points_of(x, "x")
 
         def inside(ar: Arithmetic, points: _Points) -> Array:
             axis.require_mass(ar)
-            return self._inside(ar, name, points)
+            return function_inside(axis, ar, name, points)
 
         def at_end(ar: Arithmetic, side: int) -> Number:
             return self._at_end(ar, name, side)
@@ -174,26 +196,6 @@ class Distribution:
         return _evaluate(
             inside, points, axis.support, _OUTSIDE[name], digit_count(digits), name, at_end if has_ends else None
         )
-
-    def _inside(self, ar: Arithmetic, name: str, x: _Points) -> Array:
-        model, tails = self.axis.model, self.axis.tails
-        logs, is_log = in_x(model), name.startswith("log")
-        closed = getattr(logs, name.removeprefix("log"))
-        if closed is not None and (not model.is_tabulated or name.endswith("pdf") or model.pdf is None):
-            return tails.at_x(ar, x, name, lambda: [closed if is_log else sp.exp(closed)], slack=64)[0]
-        log_sf = tails.log_sf(ar, x)
-        if name == "cdf":
-            return -ar.expm1(log_sf)
-        if not name.endswith("sf"):
-            known = tails.at_x(ar, x, "log integrand", lambda: [logs.integrand])[0]
-            known = np.where(known == known, known, -ar.inf) if not model.is_smooth else known
-            log_sf = known - log_sf if name == "hazard" else known + log_sf
-            if np.any(abs(known) * ar.tol > 2.0**12 * ar.goal) and name == "hazard":
-                size = float(ar.log(abs(known[ar.finite(known)])).max(initial=0))
-                if ar is not (wide := multiple(max(ar.bits, 80 + int(1.5 * size)))):
-                    with wide.active():
-                        return ar.array(self._inside(wide, name, x))
-        return log_sf if is_log else ar.exp(log_sf)
 
     def _at_end(self, ar: Arithmetic, name: str, side: int) -> Number:
         """The limit of the density or the hazard at a finite end of the support."""
@@ -207,7 +209,7 @@ class Distribution:
             if value != value or end != 0:
                 # The formula is 0/0 there, or rounding has moved the point: approach the end instead.
                 steps = [Fraction(1 - 2 * side, 2**k) * (abs(Fraction(end)) or 1) for k in (8 * ar.bits, 16 * ar.bits)]
-                near, nearer = (self._inside(wide, "logpdf", end + step)[0] for step in steps)
+                near, nearer = (function_inside(axis, wide, "logpdf", end + step)[0] for step in steps)
                 steady = abs(nearer - near) < ar.tol
                 value = wide.exp(wide.array(nearer if steady else (nearer - near) * wide.inf))[0]
             return ar.number(wide.log(wide.array(value))[0] if name == "logpdf" else value)

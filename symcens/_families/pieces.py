@@ -39,7 +39,8 @@ def switches(expr: Expr, x: Expr) -> list[Expr]:
     return [switch for switch in sp.ordered(expr.atoms(*_SWITCHES)) if switch.has(x)]
 
 
-def _kink(switch: Expr, x: Expr) -> Kink | None:
+def kink_at(switch: Expr, x: Expr) -> Kink | None:
+    """Where one switch turns, if the rules find a single point."""
     if isinstance(switch, sp.floor | sp.ceiling | sp.Eq | sp.Ne):
         return None
     argument = switch.gts - switch.lts if isinstance(switch, sp.Rel) else switch.args[0]
@@ -55,7 +56,7 @@ def _kink(switch: Expr, x: Expr) -> Kink | None:
 
 def kinks(expr: Expr, x: Expr) -> list[Kink] | None:
     """Where each switch turns, or None unless every one does so at a single point that the rules find."""
-    found = [_kink(switch, x) for switch in switches(expr, x)]
+    found = [kink_at(switch, x) for switch in switches(expr, x)]
     return None if None in found else [kink for kink in found if kink is not None]
 
 
@@ -65,7 +66,7 @@ def _resolved(expr: Expr, sides: dict[Kink, int]) -> Expr:
 
 def jumps(expr: Expr, x: Expr) -> list[Expr]:
     """The switches at which the formula is not shown to be continuous."""
-    found = [kink for switch in switches(expr, x) if (kink := _kink(switch, x)) is not None]
+    found = [kink for switch in switches(expr, x) if (kink := kink_at(switch, x)) is not None]
 
     def is_continuous(at: Kink) -> bool:
         together = [kink for kink in found if kink.point == at.point]
@@ -78,7 +79,7 @@ def jumps(expr: Expr, x: Expr) -> list[Expr]:
     return [switch for switch in switches(expr, x) if switch not in smooth and not isinstance(switch, sp.Abs)]
 
 
-def _pieces(expr: Expr, x: Expr) -> tuple[list[Expr], list[Expr]] | None:
+def pieces_of(expr: Expr, x: Expr) -> tuple[list[Expr], list[Expr]] | None:
     """The points in ascending order, and the smooth formulas around them. None if the order is not known."""
     found = kinks(expr, x)
     points = list(dict.fromkeys(kink.point for kink in found or ()))
@@ -109,13 +110,13 @@ def as_cases(expr: Expr, x: Expr) -> Expr:
     plain = expr.replace(sp.Min, chooser(sp.Min, -1)).replace(sp.Max, chooser(sp.Max, 1))
     if plain == expr or not plain.has(sp.Piecewise):
         return plain
-    parts = _pieces(plain, x)
+    parts = pieces_of(plain, x)
     return sp.piecewise_fold(plain) if parts is None else _joined(*parts, x)
 
 
 def integral_by_pieces(expr: Expr, x: Expr, low: Expr, high: Expr, from_below: bool) -> Expr | None:
     """The integral from one end of the support to x, if the rules give it on every piece."""
-    if (parts := _pieces(expr, x)) is None:
+    if (parts := pieces_of(expr, x)) is None:
         return None
     points, forms = parts
     if not all((point - low).is_extended_positive and (high - point).is_extended_positive for point in points):

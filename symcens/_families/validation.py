@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -198,6 +198,16 @@ def valid_axis(model: Model, values: tuple[Fraction, ...]) -> Axis:
     if not model.declaration.trusted and not ends:
         _validate_in_time(axis)
     return axis
+
+
+def members(model: Model, candidates: Iterable[tuple[Fraction, ...]]) -> Iterator[Axis]:
+    """The family at those of these values that make it a density."""
+    for values in dict.fromkeys(candidates):
+        if all(low <= value <= high for (low, high), value in zip(model.ranges.values(), values, strict=True)):
+            try:
+                yield valid_axis(model, values)
+            except SymcensError:
+                continue
 
 
 def sample_axis(model: Model) -> Axis:

@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
+
 import sympy as sp
 
 from symcens._calculus.algebra import factored, is_small, shortest
 from symcens._calculus.functions import Expr
-from symcens._formulas.kernel_steps import NotedKernel, derivative_label, kernel_name, noted_hazard, noted_kernel
+from symcens._formulas.kernel_steps import (
+    NotedKernel,
+    derivative_label,
+    kernel_name,
+    note_quantile,
+    noted_hazard,
+    noted_kernel,
+)
+from symcens._formulas.pair_sums import PairSums, require_fixed_stages
 from symcens._formulas.phase_sums import PhaseSums, Span
 from symcens._formulas.plan_sums import PlanSums
 from symcens._formulas.request import Request
 from symcens._formulas.working import Working, tidy
-from symcens._plans.quantities import Question
+from symcens._plans.fields import Count
+from symcens._plans.quantities import Order, Question
 from symcens._plans.schedule import Schedule
 from symcens._printing.steps import Definition, Label
 from symcens._printing.text import Text
 from symcens._symbolic import sums
-from symcens._symbolic.kernels import Kernel, S, power_kernel, score_kernel
+from symcens._symbolic.kernels import Kernel, S, function_kernel, power_kernel, score_kernel
+from symcens._symbolic.pairs import are_exponential
 from symcens._symbolic.transforms import Transform, functions_of, has_curvature, of_single_unit
 
 # The alternating sum, the product into which it may collapse, and the form without either.
@@ -27,7 +39,7 @@ _LONGEST_UNNAMED = 5
 
 
 def _question(request: Request) -> Question:
-    return Question(order=request.order, prices=request.prices)
+    return Question(order=request.order, prices=request.prices, orders=request.orders)
 
 
 def kernels_of(request: Request) -> list[Kernel]:
@@ -35,16 +47,16 @@ def kernels_of(request: Request) -> list[Kernel]:
     model, wrt = request.model, request.wrt
     if request.is_matrix:
         return [score_kernel(model, a, b) for place, a in enumerate(wrt) for b in wrt[place:]]
-    return [power_kernel(model, order) for order in request.quantity.orders(_question(request))]
+    if request.g is not None:
+        return [function_kernel(model, request.g)]
+    return [power_kernel(model, request.power(order)) for order in request.quantity.orders(_question(request))]
 
 
 def build(request: Request, form: str, definitions: list[Definition]) -> tuple[Expr, Working]:
     """The quantity in one of the FORMS, as far as it has that, and the working. Its kernels join the `definitions`."""
     working, functions, wrt = Working(request.typeface, definitions), functions_of(request.model), request.wrt
     if request.model.root is not None:
-        left = sp.Function("Q")(request.model.z)
-        heading = f"Quantile, as a function of the cumulative hazard. {request.model.z}(x, ...) is its inverse"
-        working.note(heading, left, request.model.forms.plain(request.model.quantile))
+        note_quantile(request, working)
     working.note("Density", sp.Function("f")(request.model.x), functions.pdf)
     working.note("Survival function", sp.Function("S")(request.model.x), functions.sf)
     if request.is_score:
@@ -88,7 +100,7 @@ class _Builder:
         transform, K = noted_kernel(self.request, self.working, kernel, fewest_at_risk)
         i, found = None if all_failures else scheme.m, None
         if i is not None and self._diverges_by_terms(transform):
-            return self._one_integral(self.model.x**kernel.order, lambda u: scheme.density(u, i), self.model.high)
+            return self._one_integral(kernel.function, lambda u: scheme.density(u, i), self.model.high)
         if self.form == "closed" and kernel.constant is None and transform.how is not None:
             found = scheme.closed(kernel, transform, i)
         if found is None and self.form != "sum":
@@ -176,11 +188,84 @@ class _Builder:
             self.phases.require_inside([time])
         return 1 - self.functions.sf_at(time)
 
-    def moment(self, i: int, order: int) -> Expr:
-        # The request holds i where that is a name.
-        return _Builder(
-            self.request, self.schedule.until_failure(self.request.failure or i), self.working, self.form
-        ).duration(order)
+    def _until(self, failure: Count | None) -> _Builder:
+        """The test that ends at this failure, or without one this test."""
+        if failure is None:
+            return self
+        return _Builder(self.request, self.schedule.until_failure(failure), self.working, self.form)
+
+    # The request holds i, j, g and x, since they may be names.
+
+    def moment(self, i: int, order: Order) -> Expr:
+        return self._until(self.request.failure).duration(order)
+
+    def expectation(self, i: int | None, g: object) -> Expr:
+        return self._until(self.request.failure).mean_of(function_kernel(self.model, self.request.g))
+
+    def failure_variance(self, i: int) -> Expr:
+        test = self._until(self.request.failure)
+        first, second = (test.mean_of(power_kernel(self.model, order)) for order in (1, 2))
+        return _difference(second, first**2)
+
+    def density(self, i: int | None, x: Fraction) -> Expr:
+        return self._until(self.request.failure).law_in_x(is_cdf=False)
+
+    def cdf(self, i: int | None, x: Fraction) -> Expr:
+        return self._until(self.request.failure).law_in_x(is_cdf=True)
+
+    def law_in_x(self, is_cdf: bool) -> Expr:
+        """The density of the duration, apart from its atoms, or its distribution function."""
+        x, f, survival = self.model.x, self.functions.pdf, self.functions.sf
+        self.phases.require_inside()
+        self.working.conditions += [sp.Gt(x, self.model.low), sp.Lt(x, self.model.high)]
+        if (last := self.last) is not None:
+            return self.sums.mean_over_sizes(
+                last,
+                lambda own: (
+                    own.cdf(survival, last, self.form == "closed") if is_cdf else f * own.density(survival, last)
+                ),
+            )
+
+        def within(span: Span) -> Expr:
+            if span.r is None:
+                return sp.S.Zero
+            mean = self.phases.mean(span, lambda s: survival**s / s if is_cdf else survival ** (s - 1), False)
+            return 1 - mean if is_cdf else f * mean
+
+        cases = [(within(span), sp.true if span.end is None else x < span.end) for span in self.phases.spans]
+        return sp.Piecewise(*cases, (1 if is_cdf else 0, True))
+
+    def _pair(self, orders: tuple[Order, Order]) -> tuple[list[Count], list[Kernel]]:
+        """The two failures in their order, and the kernel of each one's power."""
+        require_fixed_stages(self.schedule)
+        request, step = self.request, 1
+        if request.is_ordered_pair:
+            self.working.conditions.append(sp.Lt(*map(request.value, request.failures)))
+        elif (request.value(request.failures[0]) - request.value(request.failures[1])).is_positive:
+            step = -1
+        return request.failures[::step], [power_kernel(self.model, request.power(k)) for k in orders[::step]]
+
+    def _pair_sums(self, first: Count, last: Count) -> PairSums:
+        return PairSums(self.sums, self.request.value(first), self.request.value(last), self.form)
+
+    def product_moment(self, i: int, j: int, orders: tuple[Order, Order]) -> Expr:
+        (first, last), (g, h) = self._pair(orders)
+        if first == last:
+            return self._until(first).mean_of(function_kernel(self.model, sp.powsimp(g.function * h.function)))
+        return self._pair_sums(first, last).mean(g, h)
+
+    def covariance(self, i: int, j: int) -> Expr:
+        (first, last), (g, _) = self._pair((1, 1))
+        if first == last:
+            return self.failure_variance(i)
+        pair, one = self._pair_sums(first, last), power_kernel(self.model, 0)
+        product = pair.mean(g, g)
+        if self.form != "sum" and are_exponential(g, g):
+            # In the same sums as the product, most terms cancel.
+            means = pair.mean(g, one) * pair.mean(one, g)
+        else:
+            means = sp.Mul(*(self._until(failure).mean_of(g) for failure in (first, last)))
+        return _difference(product, means)
 
     def _fixed_duration(self) -> Expr | None:
         """The duration, if no failure can end the test."""
@@ -189,8 +274,8 @@ class _Builder:
         never_over = sum(1 for phase in self.schedule.phases if phase.over_at is None)
         return self.phases.times[never_over - 1 if self.phases.spans else -1]
 
-    def duration(self, order: int) -> Expr:
-        return self._part("Mean duration", "E_D", self._duration(order))
+    def duration(self, order: Order) -> Expr:
+        return self._part("Mean duration", "E_D", self.mean_of(power_kernel(self.model, self.request.power(order))))
 
     def _part(self, heading: str, name: str, value: Expr) -> Expr:
         """A part of the cost, by a name unless it is short."""
@@ -198,58 +283,61 @@ class _Builder:
             return value
         return self.working.abbreviate(heading, name, value)
 
-    def _duration(self, order: int) -> Expr:
-        kernel = power_kernel(self.model, order)
+    def mean_of(self, kernel: Kernel) -> Expr:
+        """The mean of a kernel's function of the duration."""
         if (fixed := self._fixed_duration()) is not None:
             self.phases.require_order()
-            return fixed**order
+            return _at(kernel, fixed)
         self.phases.require_inside()
         if self.last is not None:
             self._note_density(self.last)
             return self.sums.mean_over_sizes(self.last, lambda scheme: self._expect(scheme, kernel, False))
         x, spans = self.model.x, [span for span in self.phases.spans if span.r is not None]
-        power = "" if order == 1 else f"^{order}"
-        left = Label(f"E D{power}", rf"\operatorname{{E}} D{power and f'^{{{order}}}'}")
+        left = Label("E g(D)", r"\operatorname{E} g(D)")
+        if kernel.order is not None and kernel.order.is_Integer and kernel.order > 0:
+            power = "" if kernel.order == 1 else f"^{kernel.order}"
+            left = Label(f"E D{power}", rf"\operatorname{{E}} D{power and f'^{{{kernel.order}}}'}")
         f, survival = sp.Function("f")(x), sp.Function("S")(x)
         general = {
-            span: self.phases.mean(span, self._excess_integral(order, span, f, survival), False) for span in spans
+            span: self.phases.mean(span, self._excess_integral(kernel, span, f, survival), False) for span in spans
         }
-        self.working.note("For any density", left, self._through_phases(order, general, survival))
-        return self._through_phases(order, {span: self._excess(kernel, span) for span in spans}, self.functions.sf)
+        self.working.note("For any density", left, self._through_phases(kernel, general, survival))
+        return self._through_phases(kernel, {span: self._excess(kernel, span) for span in spans}, self.functions.sf)
 
-    def _through_phases(self, order: int, excesses: dict[Span, Expr], survival: Expr) -> Expr:
-        """E D^order: a clock time, what each phase's failure r adds to that, and what a phase adds if it runs out."""
-        total = _anchor(next(iter(excesses))) ** order
+    def _through_phases(self, kernel: Kernel, excesses: dict[Span, Expr], survival: Expr) -> Expr:
+        """E g(D): a clock time, what each phase's failure r adds to that, and what a phase adds if it runs out."""
+        total = _anchor(kernel, next(iter(excesses)))
         for span, excess in excesses.items():
             total += excess
             if span.start is not None and span.end is not None:
                 at_end = survival.xreplace({self.model.x: span.end})
                 running = self.phases.mean(span, lambda s, at_end=at_end: at_end**s / s, False)  # type: ignore[misc]
-                total += (span.end**order - span.start**order) * running
+                total += (_at(kernel, span.end) - _at(kernel, span.start)) * running
         return total
 
-    def _excess_integral(self, order: int, span: Span, f: Expr, survival: Expr) -> sums.Function:
+    def _excess_integral(self, kernel: Kernel, span: Span, f: Expr, survival: Expr) -> sums.Function:
         x = self.model.x
         ends = self.model.low if span.start is None else span.start, self.model.high if span.end is None else span.end
-        return lambda s: sp.Integral((x**order - _anchor(span) ** order) * survival ** (s - 1) * f, (x, *ends))
+        return lambda s: sp.Integral((kernel.function - _anchor(kernel, span)) * survival ** (s - 1) * f, (x, *ends))
 
     def _excess(self, kernel: Kernel, span: Span) -> Expr:
-        """The mean, over a span's last failure, of x^order less that power of the span's anchor."""
-        transform, anchor = self._kernel(kernel, span).transform, _anchor(span) ** kernel.order
+        """The mean, over a span's last failure, of g less its value at the span's anchor."""
+        transform, anchor = self._kernel(kernel, span).transform, _anchor(kernel, span)
         if self._diverges_by_terms(transform):
             end = self.model.high if span.end is None else span.end
-            g = self.model.x**kernel.order - anchor
+            g = kernel.function - anchor
             return self._one_integral(g, lambda u: self.phases.mean(span, lambda s: u ** (s - 1), False), end)
         s = self.request.rate
         if transform.how is None:
-            excess = self._excess_integral(kernel.order, span, self.functions.pdf, self.functions.sf)(s)
+            excess = self._excess_integral(kernel, span, self.functions.pdf, self.functions.sf)(s)
         else:
             mass = Transform(
                 power_kernel(self.model, 0), span.start, span.end, noted_hazard(self.request, self.working)
             )
             excess = transform(s) - anchor * mass(s)
             excess = shortest(excess, factored(excess))
-        heading = f"The kernel of that power of x less {Text(self.request.typeface)(anchor)}"
+        what = "function" if kernel.order is None else "power"
+        heading = f"The kernel of that {what} of x less {Text(self.request.typeface)(anchor)}"
         return self.phases.mean(
             span, self.working.define(heading, kernel_name(self.request, kernel, "G"), s, excess), False
         )
@@ -261,16 +349,21 @@ class _Builder:
             return shortest(plain, _multiplied_out(plain))
 
         if self.last is None:
-            value = self._duration(2) - self._duration(1) ** 2
+            value = self.mean_of(power_kernel(self.model, 2)) - self.mean_of(power_kernel(self.model, 1)) ** 2
         else:
             self.phases.require_inside()
             value = self.sums.mean_over_sizes(self.last, of_scheme)
         return self._part("Mean variance of the duration", "V_D", value)
 
 
-def _anchor(span: Span) -> Expr:
-    """The time from which a span's share of the duration is measured."""
-    return next((time for time in (span.start, span.end) if time is not None), sp.S.Zero)
+def _at(kernel: Kernel, time: Expr) -> Expr:
+    """A kernel's function at a clock time."""
+    return kernel.function.xreplace({kernel.model.x: time})
+
+
+def _anchor(kernel: Kernel, span: Span) -> Expr:
+    """g at the time from which a span's share of the mean is measured."""
+    return next((_at(kernel, time) for time in (span.start, span.end) if time is not None), sp.S.Zero)
 
 
 def _multiplied_out(expr: Expr) -> Expr:
@@ -282,3 +375,11 @@ def _multiplied_out(expr: Expr) -> Expr:
     return sp.factor_terms(sp.expand(masked, power_exp=False, power_base=False, log=False)).xreplace(
         {v: k for k, v in masks.items()}
     )
+
+
+def _difference(product: Expr, means: Expr) -> Expr:
+    """A variance or a covariance, in its shortest form."""
+    spread = product - means
+    is_plain = not spread.has(sp.Sum, sp.Product, sp.Function, sp.Integral) and sp.count_ops(spread) < 150
+    forms = [sp.factor(spread)] if is_plain and spread.is_rational_function() else []
+    return shortest(spread, _multiplied_out(spread), *forms)

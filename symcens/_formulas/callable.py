@@ -25,7 +25,7 @@ from symcens._syntax.names import resolve
 
 def _needed(request: Request) -> list[str]:
     """The names of the function's arguments, in order."""
-    names = ["x"] if request.is_score else []
+    names = ["x"] if request.has_x else []
     if request.dist is None:
         names += request.model.names
     if request.needs_removals:
@@ -91,6 +91,9 @@ class NumericFunction:
         dist = request.dist or request.family(**parameters)
         if np.ndim(given.get("x", 0)) > 0 and digits is None:  # type: ignore[arg-type]
             x = np.asarray(given["x"], dtype=float)
+            if not request.is_score:
+                points = (point_at(request, dist, plan, rest | {"x": each}) for each in x.ravel().tolist())
+                return np.array([true_value(point, None) for point in points]).reshape(x.shape)
             rows = score_values(request, dist, x.ravel(), None).reshape(-1, *x.shape)
             return rows[0] if request.is_scalar else rows
         value = true_value(point_at(request, dist, plan, rest | ({"x": given["x"]} if "x" in given else {})), digits)

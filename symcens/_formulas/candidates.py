@@ -10,12 +10,13 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from symcens._base.errors import SymcensError
+from symcens._calculus.functions import Expr
 from symcens._families.distribution import Distribution
 from symcens._families.validation import probes
 from symcens._formulas.points import Point, point_at
 from symcens._formulas.request import Request
 from symcens._plans.fields import Role, as_count
-from symcens._plans.plan import Plan
+from symcens._plans.plan import Plan, concrete
 from symcens._plans.schedule import RandomUnits
 from symcens._plans.schemes import RULES
 
@@ -53,6 +54,7 @@ _SIZES = (
 )
 _PARAMETERS = tuple(map(Fraction, ("2", "3", "1.5", "0.7", "2.3", "0.4", "4.1", "1.2", "0.9", "5.3", "0.23", "7.7")))
 _CHANCES = tuple(map(Fraction, ("0.5", "0.3", "0.8", "0.05", "0.61", "0.97")))
+_EXTRAS = tuple(map(Fraction, ("1", "0.3", "2", "-0.4", "0.05", "1.7", "-1.3", "3", "0.6", "-0.1", "0.13")))
 _GROUPS = (2, 1, 3, 5)
 
 
@@ -190,19 +192,41 @@ def _completed(request: Request, turn: int, rng: random.Random, least: int) -> P
     return request.plan.completed(removals=first + (_SCHEMES[turn] if turn < len(_SCHEMES) else drawn))
 
 
+def _extra(symbol: Expr, turn: int) -> Fraction:
+    """A value for an order, or for a name in g."""
+    return Fraction(1 + turn % 4) if symbol.is_integer else _EXTRAS[turn % len(_EXTRAS)]
+
+
+def _failures(request: Request, last: int, turn: int, rng: random.Random) -> list[int]:
+    """Values for i and j: the last failure, the first, or one between."""
+    if len(request.failures) == 1:
+        return [(last, 1, rng.randint(1, max(1, last)))[turn % 3]]
+    first, second = request.failures
+    earliest = first + 1 if isinstance(first, int) else 2
+    j = second if isinstance(second, int) else (last, rng.randint(earliest, max(earliest, last)))[turn % 2]
+    return [(j - 1, 1, rng.randint(1, max(1, j - 1)))[turn % 3], j]
+
+
 def _candidate(request: Request, dist: Distribution, turn: int, rng: random.Random) -> Point | None:
-    least = request.failure if isinstance(request.failure, int) else 1
+    least = max(i if isinstance(i, int) else 1 for i in request.failures or [1])
+    if request.is_ordered_pair and isinstance(request.failures[1], str):
+        least += 1
     plan = _completed(request, turn, rng, least)
-    given = {"x": _time(dist, turn, rng, False)} if plan is None else _plan_values(plan, dist, turn, rng, least)
+    given = {} if plan is None else _plan_values(plan, dist, turn, rng, least)
+    given |= {"x": _time(dist, turn, rng, False)} if request.has_x else {}
+    given |= {name: _extra(request.open[name], turn + 3 * k) for k, name in enumerate(request.extras)}
     others = sorted(name for name in request.free_names if name not in given)
-    given |= {name: Fraction(rng.randint(4, 120), 2) for name in others if name != request.failure}
+    given |= {name: Fraction(rng.randint(4, 120), 2) for name in others if name not in request.failures}
+    if plan is not None and request.failures:
+        last = as_count(concrete(plan.subs(given)).schedule.phases[-1].over_at or 0)
+        chosen = _failures(request, last, turn, rng)
+        given |= {
+            name: i
+            for name, i in zip(request.failures, chosen, strict=True)
+            if isinstance(name, str) and name in others
+        }
     point = point_at(request, dist, plan, given)
-    if request.failure is None or point.plan is None:
-        return point
-    last = as_count(point.plan.schedule.phases[-1].over_at or 0)
-    if isinstance(request.failure, str) and request.failure in others and last:
-        point = point_at(request, dist, plan, given | {request.failure: (last, 1, rng.randint(1, last))[turn % 3]})
-    return point if point.failure <= last else None
+    return point if point.is_possible else None
 
 
 def candidates(request: Request) -> Iterator[Point]:

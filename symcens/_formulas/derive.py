@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -39,6 +40,7 @@ from symcens._printing.steps import (
 )
 from symcens._printing.text import Text
 from symcens._symbolic.transforms import offer_single_unit, offer_to_sympy
+from symcens._syntax.expressions import Formula
 from symcens._syntax.vocabulary import substitute
 
 # Formulas of more operations than this are checked through their kernels only.
@@ -152,7 +154,7 @@ def _at_values(form: Expr, values: dict[Expr, Expr]) -> Expr:
 
 def _at_failed_condition(request: Request) -> Expr:
     """The quantity where a condition of its closed form is known to fail."""
-    if request.dist is not None and not request.open:
+    if request.dist is not None and not request.open and not request.has_x:
         value = true_value(next(candidates(request)), None)
         if isinstance(value, float) and abs(value) == float("inf"):
             return sp.oo if value > 0 else -sp.oo
@@ -164,12 +166,23 @@ def _at_failed_condition(request: Request) -> Expr:
 
 def _left_side(request: Request) -> Label:
     """The quantity's symbol, with the order, the failure or the parameter put in."""
-    plain, typeset = request.quantity.symbol
-    order, i, text, latex = request.order, request.i, Text(request.typeface), Latex(request.typeface)
-    plain = plain.replace("^k", "" if order == 1 else f"^{order}")
-    typeset = typeset.replace("^k", "" if order == 1 else f"^{{{order}}}")
-    if i is not None:
-        return Label(plain.replace("_i", f"_{text(i)}"), typeset.replace("_i", f"_{{{latex(i)}}}"))
+    text, latex = Text(request.typeface), Latex(request.typeface)
+    first, second = map(request.power, request.orders if "orders" in request.quantity.takes else (request.order, 1))
+    parts = {"^k": first, "^l": second} | dict(zip(("_i", "_j"), map(request.value, request.failures), strict=False))
+
+    def filled(symbol: str, write: Callable[[Expr], str]) -> str:
+        if request.quantity.is_of_any_time and not request.failures:
+            symbol = symbol.replace("X_i", "D").replace("_i", "_D")
+        return re.sub(
+            r"\^[kl]|_[ij]",
+            lambda m: "" if (m[0][0], parts[m[0]]) == ("^", 1) else m[0][0] + write(parts[m[0]]),
+            symbol,
+        )
+
+    plain = filled(
+        request.quantity.symbol[0], lambda e: text(e) if e.is_Symbol or (e.is_Integer and e >= 0) else f"({text(e)})"
+    )
+    typeset = filled(request.quantity.symbol[1], lambda e: f"{{{latex(e)}}}")
     if request.is_matrix:
         return Label(*(f"I({', '.join(map(printer, request.wrt))})" for printer in (text, latex)))
     return Label(plain, typeset)
@@ -215,7 +228,11 @@ def derived_for(request: Request, time_limit: float) -> Derived:
     """The formulas that answer a checked request, after a numerical check."""
     if request.is_complete_sample and request.is_matrix and not request.model.is_abstract:
         offer_single_unit(kernels_of(request), time_limit)
-    elif not request.model.is_abstract and not (request.plan is not None and request.schedule.times):
+    elif (
+        not request.model.is_abstract
+        and not (request.plan is not None and request.schedule.times)
+        and len(request.failures) < 2
+    ):
         offer_to_sympy(kernels_of(request), time_limit)
     forms, working = _distinct_forms(request)
     definitions = working.definitions
@@ -246,7 +263,10 @@ def derive(
     wrt: Names | None = None,
     *,
     i: NumberLike | None = None,
-    order: int = 1,
+    j: NumberLike | None = None,
+    order: NumberLike = 1,
+    orders: Sequence[NumberLike] | None = None,
+    g: Formula | None = None,
     cost: Cost | None = None,
     time_limit: NumberLike | None = 2,
     symbols: Mapping[str, str] | None = None,
@@ -256,6 +276,10 @@ def derive(
     The quantities are "score" and "hazard_score", which need no plan, and "information", "moment" (of failure
     `i`), "duration", "duration_variance", "cost", "failures" and "units". A plan's class stands for every plan
     of its kind. Without `cost`, each price is a symbol that bears its own name.
+
+    Failure `i` also has a "variance", a "density", a "cdf" and an "expectation" of a formula `g`. Without `i`, the
+    last three are of the duration. With a later failure `j` it has a "covariance" and a "product_moment" of two
+    `orders`. A failure or an order may be a name, and g may hold new names.
 
     Kernels close by rule. SymPy's integrator gets `time_limit` seconds for the rest, and what it leaves stays
     an integral. Every closed form is checked against quadrature first.
@@ -267,5 +291,5 @@ def derive(
     >>> print(sc.derive("lomax", "information", sc.Progressive, "shape", symbols={"shape": "alpha"}).latex())
     \\frac{m}{\\alpha^{2}}
     """
-    request = Request(Arguments(family, quantity, plan, wrt, i, order, cost, symbols))
+    request = Request(Arguments(family, quantity, plan, wrt, i, order, cost, symbols, j, orders, g))
     return Derivation(request, derived_for(request, seconds(time_limit)))

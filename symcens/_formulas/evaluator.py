@@ -47,6 +47,10 @@ _EXACT = {sp.Abs: abs, sp.floor: math.floor, sp.ceiling: math.ceil, sp.sign: gmp
 class Missing(Undefined):
     """The formula asks for a removal, or for another entry of an array, that the scheme does not have."""
 
+    def __init__(self, message: str, array: str | None = None) -> None:
+        super().__init__(message)
+        self.array = array
+
 
 class _Mixed(Exception):
     """The points of an integral differ in what a formula does with them, and must be taken one by one."""
@@ -197,7 +201,7 @@ class _Evaluator:
             "a": (1, len(gammas)),
         }[name]
         if not low <= k <= high or (name == "a" and not k <= indices[1] <= high):
-            raise Missing(f"there is no {_ARRAYS[name]} {name}[{', '.join(map(str, indices))}]")
+            raise Missing(f"there is no {_ARRAYS[name]} {name}[{', '.join(map(str, indices))}]", name)
         if name == "a":
             return mpq(1, math.prod(other - gammas[k - 1] for other in gammas[: indices[1]] if other != gammas[k - 1]))
         return math.prod(gammas[: k + 1]) if name == "c" else (removals if name == "R" else gammas)[k - 1]

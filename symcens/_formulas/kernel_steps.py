@@ -11,6 +11,7 @@ from symcens._formulas.request import Request
 from symcens._formulas.working import Working
 from symcens._printing.steps import Label
 from symcens._printing.text import Text
+from symcens._symbolic.expansion import INDICES
 from symcens._symbolic.kernels import Kernel
 from symcens._symbolic.sums import Function
 from symcens._symbolic.transforms import Transform, functions_of
@@ -31,14 +32,18 @@ def derivative_label(request: Request, parameter: Expr, text: str, latex: str) -
     )
 
 
+def note_quantile(request: Request, working: Working) -> None:
+    """The step that gives Q(z), which must be closed."""
+    model, heading = request.model, "Quantile, as a function of the cumulative hazard z"
+    if model.root is not None:
+        heading += f", whose inverse is {model.z}(x, ...)"
+    working.note(heading, sp.Function("Q")(model.z), model.forms.plain(model.quantile))
+
+
 def _note_ingredients(request: Request, kernel: Kernel, working: Working) -> None:
     model, functions, s = kernel.model, functions_of(kernel.model), request.rate
     if kernel.integrand is not None and model.quantile is not None and kernel.constant is None:
-        working.note(
-            "Quantile, as a function of the cumulative hazard z",
-            sp.Function("Q")(model.z),
-            model.forms.plain(model.quantile),
-        )
+        note_quantile(request, working)
     for parameter in kernel.wrt or ():
         left = derivative_label(request, parameter, "log h", r"\log h")
         working.note("Hazard score", left, functions.hazard_score(parameter))
@@ -48,7 +53,8 @@ def _note_ingredients(request: Request, kernel: Kernel, working: Working) -> Non
             )
     g, survival, f = (sp.Function(name)(model.x) for name in "gSf")
     definition = sp.Integral(g * survival ** (s - 1) * f, (model.x, model.low, model.high))
-    working.note("The kernel of g, a power of x or a product of two hazard scores", sp.Function("K")(s), definition)
+    kinds = "" if "g" in request.quantity.takes else ", a power of x or a product of two hazard scores"
+    working.note(f"The kernel of g{kinds}", sp.Function("K")(s), definition)
 
 
 def _side(request: Request, start: Expr | None, end: Expr | None) -> str:
@@ -62,7 +68,8 @@ def _side(request: Request, start: Expr | None, end: Expr | None) -> str:
 def kernel_name(request: Request, kernel: Kernel, letter: str = "K") -> str:
     """K, with the entry of the matrix or the order of the moment if the quantity needs several kernels."""
     if kernel.wrt is None:
-        return letter if "order" in request.quantity.takes else f"{letter}_{kernel.order}"
+        is_alone = bool({"order", "orders", "g"} & set(request.quantity.takes))
+        return letter if is_alone else f"{letter}_{kernel.order}"
     places = sorted(request.wrt.index(parameter) + 1 for parameter in kernel.wrt)
     return letter if len(request.wrt) == 1 else f"{letter}_{places[0]}{'_' if places[1] > 9 else ''}{places[1]}"
 
@@ -95,7 +102,12 @@ def noted_kernel(
         transform.leave_open()
     _note_ingredients(request, kernel, working)
     if kernel.wrt is None:
-        what = f"of the moment of order {kernel.order}"
+        text = Text(request.typeface)
+        what = (
+            f"of the mean of {text(kernel.function)}"
+            if kernel.order is None
+            else f"of the moment of order {text(kernel.order)}"
+        )
     else:
         what = (
             f"of the information in {' and '.join(request.typeface.plain(p.name) for p in dict.fromkeys(kernel.wrt))}"
@@ -103,4 +115,10 @@ def noted_kernel(
     how = f"closed {transform.how}" if transform.how else "with no closed form found, so it stays an integral"
     heading = f"Kernel {what}{_side(request, start, end)}, {how}"
     working.conditions += transform.conditions(fewest_at_risk)
-    return NotedKernel(transform, working.define(heading, kernel_name(request, kernel), s, transform(s)))
+    body = transform(s)
+    letters = {
+        k: request.index(name, integer=True, nonnegative=True)
+        for k, name in zip(INDICES, "kuv", strict=True)
+        if body.has(k)
+    }
+    return NotedKernel(transform, working.define(heading, kernel_name(request, kernel), s, body.xreplace(letters)))

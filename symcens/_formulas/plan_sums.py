@@ -98,6 +98,13 @@ class PlanSums:
                 return sums.Binomial(value(units), value(m), value(p), r, self.notation)
         raise unknown_part("derive", self.schedule.describe_start())
 
+    def unlisted(self, r: Expr) -> sums.Scheme:
+        """The stages up to failure r, in sums whose limits may be names."""
+        scheme = self.up_to(r)
+        if not isinstance(scheme, sums.Listed):
+            return scheme
+        return self.general(r) if self.schedule.scheme else sums.Plain(self.request.letters["n"], r, self.notation)
+
     def unstopped(self, K: sums.Function) -> Expr:
         """The sum of E g(Z_i) over all failures, in a test that goes on until no unit is left."""
         scheme = self.schedule.scheme

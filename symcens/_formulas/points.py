@@ -14,11 +14,13 @@ from symcens._base.values import exact, natural, show
 from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, for_digits, multiple, to_mpmath
 from symcens._calculus.estimate import Matrix, Result
 from symcens._families.distribution import Distribution
-from symcens._formulas.request import Request
+from symcens._formulas.request import Request, rational
 from symcens._numeric.quantities import information, value_of
+from symcens._plans.fields import as_count
 from symcens._plans.plan import Plan, concrete
 from symcens._plans.quantities import question_of
 from symcens._plans.schemes import ByRule, Listed, Scheme
+from symcens._syntax.vocabulary import substitute
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,23 @@ class Point:
         return None if self.plan is None else self.plan.schedule.scheme
 
     @property
-    def failure(self) -> Fraction | int:
-        """The i of a moment."""
-        i = self.request.failure
-        return self.values[str(self.request.i)] if isinstance(i, str) else i or 0
+    def failures(self) -> list[Fraction | int]:
+        """i and j, as far as the quantity has them."""
+        request = self.request
+        return [self.values[str(request.value(i))] if isinstance(i, str) else i for i in request.failures]
+
+    @property
+    def is_possible(self) -> bool:
+        """Whether the plan observes these failures, in their order, and x lies inside the support."""
+        low, high = self.dist.axis.support
+        if self.request.has_x and self.plan is not None and not low < self.values["x"] < high:
+            return False
+        if self.plan is None or not (failures := self.failures):
+            return True
+        is_in_order = not self.request.is_ordered_pair or failures[0] < failures[1]
+        return (
+            is_in_order and min(failures) >= 1 and max(failures) <= as_count(self.plan.schedule.phases[-1].over_at or 0)
+        )
 
     def removals(self, size: int | None) -> tuple[int, ...]:
         """The scheme, for this sample size where that is random."""
@@ -86,8 +101,9 @@ def point_at(request: Request, dist: Distribution, plan: Plan | None, given: Map
     plan = None if plan is None else concrete(plan.subs(given))
     parameters, letters = dict(zip(request.model.names, dist.axis.values, strict=True)), known_letters(request, plan)
     values = letters | {name + "_plan": value for name, value in letters.items() if name in parameters} | parameters
-    if isinstance(request.failure, int):
-        values.setdefault("i", Fraction(request.failure))
+    for name, failure in zip("ij", request.failures, strict=False):
+        if isinstance(failure, int):
+            values.setdefault(name, Fraction(failure))
     for name, value in given.items():
         values[request.open[name].name if name in request.open else name] = exact(value, name)
     return Point(request, dist, plan, values, dict(given))
@@ -100,7 +116,23 @@ def true_value(point: Point, digits: int | None) -> Result | Array | Matrix:
         return score_values(request, dist, point.values["x"], digits)
     if request.is_matrix:
         return information(dist, point.plan, list(request.wrt), digits)
-    asked = question_of(request.quantity, point.failure, request.order, request.cost.subs(point.given))
+    order, *orders = (
+        point.values[str(request.power(k))] if isinstance(k, str) else k for k in (request.order, *request.orders)
+    )
+    names = {
+        symbol: rational(point.values[symbol.name])
+        for symbol in request.open.values()
+        if request.g is not None and request.g.has(symbol)
+    }
+    asked = question_of(
+        request.quantity,
+        **dict(zip("ij", point.failures, strict=False)),
+        order=order,
+        orders=orders,
+        g=None if request.g is None else substitute(request.g, names),
+        x=point.values.get("x"),
+        cost=request.cost.subs(point.given),
+    )
     return value_of(request.quantity, dist, point.plan, asked, digits)
 
 

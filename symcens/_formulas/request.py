@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
@@ -11,21 +11,24 @@ import sympy as sp
 
 from symcens._base import limits
 from symcens._base.errors import SymcensError
-from symcens._base.values import NumberLike, whole
+from symcens._base.values import NumberLike, show
 from symcens._calculus.functions import Expr
 from symcens._families.catalogue import family_of
 from symcens._families.distribution import Distribution
 from symcens._families.family import Family
 from symcens._families.model import Names
+from symcens._families.of_time import function_of_time
 from symcens._families.regular_region import regular_somewhere
 from symcens._families.regularity import refusal
 from symcens._plans.cost import TERMS, Cost, cost_of
 from symcens._plans.fields import Count, Role, Value, count_or_name
 from symcens._plans.plan import Plan, plan_or_general
-from symcens._plans.quantities import quantity_named
+from symcens._plans.quantities import Order, order_of, orders_of, quantity_named
 from symcens._plans.schedule import Schedule
 from symcens._plans.schemes import AnyScheme, ByRule, Listed
 from symcens._printing.letters import Letters, chosen_letters
+from symcens._printing.text import Text
+from symcens._syntax.expressions import Formula
 from symcens._syntax.names import fresh
 
 # A family, its name in the catalogue, or a distribution, which fixes its parameters.
@@ -55,27 +58,33 @@ class Arguments(NamedTuple):
     plan: PlanOrKind | None = None
     wrt: Names | None = None
     i: NumberLike | None = None
-    order: int = 1
+    order: NumberLike = 1
     cost: Cost | None = None
     symbols: Mapping[str, str] | None = None
+    j: NumberLike | None = None
+    orders: Sequence[NumberLike] | None = None
+    g: Formula | None = None
+    # Whether an order that is a name stands for whole numbers only.
+    has_whole_orders: bool = False
 
 
 class Request:
     """The checked arguments.
 
-    `plan` is None for the scores. `open` maps each name that the plan, the cost or i leaves open to its symbol. A name
-    that a parameter bears already gets "_plan" added. `letters` are what n, m and their kin mean in a claim,
-    and `typeface` says how each name is printed.
+    `plan` is None for the scores. `open` maps each name that the plan, the cost or another argument leaves open to its
+    symbol, and `extras` lists those of an order or of g. A name that a parameter bears already gets "_plan" added.
+    `failures` holds i, and then j, where the quantity has them. `letters` are what n, m and their kin mean in a
+    claim, and `typeface` says how each name is printed.
     """
 
     def __init__(self, arguments: Arguments) -> None:
-        self.arguments, (family, _, plan, wrt, i, order, cost, symbols) = arguments, arguments
+        self.arguments, (family, _, plan, wrt, i, order, cost, symbols, j, orders, g, _) = arguments, arguments
         self.dist = family if isinstance(family, Distribution) else None
         self.family = family.family if isinstance(family, Distribution) else family_of(family)
         self.model = self.family.model if self.dist is None else self.dist.axis.model
         self.quantity = quantity_named(arguments.quantity)
-        self.order, takes = whole(order, "order", 1, limits.ORDER), self.quantity.takes
-        self.quantity.check_applicable(wrt=wrt, i=i, cost=cost, order=self.order)
+        self.order, self.orders, takes = order_of(order, True), orders_of(orders, True), self.quantity.takes
+        self.quantity.check_applicable(wrt=wrt, i=i, cost=cost, order=self.order, j=j, orders=orders, g=g)
         self.wrt, self.regular_where = self._regular(wrt) if "wrt" in takes else ((), [])
         self.names_wrt = wrt is not None
         self.is_scalar = not self.wrt or isinstance(wrt, str | sp.Symbol)
@@ -84,9 +93,14 @@ class Request:
         self.plan: Plan | None = None
         if self.quantity.needs_plan:
             self._read_plan(plan)
-        self.failure: Count | None = None
-        if "i" in takes:
-            self._read_failure(count_or_name("i" if i is None else i, Role.FAILURE, "i"))
+        named = [name for name in "ij" if name in takes and not (self.quantity.is_of_any_time and i is None)]
+        self.failures = [self._read_failure(name, {"i": i, "j": j}[name]) for name in named]
+        self.extras: list[str] = []
+        for each in (self.order, *self.orders):
+            self.power(each)
+        if "g" in takes and g is None:
+            raise SymcensError('The expectation needs g, a formula such as "log(x)".')
+        self.g = None if g is None else function_of_time(self.model, g, self._extra)
         self.cost = self._every_price() if cost is None else cost_of(cost)
         priced = self.cost.fields() if "cost" in takes else []
         self.prices = {field.letter: self._declared(field.value, Role.PRICE) for field in priced}
@@ -128,12 +142,46 @@ class Request:
             self.letters["n"] = sp.Add(*map(self.value, scheme.removals)) + scheme.m
         self.letters |= {letter: self.value(value) for letter, value in letters.items() if letter not in self.letters}
 
-    def _read_failure(self, i: Count) -> None:
-        self.failure, symbol, last = i, self._declared(i, Role.FAILURE), self.schedule.phases[-1]
+    def _extra(self, name: str, **assumptions: bool) -> Expr:
+        """The symbol of a name in g or in an order. One that the plan has already keeps its meaning."""
+        if name not in self.open:
+            self.open[name] = sp.Symbol(name, **(assumptions or {"real": True}))
+            self.extras.append(name)
+        return self.open[name]
+
+    def power(self, order: Order) -> Expr:
+        """An order in SymPy. It may be a parameter."""
+        if not isinstance(order, str):
+            return rational(order)
+        if order == "x":
+            raise SymcensError("An order cannot be called x.")
+        if order in self.model.names:
+            return self.model.symbol(order)
+        return self._extra(order, **(_COUNT if self.arguments.has_whole_orders else {}))
+
+    def _read_failure(self, name: str, given: NumberLike | None) -> Count:
+        i = count_or_name(name if given is None else given, Role.FAILURE, name)
+        symbol, last = self._declared(i, Role.FAILURE), self.schedule.phases[-1]
         if last.end is not None or last.over_at is None:
             raise SymcensError(f"A failure has no moment under {self.plan!r}: the test may end before it is observed.")
         if (symbol - self.value(last.over_at)).is_positive:
-            raise SymcensError(f"There is no failure i = {i}: the plan is sure to observe only {last.over_at}.")
+            raise SymcensError(f"There is no failure {name} = {i}: the plan is sure to observe only {last.over_at}.")
+        return i
+
+    @property
+    def failure(self) -> Count | None:
+        """i, as a number or a name."""
+        return self.failures[0] if self.failures else None
+
+    @property
+    def is_ordered_pair(self) -> bool:
+        """Whether there are two failures, of which a name is taken to make the first the earlier."""
+        return len(set(self.failures)) == 2 and any(isinstance(each, str) for each in self.failures)
+
+    @property
+    def has_x(self) -> bool:
+        """Whether the quantity is a function of x."""
+        return "x" in self.quantity.takes
 
     def _every_price(self) -> Cost:
         """The cost in which each price that applies is a symbol of its own name."""
@@ -203,7 +251,9 @@ class Request:
     @property
     def title(self) -> str:
         """What is asked, in words."""
-        what = self.quantity.label + (f" of order {self.order}" if self.order > 1 else "")
+        what = self.quantity.label + (f" of order {show(self.order)}" if self.order != 1 else "")
+        what += "" if self.g is None else f" of {Text(self.typeface)(self.g)}"
+        what += " at the end of the test" if self.quantity.is_of_any_time and not self.failures else ""
         what += f" in {', '.join(self.typeface.plain(p.name) for p in self.wrt)}" if self.wrt else ""
         under = "" if self.plan is None else " under " + re.sub(r"\b(\w+)='\1'", r"\1", repr(self.plan))
         return f"{what[0].upper()}{what[1:]}, for {self.dist or self.family.name}{under}"

@@ -6,9 +6,12 @@ from symcens._base.errors import SymcensError
 from symcens._calculus.algebra import factored
 from symcens._calculus.estimate import Estimate
 from symcens._numeric.calculator import Calculator, variance_of
+from symcens._numeric.clock import Clock, Span
 from symcens._numeric.cohorts import Cohort
 from symcens._numeric.divergence import divergent
+from symcens._numeric.ending import Ending, Stretch
 from symcens._numeric.integrands import Powers, Scores
+from symcens._numeric.routes import Stages
 from symcens._plans.schedule import Schedule
 
 
@@ -28,29 +31,44 @@ class EndsAtFailure(Calculator):
     def information(self, scores: Scores) -> list[Estimate]:
         return self.cohort.means(self.m, True, scores)
 
-    def moment(self, i: int, order: int) -> Estimate:
+    def until_failure(self, i: int) -> Calculator:
         if i > self.m:
             raise SymcensError(f"There is no failure i = {i}: the plan observes m = {self.m}.")
-        infinite = divergent(self.axis, order, self.cohort.fewest_at_risk(i), i)
-        if infinite is not None:
+        return EndsAtFailure(self.schedule, self.cohort, i)
+
+    def whole_moment(self, order: int) -> Estimate:
+        if (infinite := self.divergent(order)) is not None:
             return infinite
-        if order % 2 and self.cohort.is_median(i) and self._is_even():
+        if order % 2 and self.cohort.is_median(self.m) and self._is_even():
             return Estimate()
-        return self.cohort.means(i, False, Powers((order,)))[0]
+        return self.cohort.means(self.m, False, Powers((order,)))[0]
 
     def divergent(self, order: int) -> Estimate | None:
         return divergent(self.axis, order, self.cohort.fewest_at_risk(self.m), self.m)
 
-    def duration(self, order: int) -> Estimate:
-        return self.moment(self.m, order)
+    def ending(self) -> Ending:
+        whole = Stretch(Span(0, None, None), self.cohort.law(self.m), self.m, self.cohort.fewest_at_risk(self.m))
+        return Ending(Clock(self.axis, self.ar, self.schedule), [whole], {})
+
+    def fixed_stages(self) -> Stages:
+        return self.cohort.stages(self.m)
+
+    def whole_variance(self) -> Estimate:
+        if self.divergent(2) is not None:
+            return Estimate.infinity()
+        return variance_of(*self.cohort.means(self.m, False, self._for_variance()))
 
     def variance(self) -> Estimate:
         if self.divergent(2) is not None:
             return Estimate.infinity()
+        return self.cohort.means(self.m, False, self._for_variance(), variance_of)[0]
+
+    def _for_variance(self) -> Powers:
+        """The first two powers: about zero where they are closed, and otherwise about the bulk."""
         powers = Powers((1, 2))
-        if not self.cohort.has_closed_form(self.m, powers):
-            powers = Powers.about(self.axis, (1, 2), self.cohort.typical_z(self.m))
-        return self.cohort.means(self.m, False, powers, variance_of)[0]
+        if self.cohort.has_closed_form(self.m, powers):
+            return powers
+        return Powers.about(self.axis, (1, 2), self.cohort.typical_z(self.m))
 
     def _is_even(self) -> bool:
         """Whether the density is an even function, so that the odd moments of its median are zero."""

@@ -18,6 +18,7 @@ from symcens._numeric.at_failure import EndsAtFailure
 from symcens._numeric.calculator import Calculator, never_sure, with_constants
 from symcens._numeric.clock import OUT_OF_REACH, Clock, Span
 from symcens._numeric.cohorts import FixedCohort
+from symcens._numeric.ending import Ending
 from symcens._numeric.integrands import Scores
 from symcens._numeric.laws import TypeIILaw
 from symcens._numeric.withdrawals import effective_units
@@ -106,15 +107,18 @@ class ByTheClock(Calculator):
                 return nothing
             raise
 
-    def moment(self, i: int, order: int) -> Estimate:
+    def until_failure(self, i: int) -> Calculator:
         spans, phases = self.clock.spans, self.schedule.phases
         is_complete = bool(spans) and spans[-1].end is None and i <= self.schedule.n
         if not is_complete or any(p.is_counted or p.withdraws_at_end for p in phases[: spans[-1].number + 1]):
             raise never_sure(i)
         cohort = FixedCohort(self.axis, self.ar, None, self.schedule.n, None)
-        return EndsAtFailure(self.schedule, cohort, i).duration(order)
+        return EndsAtFailure(self.schedule, cohort, i)
 
-    def duration(self, order: int) -> Estimate:
+    def ending(self) -> Ending:
+        return Ending(self.clock, [], {self.clock.times[-1]: self.constant(1)})
+
+    def whole_moment(self, order: int) -> Estimate:
         return Estimate(self.clock.times[-1] ** order)
 
     def variance(self) -> Estimate:

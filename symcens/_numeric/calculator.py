@@ -6,14 +6,21 @@ from collections.abc import Callable
 from fractions import Fraction
 
 import gmpy2
+import sympy as sp
 
 from symcens._base.errors import Doubt, SymcensError
 from symcens._calculus.arithmetic import Arithmetic, multiple
 from symcens._calculus.estimate import Estimate, as_fraction
+from symcens._calculus.functions import Expr
 from symcens._families.axis import Axis
+from symcens._families.of_time import function_of_time
 from symcens._numeric.closed import constant_value
+from symcens._numeric.ending import Ending
 from symcens._numeric.integrands import Scores
-from symcens._plans.schedule import Schedule
+from symcens._numeric.products import covariances, product_mean
+from symcens._numeric.routes import Stages
+from symcens._plans.quantities import Order
+from symcens._plans.schedule import Schedule, unknown_part
 
 
 class Calculator:
@@ -30,13 +37,74 @@ class Calculator:
         """The mean number of observed failures."""
         raise NotImplementedError
 
-    def moment(self, i: int, order: int) -> Estimate:
-        """A moment of the i-th observed failure time."""
+    def until_failure(self, i: int) -> Calculator:
+        """The test that ends at failure i, which must be sure to be observed."""
         raise NotImplementedError
 
-    def duration(self, order: int) -> Estimate:
-        """A moment of the duration."""
+    def whole_moment(self, order: int) -> Estimate:
+        """A moment of the duration, of positive whole order."""
         raise NotImplementedError
+
+    def ending(self) -> Ending:
+        """The law of the duration."""
+        raise NotImplementedError
+
+    def fixed_stages(self) -> Stages:
+        """The stages of a test that always ends at the same failure, with fixed numbers at risk."""
+        raise unknown_part("Joint moments", "a plan with clock times")
+
+    def of_failure(self, i: int | None) -> Calculator:
+        """The test whose duration is failure i, or without i this one."""
+        return self if i is None else self.until_failure(i)
+
+    def _power(self, order: Order) -> Expr:
+        return self.axis.model.x ** sp.S(order)
+
+    def duration(self, order: Order) -> Estimate:
+        """A moment of the duration."""
+        if isinstance(order, int) and order >= 0:
+            return self.whole_moment(order) if order else self.constant(1)
+        return self.ending().mean(self._power(order))
+
+    def moment(self, i: int, order: Order) -> Estimate:
+        """A moment of the i-th observed failure time."""
+        return self.until_failure(i).duration(order)
+
+    def failure_variance(self, i: int) -> Estimate:
+        """Var X_i."""
+        return self.until_failure(i).whole_variance()
+
+    def whole_variance(self) -> Estimate:
+        """Var D. Unlike `variance`, it includes the spread that a random size causes."""
+        return self.variance()
+
+    def expectation(self, i: int | None, g: object) -> Estimate:
+        """The mean of a formula at failure i, or at the end of the test."""
+        return self.of_failure(i).ending().mean(function_of_time(self.axis.model, g))
+
+    def density(self, i: int | None, x: Fraction) -> Estimate:
+        """The density of failure i, or of the duration."""
+        return self.of_failure(i).ending().density(x)
+
+    def cdf(self, i: int | None, x: Fraction) -> Estimate:
+        """The chance that failure i, or the end of the test, has come by x."""
+        return self.of_failure(i).ending().chances(x)[0]
+
+    def product_moment(self, i: int, j: int, orders: tuple[Order, Order]) -> Estimate:
+        """E X_i^a X_j^b."""
+        self.fixed_stages()
+        (first, a), (last, b) = sorted(zip((i, j), orders, strict=True))
+        stages = self.until_failure(last).fixed_stages()
+        if first == last or 0 in orders:
+            total = Fraction(a) + Fraction(b)
+            return self.moment(last if b else first, total.numerator if total.denominator == 1 else total)
+        return product_mean(self.axis, self.ar, stages, first, self._power(a), self._power(b))
+
+    def covariance(self, i: int, j: int) -> Estimate:
+        """Cov(X_i, X_j)."""
+        self.fixed_stages()
+        pair = min(i, j), max(i, j)
+        return covariances(self.axis, self.ar, self.until_failure(pair[1]).fixed_stages(), [pair])[pair]
 
     def variance(self) -> Estimate:
         """E Var(D | N)."""

@@ -14,9 +14,8 @@ from symcens._base.values import show
 from symcens._calculus.arithmetic import Arithmetic, Number, multiple
 from symcens._calculus.estimate import Estimate
 from symcens._families.axis import Axis
-from symcens._numeric.integrands import Integrand
 from symcens._numeric.laws import FLOOR, Law
-from symcens._numeric.pairing import estimates, pair
+from symcens._numeric.pairing import Evaluable, estimates, pair
 from symcens._plans.fields import as_real
 from symcens._plans.schedule import Schedule
 
@@ -106,7 +105,7 @@ class Clock:
         sides = self.of(lambda H: law.split(ar, H), time, blur=ar.eps)
         return [side + Estimate.near(0, side.value * (law.noise + ar.tol) + floor) for side in sides]
 
-    def integrals(self, law: Law, integrand: Integrand, span: Span) -> list[Estimate] | None:
+    def integrals(self, law: Law, integrand: Evaluable, span: Span) -> list[Estimate] | None:
         """Integrals over a span, or None if the law's mass there is far too small to reach."""
         low, high = self.bounds(span)
         log_mass = law.log_mass(self.ar, low, high)

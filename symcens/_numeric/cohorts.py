@@ -18,6 +18,7 @@ from symcens._numeric.integrands import Integrand, Powers, Scores
 from symcens._numeric.laws import Law, RankLaw, order_moments
 from symcens._numeric.pairing import estimates, pair
 from symcens._numeric.routes import Stages, expectations, law_of, unstopped_intensity
+from symcens._plans.schedule import unknown_part
 
 # From the means of several rows to one number, such as a variance.
 Combine: TypeAlias = Callable[[Estimate, Estimate], Estimate]
@@ -60,6 +61,10 @@ class Cohort:
         """The intensity of the failures up to i, or of all that occur if the test is never stopped."""
         raise NotImplementedError
 
+    def stages(self, i: int) -> Stages:
+        """The stages up to failure i, if the numbers at risk are fixed."""
+        raise unknown_part("Joint moments", "random removals or a random size")
+
     def has_closed_form(self, i: int, powers: Powers) -> bool:
         """Whether closed kernels give these moments of failure i."""
         return all(kernel.holds(self.axis, self.fewest_at_risk(i)) for kernel in powers.kernels(self.axis))
@@ -83,7 +88,6 @@ class FixedCohort(Cohort):
         self.n, self.removals, self.group = n, removals, group
 
     def stages(self, i: int) -> Stages:
-        """The stages up to failure i."""
         return Stages(self.n, i, self.removals, self.group)
 
     def units(self) -> Estimate:

@@ -38,16 +38,20 @@ def _diverges(axis: Axis, side: int, multiplicity: int, order: int) -> bool:
     if indices is None:
         return False
     with _AR.active():
-        margins = multiplicity * indices - order
-        steps, noise = np.diff(margins), gmpy2.mpfr("1e-90")
-        if np.all(abs(steps) < noise) or np.all(steps < 0):
-            return bool(margins[-1] < noise)
-        # A rising index must be settling, as under a logarithmic factor, and settle no higher than needed.
-        ratio = steps[-1] / steps[-2]
-        if not 0 <= ratio < 0.95:
-            return False
-        limit = margins[-1] + steps[-1] * ratio / (1 - ratio)
-        return bool(margins[-1] < noise and limit < max(noise, abs(steps[-1]) * 1e-3))
+        return stays_below_zero(multiplicity * indices - order)
+
+
+def stays_below_zero(margins: Array) -> bool:
+    """Whether margins that were read at doubling depths in a tail will never become positive."""
+    steps, noise = np.diff(margins), gmpy2.mpfr("1e-90")
+    if np.all(abs(steps) < noise) or np.all(steps < 0) or margins[-1] == -math.inf:
+        return bool(margins[-1] < noise)
+    # A rising margin must be settling, as under a logarithmic factor, and settle no higher than needed.
+    ratio = steps[-1] / steps[-2]
+    if not 0 <= ratio < 0.95:
+        return False
+    limit = margins[-1] + steps[-1] * ratio / (1 - ratio)
+    return bool(margins[-1] < noise and limit < max(noise, abs(steps[-1]) * 1e-3))
 
 
 def divergent(axis: Axis, order: int, fewest_at_risk: int | None, rank: int | None) -> Estimate | None:

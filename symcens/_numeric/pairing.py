@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Protocol
 
+import gmpy2
 import numpy as np
 
 from symcens._base import limits
@@ -14,6 +15,9 @@ from symcens._calculus.estimate import Estimate
 from symcens._calculus.quadrature import integrate
 from symcens._families.axis import Axis
 from symcens._numeric.laws import FLOOR, Law
+
+# Further out a density would underflow to zero beside such a value, and so seem to end the integral.
+_NEAR_OVERFLOW = gmpy2.exp2(2**28)
 
 
 class Evaluable(Protocol):
@@ -65,6 +69,8 @@ def pair(
             raise Doubt("the integral reaches beyond the range of doubles")
         density = (law.density(ar, z.ravel()).reshape(count, *t.shape) * z)[:, None]
         values, sizes = integrand.values(axis, ar, t)
+        if not ar.is_double and np.any(abs(values) > _NEAR_OVERFLOW):
+            raise Doubt("the integral converges too slowly in a tail, or not at all")
         # An error in z moves a value by its slope.
         slopes = abs(np.diff(values, axis=-1)) / np.maximum(np.diff(t, axis=-1), ar.tiny)
         # Where a function grows by orders between nodes, a difference is no guide to the slope at the lower one.

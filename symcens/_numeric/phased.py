@@ -14,6 +14,7 @@ from symcens._numeric.calculator import Calculator, never_sure, variance_of, wit
 from symcens._numeric.clock import Clock, Span
 from symcens._numeric.cohorts import Cohort, FixedCohort
 from symcens._numeric.divergence import divergent
+from symcens._numeric.ending import Ending, Stretch
 from symcens._numeric.integrands import Powers, Scores
 from symcens._numeric.laws import Law
 from symcens._numeric.routes import Stages
@@ -137,12 +138,12 @@ class Phased(Calculator):
         first, second = (self.clock.failed_by(time, group) * n if r is None else self.constant(r) for r in nearest)
         return first - second + tails[1] - tails[0]
 
-    def moment(self, i: int, order: int) -> Estimate:
+    def until_failure(self, i: int) -> Calculator:
         if not self.spans or self.spans[-1].end is not None:
             raise never_sure(i)
         if i > (self._over_at(self.spans[-1].number) or self.schedule.fewest_failures()):
             raise never_sure(i)
-        return Phased(self.schedule.until_failure(i), self.cohort).duration(order)
+        return Phased(self.schedule.until_failure(i), self.cohort)
 
     @functools.cached_property
     def _open_spans(self) -> list[tuple[Span, int]]:
@@ -181,12 +182,31 @@ class Phased(Calculator):
                 side = -1 if span.end is not None and span.end <= centre else 1
                 rows = [Estimate.vanishing(self.ar.bits + 500) * (side * reach) ** order for order in orders]
             totals = [total + row for total, row in zip(totals, rows, strict=True)]
+        for time, atom in self._atoms(besides=centre).items():
+            totals = [total + atom * (time - centre) ** k for total, k in zip(totals, orders, strict=True)]
+        return totals
+
+    def _atoms(self, besides: Fraction | None = None) -> dict[Fraction, Estimate]:
+        """The clock times at which the test may end, each with its chance."""
+        atoms = {}
         for span in self.spans:
             now, then = self._over_at(span.number), self._over_at(span.number + 1)
-            if span.end is not None and span.end != centre and now != then:
-                atom = self._running(span, now) - self._running(span, then)
-                totals = [total + atom * (span.end - centre) ** k for total, k in zip(totals, orders, strict=True)]
-        return totals
+            if span.end is not None and span.end != besides and now != then:
+                atoms[span.end] = self._running(span, now) - self._running(span, then)
+        return atoms
+
+    def _stretch(self, span: Span, r: int) -> Stretch:
+        is_late = self._is_late(span)
+        earlier = self.clock.split(self.law(False, r), self._switch_time)[0] if is_late else Estimate()
+        return Stretch(span, self.law(is_late, r), r, self.cohort.fewest_at_risk(r), earlier)
+
+    def ending(self) -> Ending:
+        if (fixed := self._fixed_duration()) is not None:
+            return Ending(self.clock, [], {fixed: self.constant(1)})
+        return Ending(self.clock, [self._stretch(span, r) for span, r in self._open_spans], self._atoms())
+
+    def fixed_stages(self) -> Stages:
+        return super().fixed_stages() if self._clockless is None else self._clockless.fixed_stages()
 
     def _usual_end(self) -> Fraction | float:
         """The clock time at which the test mostly ends, or else, as a float, the z at which it does."""
@@ -208,11 +228,11 @@ class Phased(Calculator):
         fewest_at_risk = self.cohort.fewest_at_risk(latest) if self.schedule.phases[last.number].end is None else None
         return divergent(self.axis, order, fewest_at_risk, earliest if first.number == 0 else None)
 
-    def duration(self, order: int) -> Estimate:
+    def whole_moment(self, order: int) -> Estimate:
         if (fixed := self._fixed_duration()) is not None:
             return Estimate(fixed**order)
         if self._clockless is not None:
-            return self._clockless.duration(order)
+            return self._clockless.whole_moment(order)
         if (infinite := self.divergent(order)) is not None:
             return infinite
         if order == 1 and isinstance(usual := self._usual_end(), Fraction):

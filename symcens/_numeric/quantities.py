@@ -7,8 +7,9 @@ from typing import overload
 import gmpy2
 import numpy as np
 
+from symcens._base.errors import SymcensError
 from symcens._base.lock import serialised
-from symcens._base.values import digit_count
+from symcens._base.values import NumberLike, digit_count
 from symcens._calculus.arithmetic import Array
 from symcens._calculus.estimate import Estimate, Matrix, Result, certified_number, certify, deliver, shortfall
 from symcens._families.distribution import Distribution, axis_of
@@ -27,12 +28,15 @@ def value_of(
     """A quantity that is one number, good to `digits` or to 1e-10."""
     axis, schedule, pairing = axis_of(dist), concrete(plan).schedule, quantity.of
     assert pairing is not None
+    if route is not None and not (isinstance(asked.order, int) and asked.order > 0):
+        raise SymcensError("route applies only to moments of positive whole order.")
     return certified_number(lambda ar: pairing(calculator(axis, ar, schedule, route), asked), digit_count(digits))
 
 
-def _number(
+def number_of(
     name: str, dist: Distribution, plan: Plan, digits: int | None, route: str | None = None, **arguments: object
 ) -> Result:
+    """The same for a quantity's name, and its arguments as the user gave them."""
     return value_of(QUANTITIES[name], dist, plan, question_of(QUANTITIES[name], **arguments), digits, route)
 
 
@@ -80,21 +84,27 @@ def information(
 
 
 def moment(
-    dist: Distribution, plan: Plan, i: int, order: int = 1, digits: int | None = None, *, route: str | None = None
+    dist: Distribution,
+    plan: Plan,
+    i: int,
+    order: NumberLike = 1,
+    digits: int | None = None,
+    *,
+    route: str | None = None,
 ) -> Result:
     """E X_i^order for the i-th observed failure, counted from 1. A moment that diverges is infinity.
 
-    Under a time limit it is defined only for a failure that is sure to be observed.
+    The order may be any real number. Under a time limit it is defined only for a failure that is sure to be observed.
 
     >>> exponential = sc.family("exponential")(rate=1)
     >>> round(sc.moment(exponential, sc.Progressive([2, 1]), i=2), 9)
     0.7
     """
-    return _number("moment", dist, plan, digits, route, i=i, order=order)
+    return number_of("moment", dist, plan, digits, route, i=i, order=order)
 
 
 def duration(
-    dist: Distribution, plan: Plan, order: int = 1, digits: int | None = None, *, route: str | None = None
+    dist: Distribution, plan: Plan, order: NumberLike = 1, digits: int | None = None, *, route: str | None = None
 ) -> Result:
     """E D^order for the time D at which the test ends. A moment that diverges is infinity.
 
@@ -102,7 +112,7 @@ def duration(
     >>> round(sc.duration(exponential, sc.TypeII(5, 2)), 9)
     0.45
     """
-    return _number("duration", dist, plan, digits, route, order=order)
+    return number_of("duration", dist, plan, digits, route, order=order)
 
 
 def duration_variance(dist: Distribution, plan: Plan, digits: int | None = None, *, route: str | None = None) -> Result:
@@ -112,7 +122,7 @@ def duration_variance(dist: Distribution, plan: Plan, digits: int | None = None,
     >>> round(sc.duration_variance(exponential, sc.TypeII(5, 2)), 9)
     0.1025
     """
-    return _number("duration_variance", dist, plan, digits, route)
+    return number_of("duration_variance", dist, plan, digits, route)
 
 
 def expected_failures(dist: Distribution, plan: Plan, digits: int | None = None) -> Result:
@@ -122,7 +132,7 @@ def expected_failures(dist: Distribution, plan: Plan, digits: int | None = None)
     >>> round(sc.expected_failures(exponential, sc.Inspected(10, [1, 2], shares=[0.5])), 6)
     7.483926
     """
-    return _number("failures", dist, plan, digits)
+    return number_of("failures", dist, plan, digits)
 
 
 def expected_units(dist: Distribution, plan: Plan, digits: int | None = None) -> Result:
@@ -132,7 +142,7 @@ def expected_units(dist: Distribution, plan: Plan, digits: int | None = None) ->
     >>> sc.expected_units(exponential, sc.FirstFailure([2, 1], k=3))
     15.0
     """
-    return _number("units", dist, plan, digits)
+    return number_of("units", dist, plan, digits)
 
 
 def expected_cost(
@@ -144,4 +154,4 @@ def expected_cost(
     >>> round(sc.expected_cost(exponential, sc.TypeII(5, 2), sc.Cost(setup=50, unit=30, time=100)), 6)
     245.0
     """
-    return _number("cost", dist, plan, digits, route, cost=cost)
+    return number_of("cost", dist, plan, digits, route, cost=cost)

@@ -13,8 +13,10 @@ from symcens._calculus.arithmetic import Arithmetic, Array, Number
 from symcens._calculus.estimate import Estimate
 from symcens._families.axis import Axis
 from symcens._numeric.binomial import from_ratios
+from symcens._numeric.chains import rank_weights
 from symcens._numeric.cohorts import Cohort, Combine, FixedCohort
 from symcens._numeric.integrands import Integrand
+from symcens._numeric.laws import Law, RankLaw
 from symcens._numeric.routes import Stages, expectations
 from symcens._plans.schemes import Rule, scheme_by_rule
 
@@ -74,6 +76,17 @@ class RandomCohort(Cohort):
         # Few distinct centres, so that plans which differ only in p share their blocks.
         n = max(self.m, 1 << (n.bit_length() - 1))
         return float((1 / Stages(n, i, scheme_by_rule(self.rule, n, self.m)).rates).sum())
+
+    def law(self, i: int) -> Law:
+        sizes = np.flatnonzero(self._chances > 0) + self.m
+        limits.at_most(
+            len(sizes) * self.M * i,
+            10**10 if self.ar.is_double else 10**8,
+            "The work for the law of a failure under a random size",
+        )
+        gammas = np.stack([Stages(n, i, scheme_by_rule(self.rule, n, self.m)).gammas for n in sizes.tolist()])
+        weights = self._chances[sizes - self.m] @ rank_weights(self.ar, gammas)[0]
+        return RankLaw(len(weights), weights[None])
 
     def units(self) -> Estimate:
         # The distance from the nearer end keeps its relative accuracy as p nears 0 or 1.

@@ -38,6 +38,10 @@ class Stages:
         self._removals = None if self.is_plain else removals
         self.fewest_at_risk = group * (n - m + 1 if self.is_plain else int(self.gammas[-1]))
 
+    def up_to(self, i: int) -> Stages:
+        """The first i of these stages."""
+        return Stages(self.n, i, self._removals, self.group)
+
     @cached_property
     def gammas(self) -> Array:
         """The numbers of groups at risk."""

@@ -77,6 +77,8 @@ def _heights(
         named = quantity_named(quantity)
         if not named.needs_plan:
             raise SymcensError(f"The {named.label} does not depend on the plan, so it cannot be plotted against it.")
+        if others := [argument for argument in named.takes if argument in ("j", "g", "x")]:
+            raise SymcensError(f"The {named.label} needs {others[0]}, which a plot does not take.")
         if named is not INFORMATION:
             label, question = "expected cost" if "cost" in named.takes else named.label, question_of(named, **arguments)
             return label, lambda point: value_of(named, dist, plan.subs({symbol: point}), question, None)

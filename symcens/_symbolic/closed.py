@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import sympy as sp
 
 from symcens._calculus.algebra import factored, shortest
@@ -43,6 +45,15 @@ def mean_of_failure(kernel: Kernel, n: Expr, i: Expr, group: Expr) -> Expr | Non
     if terms is None or not all(_is_closed(shape, kernel, group) for shape in terms):
         return None
     return _tidy(sp.Add(*(c * _of_shape(_beta_ratio(n, i, _Q), shape, group) for shape, c in terms.items())))
+
+
+def tilted(n: Expr, i: Expr, group: Expr) -> Callable[[int, Expr], Expr]:
+    """From a power and a rate b to E Z_i^power exp(-b Z_i), among n groups."""
+
+    def mean(power: int, b: Expr) -> Expr:
+        return _tidy(_of_shape(_beta_ratio(n, i, _Q), Shape(sp.S(power), 0, b, sp.S.Zero, 0), group))
+
+    return mean
 
 
 def sum_over_failures(kernel: Kernel, n: Expr, r: Expr, group: Expr) -> Expr | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from functools import cached_property
 
@@ -15,25 +16,35 @@ from symcens._calculus.program import Program
 from symcens._calculus.quadrature import integrate
 from symcens._families.axis import Axis
 from symcens._families.model import Model
-from symcens._families.validation import sample_axis
+from symcens._families.of_time import values_by_root
+from symcens._families.validation import members, probes, sample_axis
 from symcens._symbolic import rules
 from symcens._symbolic.terms import Shape, split
+from symcens._syntax.vocabulary import outer_loop
 
 S = sp.Symbol("#s", positive=True)
+_TRIAL_VALUES = tuple(map(sp.S, (1, -1, 5, 40)))
 
 
 class Kernel:
-    """The transform of g: a product of two hazard scores (`wrt`), or a power of the quantile (`order`)."""
+    """The transform of g: a product of two hazard scores (`wrt`), or else a `function` of x.
 
-    def __init__(self, model: Model, wrt: tuple[Expr, ...] | None, order: int) -> None:
-        self.model, self.wrt, self.order = model, wrt, order
+    That function may hold names that are no parameters. `order` is its power, if it is a power of x.
+    """
+
+    def __init__(self, model: Model, wrt: tuple[Expr, ...] | None, function: Expr) -> None:
+        self.model, self.wrt, self.function = model, wrt, function
+        base, power = function.as_base_exp()
+        self.order = sp.S.Zero if function == 1 else power if base == model.x else None
 
     @cached_property
     def integrand(self) -> Expr | None:
         """g in the normal form of the axis, where it has one."""
         model = self.model
         if self.wrt is None:
-            factors = [model.x] * min(self.order, 1)
+            if self.function.has(sp.Piecewise, sp.Abs, sp.sign, sp.floor, sp.ceiling):
+                return None
+            factors = [self.function if self._whole_order is None else model.x ** min(self._whole_order, 1)]
         else:
             factors = [model.hazard_score(parameter) for parameter in self.wrt]
         if None in factors:
@@ -43,7 +54,11 @@ class Kernel:
         factors = [model.on_axis(factor) for factor in factors]
         if None in factors:
             return None
-        return sp.Mul(*factors) if self.wrt else sp.expand_power_base(sp.Mul(*factors) ** self.order, deep=False)
+        return sp.expand_power_base(sp.Mul(*factors) ** (self._whole_order or 1), deep=False)
+
+    @property
+    def _whole_order(self) -> Expr | None:
+        return self.order if self.order is not None and self.order.is_Integer and self.order >= 0 else None
 
     @cached_property
     def constant(self) -> Expr | None:
@@ -106,23 +121,38 @@ class Kernel:
 
     def is_confirmed(self, closed: Expr, bounds: list[Expr], rates: tuple[int, ...] = (3, 11, 47, 211, 1009)) -> bool:
         """Whether a closed K(S) equals the integral, taken from the formulas in x, at two of these values of s."""
-        axis, inputs = sample_axis(self.model), (S, *self.model.parameters)
-        s = np.array([1.0, *rates])
+        others = self.function.free_symbols - {self.model.x, *self.model.parameters}
+        axes = itertools.chain([sample_axis(self.model)], members(self.model, probes(self.model)))
+        for axis, trial in ((axis, trial) for axis in axes for trial in _TRIAL_VALUES[: None if others else 1]):
+            # Each further name gets a value of its own.
+            values = {name: trial if name.is_integer else trial / (3 + k) for k, name in enumerate(sp.ordered(others))}
+            g, here, *margins = (each.xreplace(values) for each in (self.function, closed, *bounds))
+            if (verdict := self._agrees(axis, g, here, margins, rates)) is not None:
+                return verdict
+        return False
+
+    def _agrees(self, axis: Axis, g: Expr, closed: Expr, bounds: list[Expr], rates: tuple[int, ...]) -> bool | None:
+        """The same for one function. None says that the closed form does not claim to hold at these values."""
+        parameters, s = self.model.parameters, np.array([1.0, *rates])
         try:
-            s = s[np.all(Program(inputs, [S, *bounds])(DOUBLES, s, *axis.values) > 0, axis=0)][1:3]
+            s = s[np.all(Program((S, *parameters), [S, *bounds])(DOUBLES, s, *axis.values) > 0, axis=0)][1:3]
             if not len(s):
-                return False
-            claimed = Program(inputs, [closed])(multiple(80), s, *axis.values)[0].astype(float)
+                return None
+            if closed.has(sp.Sum):
+                each = [_written_out(closed.xreplace({S: int(rate)})) for rate in s]
+                claimed = Program(parameters, each)(multiple(80), *axis.values)[:, 0].astype(float)
+            else:
+                claimed = Program((S, *parameters), [closed])(multiple(80), s, *axis.values)[0].astype(float)
             with DOUBLES.active():
-                value, _ = integrate(DOUBLES, lambda t: self._direct(axis, s, t), [-4, -2, 0], _down, _up)
+                value, _ = integrate(DOUBLES, lambda t: self._direct(axis, g, s, t), [-4, -2, 0], _down, _up)
         except SymcensError:
             return False
         return bool(np.all(abs(claimed - value[: len(s)]) <= 1e-9 * value[len(s) :]))
 
-    def _direct(self, axis: Axis, rates: Array, t: Array) -> tuple[Array, Array]:
+    def _direct(self, axis: Axis, function: Expr, rates: Array, t: Array) -> tuple[Array, Array]:
         z = np.exp(t)
         if self.wrt is None:
-            g = axis.by_root(DOUBLES, z.ravel(), None)[0] ** self.order
+            g = values_by_root(axis, DOUBLES, function, z.ravel())
         else:
             wrt = tuple(dict.fromkeys(self.wrt))
             g = np.prod(axis.by_root(DOUBLES, z.ravel(), wrt)[[0, -1]], axis=0)
@@ -130,6 +160,14 @@ class Kernel:
         # The second half of the rows is a smooth measure of size, for integrals that cancel to zero.
         size = np.hypot(values, np.median(abs(g)) * z * np.exp(-rates[:, None, None] * z) * 1e-3)
         return np.concatenate([values, size]), np.concatenate([abs(values) * 1e-11, size * 1e-2])
+
+
+def _written_out(expr: Expr) -> Expr:
+    """The expression with each sum between numbers as its terms."""
+    if not isinstance(expr, sp.Sum):
+        return expr.func(*map(_written_out, expr.args)) if expr.has(sp.Sum) else expr
+    term, index, low, high = outer_loop(expr)
+    return sp.Add(*(_written_out(term.xreplace({index: sp.S(k)})) for k in range(low, high + 1)))
 
 
 def _down(edge: float, width: float) -> float:
@@ -149,9 +187,14 @@ def _bounds(terms: dict[Shape, Expr], s: Expr, part: str = rules.WHOLE) -> list[
 def score_kernel(model: Model, first: Expr, second: Expr) -> Kernel:
     """The kernel of one entry of the information matrix."""
     wrt = tuple(sorted((first, second), key=model.parameters.index))
-    return model.remember(("kernel", wrt), lambda: Kernel(model, wrt, 0))
+    return model.remember(("kernel", wrt), lambda: Kernel(model, wrt, sp.S.One))
 
 
-def power_kernel(model: Model, order: int) -> Kernel:
+def function_kernel(model: Model, g: Expr) -> Kernel:
+    """The kernel of the mean of a function of x."""
+    return model.remember(("kernel of", g), lambda: Kernel(model, None, g))
+
+
+def power_kernel(model: Model, order: int | Expr) -> Kernel:
     """The kernel of a moment. That of order 0 counts failures."""
-    return model.remember(("kernel", order), lambda: Kernel(model, None, order))
+    return function_kernel(model, model.x**order)

@@ -46,6 +46,8 @@ class Scheme:
     """m stages whose numbers at risk are a function of j."""
 
     has_product = True
+    # The number of the first stage.
+    start: Expr = sp.S.One
 
     def __init__(self, gamma: Function, m: Expr, notation: Notation) -> None:
         self.gamma, self.m, self.notation = gamma, m, notation
@@ -60,19 +62,19 @@ class Scheme:
         return self.rate(i)
 
     def add(self, term: Function, index: Expr, last: Expr) -> Expr:
-        """The sum of a term from 1 to `last`."""
+        """The sum of a term from the first stage to `last`."""
         body = term(index)
-        return sp.Sum(body, (index, 1, last)) if body.has(index) else body * last
+        return sp.Sum(body, (index, self.start, last)) if body.has(index) else body * (last - self.start + 1)
 
     def multiply(self, factor: Function, last: Expr) -> Expr:
-        """The product of a factor from 1 to `last`."""
-        return sp.Product(factor(self.j), (self.j, 1, last))
+        """The product of a factor from the first stage to `last`."""
+        return sp.Product(factor(self.j), (self.j, self.start, last))
 
     def one(self, K: Function, i: Expr) -> Expr:
         """E g(Z_i), by the alternating sum."""
         j, l, gamma = self.j, self.l, self.gamma
-        a = sp.Mul(*(sp.Product(1 / (gamma(l) - gamma(j)), (l, *ends)) for ends in ((1, j - 1), (j + 1, i))))
-        return self.multiply(gamma, i) * sp.Sum(a * K(gamma(j)), (j, 1, i))
+        a = sp.Mul(*(sp.Product(1 / (gamma(l) - gamma(j)), (l, *ends)) for ends in ((self.start, j - 1), (j + 1, i))))
+        return self.multiply(gamma, i) * sp.Sum(a * K(gamma(j)), (j, self.start, i))
 
     def alternating(self, K: Function, i: Expr | None) -> Expr:
         """E g(Z_i), or without i its sum over all failures."""
@@ -81,7 +83,7 @@ class Scheme:
     def _alternating(self, K: Function, i: Expr | None) -> Expr:
         return self.add(lambda each: self.one(K, each), self.i, self.m) if i is None else self.one(K, i)
 
-    def _tilted(self, power: int, b: Expr, i: Expr) -> Expr:
+    def tilted(self, power: int, b: Expr, i: Expr) -> Expr:
         """E Z_i^power exp(-b Z_i), from the cumulants of a sum of exponentials."""
 
         def cumulant(k: int) -> Expr:
@@ -105,10 +107,10 @@ class Scheme:
         total = sp.S.Zero
         for shape, coefficient in (kernel.terms or {}).items():
 
-            def tilted(each: Expr, power: int = int(shape.a), b: Expr = shape.b) -> Expr:
-                return self._tilted(power, b, each)
+            def of_failure(each: Expr, power: int = int(shape.a), b: Expr = shape.b) -> Expr:
+                return self.tilted(power, b, each)
 
-            total += coefficient * (self.add(tilted, self.i, self.m) if i is None else tilted(i))
+            total += coefficient * (self.add(of_failure, self.i, self.m) if i is None else of_failure(i))
         return total
 
     def closed(self, kernel: Kernel, K: Function, i: Expr | None) -> Expr | None:
@@ -118,6 +120,16 @@ class Scheme:
     def density(self, survival: Expr, i: Expr) -> Expr:
         """The density of failure i over that of one unit, from the value of S."""
         return self.alternating(lambda s: survival ** (s - 1), i)
+
+    def cdf(self, survival: Expr, i: Expr, is_closed: bool = False) -> Expr:
+        """The chance that failure i has come, from the value of S. `is_closed` asks for a sum of positive terms."""
+        return 1 - self.alternating(lambda s: survival**s / s, i)
+
+    def after(self, i: Expr, notation: Notation) -> Scheme:
+        """The stages after failure i, with other indices."""
+        later = Scheme(self.gamma, self.m, notation)
+        later.start = i + 1
+        return later
 
 
 class General(Scheme):
@@ -158,6 +170,15 @@ class Plain(Scheme):
         power = self.group * survival ** (self.group * (self.n - i + 1) - 1)
         return i * sp.binomial(self.n, i, evaluate=False) * (1 - survival**self.group) ** (i - 1) * power
 
+    def cdf(self, survival: Expr, i: Expr, is_closed: bool = False) -> Expr:
+        if not is_closed:
+            return super().cdf(survival, i)
+        n, j, left = self.n, self.j, survival**self.group
+        return sp.Sum(sp.binomial(n, j) * (1 - left) ** j * left ** (n - j), (j, i, n))
+
+    def after(self, i: Expr, notation: Notation) -> Scheme:
+        return Plain(self.n - i, self.m - i, notation)
+
 
 class Listed(Scheme):
     """A scheme whose stages are listed, so that every sum is written out."""
@@ -187,6 +208,9 @@ class Listed(Scheme):
             stages = range(len(gammas)) if i is None else [len(gammas) - 1]
             weights = [factored(sum(self._weight(j, k) for k in stages if k >= j)) for j in range(len(gammas))]
         return sp.Add(*(weight * K(gamma) for weight, gamma in zip(weights, gammas, strict=True)))
+
+    def after(self, i: Expr, notation: Notation) -> Scheme:
+        return Listed(self.gammas[i:], notation)
 
     def _weight(self, j: int, last: int) -> Expr:
         gammas = self.gammas[: last + 1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import sympy as sp
 
@@ -10,6 +10,7 @@ from symcens._calculus.algebra import factored, log_derivative, shortest
 from symcens._calculus.functions import Expr
 from symcens._calculus.partials import derivative
 from symcens._families.model import Model
+from symcens._symbolic.expansion import expanded_kernel
 from symcens._symbolic.isolated import attempt
 from symcens._symbolic.kernels import Kernel, S
 from symcens._symbolic.rules import ABOVE, BELOW, WHOLE, tidied
@@ -84,6 +85,7 @@ def offer_to_sympy(kernels: Sequence[Kernel], seconds: float) -> None:
     waiting = [
         k for k in kernels if k.terms is None and k.integrand is not None and _found(k).get("seconds", 0) < seconds
     ]
+    waiting = [k for k in waiting if expanded_kernel(k) is None]
     tasks = [("integrate", k.model.forms.plain(k.integrand), S, k.model.z) for k in waiting]
     for kernel, answer in zip(waiting, attempt(tasks, seconds), strict=True):
         found, bounds = _found(kernel), []
@@ -170,6 +172,8 @@ class Transform:
             self.how, self.expr = "by rule", self._by_rule(part, start if end is None else end)
             if start is not None and end is not None:
                 self.expr -= self._by_rule(BELOW, start)
+        elif self.is_whole and (expanded := expanded_kernel(kernel)) is not None:
+            self.how, (self.expr, self.bounds) = "as a finite sum", expanded
         elif self.is_whole and "closed" in _found(kernel):
             self.how, self.expr, self.bounds = "by SymPy", _found(kernel)["closed"], _found(kernel)["bounds"]
         else:
@@ -190,7 +194,7 @@ class Transform:
         kernel, model, functions = self.kernel, self.kernel.model, self.functions
         if kernel.integrand is not None and self.is_whole:
             return sp.Integral(model.forms.plain(kernel.integrand) * sp.exp(-S * model.z), (model.z, 0, sp.oo))
-        g = model.x**kernel.order if kernel.wrt is None else sp.Mul(*map(functions.hazard_score, kernel.wrt))
+        g = kernel.function if kernel.wrt is None else sp.Mul(*map(functions.hazard_score, kernel.wrt))
         ends = model.low if self.start is None else self.start, model.high if self.end is None else self.end
         return sp.Integral(g * functions.sf ** (S - 1) * functions.pdf, (model.x, *ends))
 
@@ -200,7 +204,9 @@ class Transform:
 
     def conditions(self, s: Expr) -> list[Expr]:
         """What must hold for the closed form to hold at s and above."""
-        return [
-            sp.Gt(sp.numer(top) if sp.denom(top).is_positive else top, 0)
-            for top in (sp.together(bound.xreplace({S: s})) for bound in self.bounds)
-        ]
+        return positive_conditions(bound.xreplace({S: s}) for bound in self.bounds)
+
+
+def positive_conditions(bounds: Iterable[Expr]) -> list[Expr]:
+    """That each of these expressions is positive, without the denominators that are."""
+    return [sp.Gt(sp.numer(top) if sp.denom(top).is_positive else top, 0) for top in map(sp.together, bounds)]

@@ -49,7 +49,7 @@ def _variable(text: str, kind: str, usual: str) -> str:
     if left is None:
         return usual
     named = "sf" if left[1] and left[2] == "F" else _LETTERS.get(left[2], kind)
-    if named != kind:
+    if named != kind and kind != "g":
         raise SymcensError(f"The left side of {quoted(text)} names the {named}, but it is given as {kind}=.")
     return left[3]
 
@@ -64,7 +64,7 @@ def _constants(text: str, expr: Expr, E: Expr, x: Expr) -> dict[str, Expr]:
 
 
 def density(source: object, kind: str, symbol: Callable[[str], Expr]) -> Expr:
-    """The formula in x, for the `kind` "pdf", "cdf", "sf" or "hazard". A "quantile" is in u."""
+    """The formula in x, for the `kind` "pdf", "cdf", "sf" or "hazard". A "quantile" is in u, and "g" any function."""
     if not isinstance(source, str):
         return formula(source, Scope(symbol), kind)
     limits.at_most(len(source), limits.FORMULA_LENGTH, "The formula's length")

@@ -81,7 +81,16 @@ def test_a_family_without_a_closed_cdf_and_the_ranking():
     fitted = sc.fit(sc.Family(pdf="sqrt(l/(2*pi*x^3))*exp(-l*(x - m)^2/(2*m^2*x))"), sample)
     assert fitted.loglik == pytest.approx(-best.fun, abs=1e-7)
     ranking = sc.rank_families(sample, ["exponential", "weibull", "pareto"])
-    assert ranking[0].family.name == "weibull" and "Hold it fixed" in dict(ranking.refused)["pareto"]
+    assert ranking[0].family.name == "weibull" and not ranking.refused
+
+    def pareto_loss(logs):
+        dist = stats.pareto(np.exp(logs[0]), scale=np.exp(logs[1]))
+        return -dist.logpdf(low[is_exact]).sum() - np.log(dist.cdf(high) - dist.cdf(low))[~is_exact].sum()
+
+    with np.errstate(divide="ignore"):
+        best = optimize.minimize(pareto_loss, [0, np.log(high.min() / 2)], method="Nelder-Mead", tol=1e-12)
+    pareto = next(each for each in ranking.fits if each.family.name == "pareto")
+    assert pareto.loglik == pytest.approx(-best.fun, abs=1e-6)
     assert np.less(*ranking[0].quantile_interval(0.1))
 
 

@@ -18,7 +18,8 @@ def test_the_budget_and_the_feasible_set_are_marked(ax):
     assert (
         np.round(ax.lines[0].get_ydata()[:3], 1).tolist() == [273.5, 234.5, 236.6] and ax.lines[1].get_ydata()[0] == 240
     )
-    assert (ax.patches[0].get_x(), ax.patches[0].get_width()) == pytest.approx((10.6, 1.8))
+    corners = ax.patches[0].get_patch_transform().transform(ax.patches[0].get_path().vertices)[:, 0]
+    assert (corners.min(), corners.max()) == pytest.approx((10.6, 12.4))
 
 
 @pytest.mark.parametrize("plan", [sc.TypeII(9, "v"), sc.HybridI(9, 4, "v"), sc.BinomialRemovals(9, 4, "v")], ids=str)

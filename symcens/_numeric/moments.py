@@ -1,0 +1,78 @@
+"""The public numbers about functions of a failure, and about pairs of failures."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import overload
+
+import gmpy2
+import numpy as np
+
+from symcens._base import limits
+from symcens._base.lock import serialised
+from symcens._base.values import NumberLike, digit_count
+from symcens._calculus.arithmetic import Arithmetic, Array
+from symcens._calculus.estimate import Estimate, Matrix, Result, certify, deliver, shortfall
+from symcens._families.distribution import Distribution, axis_of
+from symcens._numeric.engine import calculator
+from symcens._numeric.products import covariances
+from symcens._numeric.quantities import number_of
+from symcens._plans.plan import Plan, concrete
+from symcens._syntax.expressions import Formula
+
+
+def expect(dist: Distribution, plan: Plan, g: Formula, i: int | None = None, digits: int | None = None) -> Result:
+    """E g(X_i) for the i-th observed failure or, without i, E g(D) for the duration.
+
+    g is a formula in x, and may name the parameters. A mean that diverges is infinity, or an error if it has no sign.
+
+    >>> exponential = sc.family("exponential")(rate=1)
+    >>> round(sc.expect(exponential, sc.TypeII(5, 2), "exp(x)"), 9), sc.expect(exponential, sc.TypeII(5, 2), "exp(4*x)")
+    (1.666666667, inf)
+    """
+    return number_of("expectation", dist, plan, digits, i=i, g=g)
+
+
+def product_moment(
+    dist: Distribution, plan: Plan, i: int, j: int, orders: Sequence[NumberLike] = (1, 1), digits: int | None = None
+) -> Result:
+    """E X_i^a X_j^b for the `orders` (a, b), under a progressive, Type-II or first-failure plan.
+
+    >>> round(sc.product_moment(sc.family("exponential")(rate=1), sc.TypeII(5, 2), 1, 2), 9)
+    0.13
+    """
+    return number_of("product_moment", dist, plan, digits, i=i, j=j, orders=orders)
+
+
+@overload
+def covariance(dist: Distribution, plan: Plan, digits: None = None) -> Array: ...
+@overload
+def covariance(dist: Distribution, plan: Plan, digits: int | None = None) -> Array | Matrix: ...
+@serialised
+def covariance(dist: Distribution, plan: Plan, digits: int | None = None) -> Array | Matrix:
+    """The covariance matrix of the m failure times, under a progressive, Type-II or first-failure plan.
+
+    Each entry is good to 1e-10, or to `digits`, relative to the geometric mean of its two variances.
+
+    >>> sc.covariance(sc.family("exponential")(rate=1), sc.TypeII(5, 2)).round(9)
+    array([[0.04  , 0.04  ],
+           [0.04  , 0.1025]])
+    """
+    axis, schedule, digits = axis_of(dist), concrete(plan).schedule, digit_count(digits)
+
+    def entries(ar: Arithmetic) -> dict[tuple[int, int], Estimate]:
+        stages = calculator(axis, ar, schedule).fixed_stages()
+        limits.at_most(stages.m, limits.JOINT_FAILURES, "The number of failures in a covariance matrix")
+        return covariances(axis, ar, stages, [(i, j) for j in range(1, stages.m + 1) for i in range(1, j + 1)])
+
+    def lacking(found: dict[tuple[int, int], Estimate], wanted: float) -> float:
+        sizes = {pair: gmpy2.sqrt(found[pair[0], pair[0]].value * found[pair[1], pair[1]].value) for pair in found}
+        scales = [size if gmpy2.is_finite(size) else abs(found[pair].value) for pair, size in sizes.items()]
+        return shortfall(list(found.values()), wanted, scales)
+
+    found = certify(entries, lacking, digits)
+    size = max(found)[1]
+    matrix = np.zeros((size, size)) if digits is None else Matrix(size)
+    for (i, j), entry in found.items():
+        matrix[i - 1, j - 1] = matrix[j - 1, i - 1] = deliver(entry, digits)
+    return matrix
