@@ -57,8 +57,11 @@ class Bounds:
             # Row u, column d: u spare units are alive and d of them on test.
             gains = problem.gains(stage) @ self.slopes
             best, table = table, np.zeros_like(table)
-            is_forced = problem.is_pinned and stage == m - 2
-            best[:, low:] = best[:, low : low + 1] if is_forced else np.minimum.accumulate(best[:, low:], axis=1)
+            if problem.arrival[1] <= stage + 1 < m:
+                best[:, low:] = best[:, low : low + 1]
+            else:
+                least = low + 1 if stage + 1 < problem.arrival[0] else low
+                best[:, least:] = np.minimum.accumulate(best[:, least:], axis=1)
             best += gains[:, None]
             best *= (m - stage + counts) / (m - stage + counts[:, None])
             waits = (counts[:, None] - counts) / (m - stage + counts[:, None])

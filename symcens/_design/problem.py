@@ -26,6 +26,7 @@ class Problem:
     A scheme is given by its `spare` counts: how many spare units are on test before each failure. None goes
     below `reserve`. With `final`, the problem holds only the schemes whose last removal is that.
     `window` narrows it to a part of their range of mean durations, on which chords of the cost are close.
+    `arrival` narrows it to the earliest and the latest stage, counted from 0, that is the first with only the reserve.
     """
 
     def __init__(
@@ -36,8 +37,9 @@ class Problem:
         m: int,
         final: int | None = None,
         window: tuple[float, float] = (0, 1),
+        arrival: tuple[int, int] | None = None,
     ) -> None:
-        self.window = window
+        self.window, self.arrival = window, arrival or (1, m if final is None else m - 1)
         self.reserve, self.is_pinned = features.reserve if final is None else final, final is not None
         self.goal, self.features, self.n, self.m, self.layout = goal, features, n, m, goal.layout
         self.share, self.fixed = float(goal.share), float(goal.price.fixed(n, m)) if goal.price else 0.0
@@ -45,6 +47,15 @@ class Problem:
         self.uncertainty = features.uncertainty(m, self.layout.all_failures)
         # With a fixed part alone, the budget was settled exactly before this size was taken up.
         self.has_budget = goal.budget is not None and goal.cost_varies
+
+    def halves(self, of_window: bool) -> list[Problem]:
+        """The two problems with half the window each, or else with half the stages of arrival."""
+        (low, high), (earliest, latest) = self.window, self.arrival
+        middle, stage = (low + high) / 2, (earliest + latest) // 2
+        parts = [((low, middle), self.arrival), ((middle, high), self.arrival)]
+        if not of_window:
+            parts = [(self.window, (earliest, stage)), (self.window, (stage + 1, latest))]
+        return [Problem(self.goal, self.features, self.n, self.m, self.reserve, *part) for part in parts]
 
     def gammas(self, spare: Array) -> Array:
         """The numbers at risk."""

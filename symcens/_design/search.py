@@ -166,7 +166,8 @@ class Search:
         """Settle each last removal on its own.
 
         It governs the duration, so fixing it takes from the relaxation most of what that gains by adapting,
-        and lets each part have its own multiplier.
+        and lets each part have its own multiplier. The withdrawal before it governs most of the rest, so a part that
+        stays open is halved by the stage of that.
         """
         planes, count = planes_for(whole, self._anchor(whole), [], 2, self.tick)
         roots: dict[Problem, float] = {}
@@ -185,17 +186,10 @@ class Search:
             settle(part, 0)
         has_chords = self.goal.price and not self.goal.price.is_linear and len(self.goal.dists) == 1
         while self.is_open(roots[part := min(roots, key=roots.__getitem__)]):
-            low, high = part.window
-            if not has_chords or high - low < _NARROWEST_WINDOW:
+            # A chord's error falls with the square of its length.
+            is_wide = bool(has_chords) and part.window[1] - part.window[0] >= _NARROWEST_WINDOW
+            if not is_wide and (part.arrival[0] == part.arrival[1] or part.reserve == whole.n - whole.m):
                 settle(part, 100_000, math.inf)
             elif not settle(part, 3_000):
-                # A chord's error falls with the square of its length.
-                halves = ((low, (low + high) / 2), ((low + high) / 2, high))
-                roots.update(
-                    {
-                        Problem(self.goal, whole.features, whole.n, whole.m, part.reserve, half): roots[part]
-                        for half in halves
-                    }
-                )
-                del roots[part]
+                roots |= dict.fromkeys(part.halves(of_window=is_wide), roots.pop(part))
         self._raise_bound(whole, min(roots.values()))

@@ -74,10 +74,11 @@ class Tree:
         if self.count < len(values):
             is_open &= values[self.count :].max(axis=0) <= 0
         # A child with only the reserve left has no choice to come, so it is finished at once.
-        if (done := np.flatnonzero(is_open[0])).size:
+        earliest, latest = self.problem.arrival
+        if stage + 1 >= earliest and (done := np.flatnonzero(is_open[0])).size:
             y = prefixes.y[done] + prefixes.alive[:, done].T @ self._completions[stage + 1]
             self._leaves(y, bound[0, done], lambda row: self._scheme(prefixes, done[row]))
-        is_open[: None if self.problem.is_pinned and stage == self.problem.m - 2 else 1] = False
+        is_open[: None if stage + 1 >= latest else 1] = False
         spare, parent = np.nonzero(is_open)
         return _Frame(prefixes, parent, spare + low, bound[is_open])
 

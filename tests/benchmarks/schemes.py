@@ -30,7 +30,7 @@ def compared():
 
 def sizes():
     cases = [(n, n // 2, criterion, None) for n in (100, 300, 1000) for criterion in "DA"]
-    for case in [*cases, (60, 25, "D", 1.5), (100, 50, "A", 1.5)]:
+    for case in [*cases, (60, 25, "D", 1.5), (100, 50, "A", 1.5), (100, 50, "D", 1.5), (200, 100, "D", 1.5)]:
         seconds, memory, (value, proved, gap, plan) = search(*case)
         yield (
             *case[:3],

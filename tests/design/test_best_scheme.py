@@ -9,6 +9,7 @@ from scipy import integrate
 import symcens as sc
 from symcens._design import search
 from symcens._design.features import features_of
+from symcens._design.search import Search
 from symcens._plans.schemes import at_risk
 from tests.helpers import FULL_COST, all_schemes, member, reference
 
@@ -179,3 +180,15 @@ def test_the_comparison():
     assert (plain.duration, plain.cost) == pytest.approx(
         (sc.duration(WEIBULL, plain.plan), sc.expected_cost(WEIBULL, plain.plan, FULL_COST))
     )
+
+
+@pytest.mark.parametrize("final", [0, 2])
+def test_the_parts_by_the_last_withdrawal_before_the_end_hold_every_scheme(final, monkeypatch):
+    """With no prefixes allowed in the early rounds, the search must split down to single stages."""
+    settle = vars(Search)["_settle"]
+    monkeypatch.setattr(Search, "_settle", lambda *given: given[2][-1] == math.inf and settle(*given))
+    dist, n, m = member("weibull"), 13, 6
+    matrices, means, _ = enumerated(dist, n, m)
+    budget = sc.duration(dist, sc.Progressive([0, n - m - final - 1, 0, 1, 0, final])) * (1 + 1e-9)
+    best = sc.best_scheme(dist, n, m, cost=sc.Cost(time=1), budget=budget)
+    assert best.proved and best.value == pytest.approx(np.linalg.det(matrices[means <= budget]).max(), rel=1e-9)
