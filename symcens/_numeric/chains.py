@@ -7,6 +7,7 @@ rank k + 1 is an observed one with probability gamma / (n - k).
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator
 from fractions import Fraction
@@ -21,8 +22,9 @@ from symcens._calculus.arithmetic import Arithmetic, Array, Number
 from symcens._numeric.binomial import chances_by
 
 # In doubles, states below this probability are dropped. `laws.FLOOR` accounts for them.
-_NEGLIGIBLE = 1e-280
+NEGLIGIBLE = 1e-280
 _MOST_SPARE_UNITS = 4_000
+_ROWS_AT_ONCE = 64
 
 
 def _walk(ar: Arithmetic, gammas: Array) -> Iterator[tuple[int, int, Array, Array]]:
@@ -52,7 +54,7 @@ def _walk(ar: Arithmetic, gammas: Array) -> Iterator[tuple[int, int, Array, Arra
             high = min(high + 1, m)
             if k % 64 == 63:
                 progress.update(f"{k + 1} of {n}")
-                live = np.flatnonzero((state[low:high] > (_NEGLIGIBLE if ar.is_double else 0)).any(axis=1))
+                live = np.flatnonzero((state[low:high] > (NEGLIGIBLE if ar.is_double else 0)).any(axis=1))
                 if not len(live):
                     break
                 state[low + live[-1] + 1 : high] *= 0
@@ -120,39 +122,72 @@ def removal_weights(ar: Arithmetic, n: int, m: int, p: Fraction, stages: int) ->
             f"Binomial removals with n = {n:,} and m = {m:,} are above the limit of what can be computed "
             f"{'in doubles' if ar.is_double else 'beyond doubles'}: the work grows as m (n - m)^3."
         )
-    matrix, observed = _removal_matrix(ar, spare, p), ar.array(np.arange(spare + 1))
-    state = ar.full((spare + 1, spare + 1), 0)
-    state[spare, spare] += 1
-    total = ar.full(n, 0)
+    matrix, total = _removal_matrix(ar, spare, p), ar.full(n, 0)
+    box = _Box(ar.full((1, 1), 1), spare, spare)
     with Progress("binomial removals") as progress:
         for stage in range(stages):
             progress.update(f"stage {stage + 1} of {stages}")
-            gammas = observed + (m - stage)
-            for alive in range(spare, -1, -1):
-                share = state[alive, : alive + 1] / (m - stage + alive)
-                state[alive, : alive + 1] = share * gammas[: alive + 1]
-                if alive:
-                    state[alive - 1, :alive] += share[:alive] * observed[alive:0:-1]
-            weights = ar.full(n, 0)
-            weights[stage : stage + spare + 1] = state.sum(axis=1)[::-1]
+            box = _at_next_failure(ar, _after_removal(ar, box, matrix) if stage else box, m - stage)
+            weights, ranks = ar.full(n, 0), stage + spare - box.most_alive + np.arange(len(box.chances))
+            weights[ranks] = box.chances.sum(axis=1)
             total += weights
-            if stage + 1 < stages:
-                state = _removed(state, matrix, ar.is_double)
     left = ar.full(n, 0)
-    left[stages - 1 : stages + spare] = (state @ (observed + (m - stages)))[::-1]
+    left[ranks] = box.chances @ ar.array(box.observed + (m - stages))
     return RemovalWeights(weights, total, left)
 
 
-def _removed(state: Array, matrix: Array, is_double: bool) -> Array:
-    if is_double:
-        return np.where(state > _NEGLIGIBLE, state, 0) @ matrix
-    # Both matrices are triangular, and each product of objects is dear.
-    step = max(1, math.isqrt(len(state)))
-    result = state * 0
-    for row in range(0, len(state), step):
-        for column in range(0, row + step, step):
-            inner = slice(column, row + step)
-            result[row : row + step, column : column + step] = (
-                state[row : row + step, inner] @ matrix[inner, column : column + step]
-            )
+class _Box(NamedTuple):
+    """The states that matter. Down the rows fewer spare units are alive, and along a row more are observed."""
+
+    chances: Array
+    most_alive: int
+    fewest_observed: int
+
+    @property
+    def observed(self) -> Array:
+        return self.fewest_observed + np.arange(self.chances.shape[1])
+
+    def trimmed(self, ar: Arithmetic) -> _Box:
+        matters = np.asarray(self.chances > (NEGLIGIBLE if ar.is_double else 0))
+        rows, columns = (np.flatnonzero(matters.any(axis=axis)) for axis in (1, 0))
+        kept = np.where(matters, self.chances, ar.number(0))[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        return _Box(kept, self.most_alive - int(rows[0]), self.fewest_observed + int(columns[0]))
+
+
+def _at_next_failure(ar: Arithmetic, box: _Box, needed: int) -> _Box:
+    """Unseen units fail until an observed one does. `needed` units are kept for the failures still to come."""
+    observed, alive = ar.array(box.observed), ar.array(np.arange(box.most_alive, box.fewest_observed - 1, -1))[:, None]
+    chances = ar.full((len(alive) + 1, len(observed)), 0)
+    chances[: len(box.chances)] = box.chances
+    for start in range(0, len(alive), _ROWS_AT_ONCE):
+        # No more units are observed than are alive.
+        rows, width = alive[start : start + _ROWS_AT_ONCE], len(alive) - start
+        waits, part = np.maximum(rows - observed[:width], 0) / (needed + rows), chances[start:, :width]
+        for row, below, wait in zip(part, part[1:], waits, strict=False):
+            below += row * wait
+        end = start + len(rows)
+        if ar.is_double and end >= len(box.chances) and chances[end].max() < NEGLIGIBLE:
+            break
+    return box._replace(chances=chances[:end] * (needed + observed) / (needed + alive[:end])).trimmed(ar)
+
+
+def _after_removal(ar: Arithmetic, box: _Box, matrix: Array) -> _Box:
+    end = box.fewest_observed + box.chances.shape[1]
+    part = matrix[box.fewest_observed : end, :end]
+    if not ar.is_double:
+        return _Box(_sparse_product(box.chances, part), box.most_alive, 0).trimmed(ar)
+    first = int(np.argmax(part[0] > NEGLIGIBLE))
+    # Products below the range of doubles are slow, so each side is lifted by a power of two.
+    product = (box.chances * 2.0**480) @ (np.where(part > NEGLIGIBLE, part, 0)[:, first:] * 2.0**480)
+    return _Box(np.maximum(product, 2.0**-20) * 2.0**-960, box.most_alive, first).trimmed(ar)
+
+
+def _sparse_product(left: Array, right: Array) -> Array:
+    """The product, without the blocks of zeros. Both matrices are triangular, and each product of objects is dear."""
+    step, result = max(1, math.isqrt(len(right))), np.full((len(left), right.shape[1]), 0 * left[0, 0])
+    for row, column in itertools.product(range(0, len(left), step), range(0, right.shape[1], step)):
+        rows, columns = slice(row, row + step), slice(column, column + step)
+        inner = np.flatnonzero((left[rows] != 0).any(axis=0) & (right[:, columns] != 0).any(axis=1))
+        if len(inner):
+            result[rows, columns] = left[rows][:, inner] @ right[inner, columns]
     return result

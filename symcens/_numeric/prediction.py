@@ -163,7 +163,7 @@ def _mean_series(axis: Axis, ar: Arithmetic, n: int, m: int, s: int) -> tuple[Ar
 def _posterior_moments(
     axis: Axis, ar: Arithmetic, observed: Schedule, n: int, future: EachSpare, s: int, prior: Prior
 ) -> list[Estimate]:
-    """The first two moments, over the observed removals, of the posterior mean of E Y among n future units."""
+    """The mean and the variance, over the observed removals, of the posterior mean of E Y among n future units."""
     c, d = map(ar.number, prior.exact_removal or ())
     sizes = (1, 1)
     if isinstance(observed.scheme, EachSpare):
@@ -174,8 +174,9 @@ def _posterior_moments(
     U, V, chances = removal_outcomes(ar, *sizes, as_real(future.p))
     series, error = _mean_series(axis, ar, n, as_count(future.m), s)
     means = posterior_mean(series, c + ar.array(U), d + ar.array(V))
-    share = error / means.min() + ar.goal
-    return [Estimate.near(value := (chances * means**order).sum(), value * share * order) for order in (1, 2)]
+    mean, blur = chances @ means, error + ar.goal * means.max()
+    spread = chances @ (means - mean) ** 2
+    return [Estimate.near(mean, blur), Estimate.near(spread, 4 * blur * (ar.sqrt(spread) + blur) + ar.goal * spread)]
 
 
 def predictor_estimates(
@@ -183,17 +184,22 @@ def predictor_estimates(
 ) -> list[Estimate]:
     """The predictor's mean, its bias, and the MSPE."""
     (a, b), m, inverse = prior.exact_rate, as_count(observed.last_failure), 1 / known_power(axis)
-    first, second = (calculator(axis, ar, future).moment(s, order) for order in (1, 2))
-    learnt = [first, first * first]
+    test = calculator(axis, ar, future)
+    truth, own_spread = test.moment(s, 1), test.failure_variance(s)
+    learnt, learnt_spread = truth, Estimate()
     if removals := learnt_removals(future, s, prior):
-        learnt = _posterior_moments(axis, ar, observed, future.n, removals, s, prior)
+        learnt, learnt_spread = _posterior_moments(axis, ar, observed, future.n, removals, s, prior)
+    # theta cancels: the predictor is kappa (b theta + G)^(1/k) times E Y, where G = theta W is Gamma(m, 1).
     with (wide := multiple(ar.bits + 32)).active():
         shift = wide.number(b) * axis.cumulative_hazard(wide, Fraction(1)) if b else 0
-    # theta cancels: the predictor is kappa (b theta + G)^(1/k) times E Y, where G = theta W is Gamma(m, 1).
-    kappa = gamma_ratio(ar, a + m, -inverse)
-    mean = kappa * _shifted_moment(ar, m, shift, inverse) * learnt[0]
-    square = kappa * kappa * _shifted_moment(ar, m, shift, 2 * inverse) * learnt[1]
-    return [mean, mean - first, square - mean * first * 2 + second]
+        kappa = gamma_ratio(wide, a + m, -inverse)
+        factor = kappa * _shifted_moment(wide, m, shift, inverse)
+        square = kappa * kappa * _shifted_moment(wide, m, shift, 2 * inverse)
+        factor_spread = square - factor * factor
+    mean = factor * learnt
+    bias = mean - truth
+    # A sum of positive terms, so that nothing cancels.
+    return [mean, bias, own_spread + square * learnt_spread + factor_spread * learnt * learnt + bias * bias]
 
 
 @serialised
