@@ -64,7 +64,7 @@ def _figure(axes: Sequence[Axes]) -> None:
 
 
 def _budget(n: int, m: int) -> float:
-    return sum(sc.expected_cost(RAYLEIGH(1), sc.BinomialRemovals(n, m, p), COST) for p in (0.01, 0.99)) / 2
+    return sum(float(sc.expected_cost(RAYLEIGH(1), sc.BinomialRemovals(n, m, p), COST)) for p in (0.01, 0.99)) / 2
 
 
 def _tables(out: Page) -> None:
@@ -81,7 +81,7 @@ def _tables(out: Page) -> None:
         }
         close += 1 if abs(found.mean / float(row["simulated_mean"]) - 1) < 0.01 else 0
         groups = (", ".join(row[name] for name in names) for names in (("n1", "m1", "n2", "m2"), "abcd"))
-        pairs = (f"{row['simulated_' + name]} / {round(value, 3) + 0:.3f}" for name, value in ours.items())
+        pairs = (f"{row['simulated_' + name]} / {round(float(value), 3) + 0:.3f}" for name, value in ours.items())
         rows.append((row["table"], row["rate"], *groups, row["s"], row["p"], *pairs))
     out.text(
         "## Tables 3 to 5",

@@ -8,27 +8,38 @@ from collections.abc import Callable, Iterator
 import flint
 import mpmath
 
-from symcens._calculus.arithmetic import MP
+from symcens._calculus.arithmetic import MP, Number, from_mpmath
 
 # How often the precision is doubled before a value is given up.
 _DOUBLINGS = 7
+_SERIES_TERMS = 64
 
 
 @contextlib.contextmanager
 def arb_precision(bits: int) -> Iterator[None]:
     """Let Arb work at this precision, which is global state, and give the caller's back."""
-    before = flint.ctx.prec
-    flint.ctx.prec = bits
+    before = flint.ctx.prec, flint.ctx.cap
+    flint.ctx.prec, flint.ctx.cap = bits, _SERIES_TERMS
     try:
         yield
     finally:
-        flint.ctx.prec = before
+        flint.ctx.prec, flint.ctx.cap = before
 
 
 def to_arb(value: mpmath.mpf) -> flint.arb:
     """A finite mpmath number, exactly."""
     sign, mantissa, exponent, _ = MP.convert(value)._mpf_
     return flint.arb((-int(mantissa) if sign else int(mantissa), int(exponent)))
+
+
+def _middle(ball: flint.arb) -> mpmath.mpf:
+    mantissa, exponent = ball.mid().man_exp()
+    return MP.make_mpf(mpmath.libmp.from_man_exp(int(mantissa), int(exponent)))
+
+
+def from_arb(ball: flint.arb) -> Number:
+    """The middle of a ball, as an MPFR number at the active precision. It is NaN if the ball is not finite."""
+    return from_mpmath(_middle(ball) if ball.is_finite() else MP.nan)
 
 
 def by_arb(function: Callable[..., flint.arb]) -> Callable[..., mpmath.mpf]:
@@ -39,8 +50,7 @@ def by_arb(function: Callable[..., flint.arb]) -> Callable[..., mpmath.mpf]:
             with arb_precision((MP.prec + 20) << doubling):
                 ball = function(*map(to_arb, arguments))
             if ball.is_finite() and ball.rel_accuracy_bits() >= MP.prec:
-                mantissa, exponent = ball.mid().man_exp()
-                return +MP.make_mpf(mpmath.libmp.from_man_exp(int(mantissa), int(exponent)))
+                return +_middle(ball)
         return MP.nan
 
     return converted

@@ -51,7 +51,7 @@ def _gaussian_grid(bits: int) -> tuple[Number, list[tuple[Number, Number]]]:
 
 
 def _erfc(x: Number) -> Number:
-    """Between 1 and 1e4, Chiarella and Reichel's trapezoid sum, where MPFR and mpmath are ten times slower."""
+    """Between 1 and 1e4, Chiarella and Reichel's trapezoid sum, where MPFR is ten times slower and Arb twice."""
     if not 1 < abs(x) < 1e4:
         return g.erfc(x)
     if x < 0:
@@ -160,7 +160,11 @@ LIBRARY: dict[sp.FunctionClass, Entry] = {
     sp.erfc: Entry(special.erfc, g.erfc, 32),
     sp.Ei: Entry(special.expi, g.eint, 256),
     sp.expint: Entry(None, through_mpmath(MP.expint)),
-    sp.uppergamma: Entry(lambda a, x: special.gammaincc(a, x) * special.gamma(a), through_mpmath(MP.gammainc), 256),
+    sp.uppergamma: Entry(
+        lambda a, x: special.gammaincc(a, x) * special.gamma(a),
+        through_mpmath(partials.uppergamma_derivative.value),
+        256,
+    ),
     sp.lowergamma: Entry(
         lambda a, x: special.gammainc(a, x) * special.gamma(a),
         through_mpmath(partials.lowergamma_derivative.value),

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import gmpy2
 import mpmath
 import sympy as sp
+from flint import arb
 from sympy.printing.latex import LatexPrinter
 
 from symcens._calculus.arb import by_arb
@@ -86,12 +87,20 @@ class Partial(Real):
         return text if exp is None else f"{text}^{{{exp}}}"
 
 
+def _suits_arb(a: mpmath.mpf, x: mpmath.mpf) -> bool:
+    """Whether Arb's incomplete gamma function is the quicker. At large shapes it is slow, or gives no digit."""
+    return bool(0 < x < 300 and 0 < a < 300)
+
+
+_upper_gamma, _lower_gamma = by_arb(lambda a, x: x.gamma_upper(a)), by_arb(lambda a, x: x.gamma_lower(a))
+
+
 class uppergamma_derivative(Partial):
     """The k-th derivative in a of the upper incomplete gamma function: arguments (k, a, x)."""
 
     @staticmethod
     def value(*arguments: mpmath.mpf) -> mpmath.mpf:
-        return MP.gammainc(*arguments)
+        return _upper_gamma(*arguments) if _suits_arb(*arguments) else MP.gammainc(*arguments)
 
     def plain(self) -> Expr:
         return sp.uppergamma(*self.args[1:])
@@ -107,6 +116,8 @@ class lowergamma_derivative(Partial):
     @staticmethod
     def value(*arguments: mpmath.mpf) -> mpmath.mpf:
         a, x = arguments
+        if _suits_arb(a, x):
+            return _lower_gamma(a, x)
         if x < 0:
             # mpmath recurses without end there.
             return MP.nan
@@ -134,25 +145,17 @@ class LogGammaQ(LogGammaP):
     """The logarithm of the regularised upper incomplete gamma function: arguments (a, x)."""
 
 
-def _log_by_series(a: mpmath.mpf, x: mpmath.mpf, is_lower: bool) -> mpmath.mpf:
-    """The power series in MPFR, several times faster than mpmath, with the bits that 1 - P loses added."""
-    with gmpy2.context(precision=MP.prec + 40 + int(1.5 * x) + max(0, -MP.mag(a))) as context:
-        shape, point = from_mpmath(a), from_mpmath(x)
-        term = total = 1 / shape
-        small, k = gmpy2.div_2exp(term, context.precision), shape
-        while term > small:
-            k += 1
-            term *= point / k
-            total += term
-        log_lower = gmpy2.log(total) + shape * gmpy2.log(point) - point - gmpy2.lgamma(shape)[0]
-        return to_mpmath(log_lower if is_lower else gmpy2.log1p(-gmpy2.exp(log_lower)))
+@by_arb
+def _log_share(a: arb, x: arb, is_lower: arb) -> arb:
+    share = x.gamma_lower(a, regularized=1) if x < a else x.gamma_upper(a, regularized=1)
+    return share.log() if is_lower == (x < a) else (-share).log1p()
 
 
 def _log_regularised(a: mpmath.mpf, x: mpmath.mpf, is_lower: bool) -> mpmath.mpf:
     if x < 0 or a <= 0:
         return MP.nan
-    if 0 < x < 300 and a < 300:
-        return _log_by_series(a, x, is_lower)
+    if _suits_arb(a, x):
+        return _log_share(a, x, MP.mpf(is_lower))
     # The smaller of the two shares is the one that has relative accuracy.
     share = MP.gammainc(a, 0, x, regularized=True) if x < a else MP.gammainc(a, x, regularized=True)
     return MP.log(share) if is_lower == (x < a) else MP.log1p(-share)

@@ -16,6 +16,8 @@ from symcens._calculus.chebyshev import rule
 Integrand = Callable[[Array], tuple[Array, Array]]
 # From the outermost edge and the width of its panel to the width of the next one.
 Stride = Callable[[float, float], float]
+# From the integrals of the absolute values to the size against which each error is judged.
+Scales = Callable[[Array], Array]
 
 _MOST_PANELS = 4_000
 _MOST_STRIDES = 120
@@ -25,8 +27,8 @@ _VALUES_AT_ONCE = 2_000_000
 class _Panels:
     """Panels, and for each integrand its integral, that of its size, the rule's error and the noise."""
 
-    def __init__(self, ar: Arithmetic, integrand: Integrand) -> None:
-        self.ar, self.integrand, self.rule = ar, integrand, rule(ar)
+    def __init__(self, ar: Arithmetic, integrand: Integrand, scales: Scales) -> None:
+        self.ar, self.integrand, self.scales, self.rule = ar, integrand, scales, rule(ar)
         self.low = self.high = ar.array([])
         self.sums = ar.full((4, 0, 0), 0)
 
@@ -48,7 +50,7 @@ class _Panels:
 
     def allowance(self) -> Array:
         """The error that each integral may have."""
-        return self.ar.goal * self.sums[1].sum(axis=-1) + self.sums[3].sum(axis=-1)
+        return self.ar.goal * self.scales(self.sums[1].sum(axis=-1)) + self.sums[3].sum(axis=-1)
 
     def split(self) -> bool:
         """Halve the panels that keep an integral from its goal, and say whether there were any."""
@@ -109,13 +111,15 @@ def integrate(
     below: Stride | None = None,
     above: Stride | None = None,
     bounds: tuple[Number, Number] = (-math.inf, math.inf),
+    scales: Scales = abs,
 ) -> tuple[Array, Array]:
     """The integrals and their errors, over ascending edges that the strides may continue to the bounds.
 
-    Each integral aims for `ar.goal` times the integral of its absolute value. `ar` must be active.
+    Each integral aims for `ar.goal` times its scale, by default the integral of its absolute value. `ar`
+    must be active.
     """
     points = ar.array(edges)
-    panels = _Panels(ar, integrand)
+    panels = _Panels(ar, integrand, scales)
     panels.add(points[:-1], points[1:])
     tails = [
         _Tail(panels, points[::side], stride, bound, side)

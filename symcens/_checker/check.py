@@ -17,6 +17,7 @@ from symcens._calculus.arithmetic import for_digits
 from symcens._calculus.functions import Expr
 from symcens._checker import diagnosis
 from symcens._checker.claims import Claim, Definitions, Entries
+from symcens._checker.disjoint import are_disjoint
 from symcens._checker.evidence import Evidence
 from symcens._checker.proof import Proof
 from symcens._checker.proving import Argument, prove
@@ -105,7 +106,7 @@ class _Inquiry:
         ranges = ranges_of(evidence.quick, list(self.search.mover.variables))
         base = Verdict("undecided", [each.point.described() for each in shown], self.digits, claim=read, ranges=ranges)
         if evidence.failure:
-            example = counterexample(evidence.failure, self.digits)
+            example = counterexample(evidence.failure, self.digits, are_disjoint(claim, evidence.failure))
             notes = diagnosis.of_failure(claim, evidence.trials, self.conditions, lacking)
             return dataclasses.replace(base, status="refuted", counterexample=example, notes=notes)
         notes = diagnosis.of_limits(evidence.quick)

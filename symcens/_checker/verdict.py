@@ -17,12 +17,16 @@ from symcens._checker.trials import Trial
 
 @dataclass(frozen=True, repr=False)
 class Counterexample(Report):
-    """A point, with the claimed value and the true one. `claimed` is None where the claim has no value."""
+    """A point, with the claimed value and the true one. `claimed` is None where the claim has no value.
+
+    `is_rigorous` says that ball arithmetic has proved the two to differ.
+    """
 
     point: dict[str, object]
     claimed: mpmath.mpf | None
     true: mpmath.mpf
     _text: str
+    is_rigorous: bool = False
 
     def __iter__(self) -> Iterator[object]:
         return iter((self.point, self.claimed, self.true))
@@ -74,7 +78,7 @@ def ranges_of(trials: list[Trial], variables: list[str]) -> dict[str, tuple[Natu
     return {name: (natural(min(found)), natural(max(found))) for name, found in values.items()}
 
 
-def counterexample(trial: Trial, digits: int) -> Counterexample:
+def counterexample(trial: Trial, digits: int, is_rigorous: bool) -> Counterexample:
     """A failed trial, for the user."""
     claimed, true = (None if value is None else to_mpmath(value, mpmath.mp) for value in (trial.claimed, trial.true))
     request, shown = trial.point.request, 12
@@ -88,4 +92,5 @@ def counterexample(trial: Trial, digits: int) -> Counterexample:
     size = len(request.wrt)
     entry = f", entry {divmod(trial.entry, size) if request.is_matrix else trial.entry}" if size > 1 else ""
     text = f"at {trial.point}{entry}, {said} but the true value is {mpmath.nstr(true, shown)}."
-    return Counterexample(trial.point.described(), claimed, true, text)
+    text += "\nThat is rigorous: Arb encloses the two in disjoint balls." if is_rigorous else ""
+    return Counterexample(trial.point.described(), claimed, true, text, is_rigorous)

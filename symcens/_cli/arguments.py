@@ -40,6 +40,7 @@ _EXAMPLES = {
         'eval information --dist "weibull(shape=2, scale=6)" --plan "progressive(0*9, 10)" --digits 50',
         'eval duration --dist "weibull(shape=2, scale=6)" --plan "hybridi(20, 12, T)" --plot duration.png',
         'eval failures --dist "weibull(2, 6)" --plan "stopped(adaptive([2, 0, 3, 1], 3.5), min(X[m], 5.5))"',
+        'eval duration --dist "weibull(2, 6)" --plan "hybridi(20, 12, 6)" --digits 20 --rigorous',
         'eval covariance --dist "normal(0, 1)" --plan "typeii(6, 4)"',
         'eval distribution --dist "weibull(2, 6)" --plan "hybridi(20, 12, 6)" --x "4, 5" --p 0.5',
         'eval blue --family weibull --plan "progressive(2, 0, 1, 3)" --latex',
@@ -167,7 +168,8 @@ def _add_eval(command: argparse.ArgumentParser) -> None:
     _model_flags(command, 'such as "weibull(shape=2, scale=6)"')
     _moment_flags(command)
     command.add_argument("--digits", help="correct digits; without it, doubles")
-    command.add_argument("--route", help="force product, alternating or weights")
+    command.add_argument("--rigorous", action="store_true", help="give a ball that is proved to hold the true value")
+    command.add_argument("--route", help="force product, alternating, laplace or weights")
     command.add_argument("--plot", help="plot against the plan's one symbol, into this file")
     command.add_argument("--values", help='the values to plot at, such as "5..30" or "0.5, 1, 2"')
     command.add_argument("--x", help="the time of a density or a cdf; for a distribution, several")

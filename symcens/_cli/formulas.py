@@ -66,6 +66,7 @@ def run_check(options: Namespace) -> Answer:
         "point": example.point,
         "claimed": with_digits(example.claimed, verdict.digits),
         "true": with_digits(example.true, verdict.digits),
+        "rigorous": example.is_rigorous,
     }
     data = {
         "status": verdict.status,

@@ -34,10 +34,10 @@ def _predict(options: Namespace, quantity: str, digits: int | None) -> Answer:
 
 def _information(options: Namespace, dist: sc.Distribution, plan: Plan, digits: int | None) -> Answer:
     wrt = inputs.names(options.wrt)
-    matrix = sc.information(dist, plan, wrt, digits, route=options.route)
+    matrix = sc.information(dist, plan, wrt, digits, route=options.route, rigorous=options.rigorous)
     names = [symbol.name for symbol in dist.axis.regular(wrt)]
     rows = [[with_digits(entry, digits) for entry in row] for row in matrix.tolist()]
-    if (digits or 0) <= 20:
+    if (digits or 0) <= 20 and not options.rigorous:
         text = table(("", *names), [(name, *row) for name, row in zip(names, rows, strict=True)])
     else:
         entries = [(f"{a}, {b}", rows[j][k]) for j, a in enumerate(names) for k, b in enumerate(names) if k >= j]
@@ -45,8 +45,9 @@ def _information(options: Namespace, dist: sc.Distribution, plan: Plan, digits: 
     return Answer(text, {"quantity": "information", "parameters": names, "value": rows, "digits": digits})
 
 
-def _covariances(dist: sc.Distribution, plan: Plan, digits: int | None) -> Answer:
-    rows = [[with_digits(entry, digits) for entry in row] for row in sc.covariance(dist, plan, digits).tolist()]
+def _covariances(options: Namespace, dist: sc.Distribution, digits: int | None) -> Answer:
+    matrix = sc.covariance(dist, inputs.given_plan(options.plan), digits, rigorous=options.rigorous)
+    rows = [[with_digits(entry, digits) for entry in row] for row in matrix.tolist()]
     text = table(("", *(str(j + 1) for j in range(len(rows)))), [(i, *row) for i, row in enumerate(rows, 1)])
     return Answer(text, {"quantity": "covariance", "value": rows, "digits": digits})
 
@@ -101,6 +102,8 @@ def _plot(options: Namespace, dist: sc.Distribution, quantity: Quantity, asked: 
 def run_eval(options: Namespace) -> Answer:
     """Compute or plot a quantity."""
     name, digits = options.quantity.replace("-", "_"), digit_count(options.digits)
+    if options.rigorous and (options.plot or name in ("prediction", "prediction_error", "distribution", "blue")):
+        raise SymcensError(f"--rigorous does not apply to {'a plot' if options.plot else name}.")
     if name in ("prediction", "prediction_error"):
         return _predict(options, name, digits)
     if name in ("distribution", "blue"):
@@ -111,7 +114,7 @@ def run_eval(options: Namespace) -> Answer:
     if not quantity.needs_plan:
         raise SymcensError(f"The {quantity.name} is a formula in x: use derive.")
     if quantity.name == "covariance" and options.i is None and options.j is None:
-        return _covariances(dist, inputs.given_plan(options.plan), digits)
+        return _covariances(options, dist, digits)
     for flag in ("plan", *(argument for argument in quantity.takes if argument in ("i", "j", "g", "x", "cost"))):
         if getattr(options, flag) is None and not (flag == "i" and quantity.is_of_any_time):
             raise SymcensError(f"The {quantity.label} needs --{flag}.")
@@ -122,5 +125,5 @@ def run_eval(options: Namespace) -> Answer:
         return _information(options, dist, plan, digits)
     question = question_of(quantity, **arguments)
     route = options.route if quantity.name not in ("failures", "units") else None
-    value = with_digits(value_of(quantity, dist, plan, question, digits, route), digits)
+    value = with_digits(value_of(quantity, dist, plan, question, digits, route, options.rigorous), digits)
     return Answer(cell(value), {"quantity": quantity.name, "value": value, "digits": digits})

@@ -46,9 +46,12 @@ def write(answer: Answer, as_json: bool) -> None:
 
 
 def with_digits(value: SupportsFloat | None, digits: int | None) -> SupportsFloat | str | None:
-    """An mpmath number as text, so that JSON keeps all its digits."""
+    """An mpmath number as text, so that JSON keeps all its digits. A ball's text is a ball that holds it."""
     import mpmath
+    from flint import arb
 
+    if isinstance(value, arb):
+        return value.str((digits or 15) + 2)
     return (
         value
         if digits is None or value is None

@@ -48,7 +48,7 @@ def _durations_and_costs(goal: Goal, schemes: list[Progressive], gammas: Array) 
             cost = None if price is None else float(price.fixed(n, m) + price(layout, y[k : k + 1])[0])
         else:
             means = [duration(dist, goal.plan(scheme)) for dist in goal.dists]
-            mean = float(np.dot(means, layout.weights))
+            mean = float(np.dot(list(map(float, means)), layout.weights))
             cost = None if price is None else certified_number(functools.partial(goal.exact_cost, plan=scheme), None)
         rows.append((mean, cost))
     return rows

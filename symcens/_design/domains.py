@@ -14,7 +14,7 @@ from symcens._base.errors import SymcensError
 from symcens._design.constraints import Constraint, CostAtMost, PredictionErrorAtMost
 from symcens._families.distribution import Distribution
 from symcens._numeric.laws import OrderLaw, edges_around
-from symcens._numeric.routes import Stages
+from symcens._numeric.stages import Stages
 from symcens._plans.fields import Role, as_count
 from symcens._plans.plan import Plan, plan_of
 from symcens._plans.schedule import RandomUnits, Schedule

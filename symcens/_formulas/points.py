@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import overload
 
 import mpmath
 import numpy as np
+from flint import arb, arb_mat
 
 from symcens._base.errors import Doubt, SymcensError
 from symcens._base.values import exact, natural, show
@@ -109,13 +111,17 @@ def point_at(request: Request, dist: Distribution, plan: Plan | None, given: Map
     return Point(request, dist, plan, values, dict(given))
 
 
-def true_value(point: Point, digits: int | None) -> Result | Array | Matrix:
+@overload
+def true_value(point: Point, digits: int | None) -> Result | Array | Matrix: ...
+@overload
+def true_value(point: Point, digits: int | None, rigorous: bool) -> Result | Array | Matrix | arb | arb_mat: ...
+def true_value(point: Point, digits: int | None, rigorous: bool = False) -> Result | Array | Matrix | arb | arb_mat:
     """The quantity from the numeric engine: a number, a column of scores, or a matrix."""
     request, dist = point.request, point.dist
     if point.plan is None:
         return score_values(request, dist, point.values["x"], digits)
     if request.is_matrix:
-        return information(dist, point.plan, list(request.wrt), digits)
+        return information(dist, point.plan, list(request.wrt), digits, rigorous=rigorous)
     order, *orders = (
         point.values[str(request.power(k))] if isinstance(k, str) else k for k in (request.order, *request.orders)
     )
@@ -133,7 +139,7 @@ def true_value(point: Point, digits: int | None) -> Result | Array | Matrix:
         x=point.values.get("x"),
         cost=request.cost.subs(point.given),
     )
-    return value_of(request.quantity, dist, point.plan, asked, digits)
+    return value_of(request.quantity, dist, point.plan, asked, digits, rigorous=rigorous)
 
 
 def score_values(request: Request, dist: Distribution, x: Fraction | Array, digits: int | None) -> Array | Matrix:

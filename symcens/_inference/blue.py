@@ -27,7 +27,7 @@ from symcens._families.location_scale import LocationScale, location_scale
 from symcens._numeric.engine import calculator
 from symcens._numeric.joint import Products, joint_means
 from symcens._numeric.products import spread_of
-from symcens._numeric.routes import Stages
+from symcens._numeric.stages import Stages
 from symcens._plans.plan import Plan, concrete
 from symcens._plans.schemes import at_risk
 from symcens._samples.sources import Data, sample_of, timed_sample

@@ -15,7 +15,8 @@ from symcens._families.axis import Axis
 from symcens._families.distribution import Distribution
 from symcens._numeric.pairing import pair
 from symcens._numeric.quantities import information
-from symcens._numeric.routes import Stages, law_of
+from symcens._numeric.routes import law_of
+from symcens._numeric.stages import Stages
 from symcens._plans.progressive import Progressive
 
 

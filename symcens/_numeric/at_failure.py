@@ -11,7 +11,7 @@ from symcens._numeric.cohorts import Cohort
 from symcens._numeric.divergence import divergent
 from symcens._numeric.ending import Ending, Stretch
 from symcens._numeric.integrands import Powers, Scores
-from symcens._numeric.routes import Stages
+from symcens._numeric.stages import Stages
 from symcens._plans.schedule import Schedule
 
 

@@ -18,7 +18,7 @@ from symcens._numeric.closed import constant_value
 from symcens._numeric.ending import Ending
 from symcens._numeric.integrands import Scores
 from symcens._numeric.products import covariances, product_mean
-from symcens._numeric.routes import Stages
+from symcens._numeric.stages import Stages
 from symcens._plans.quantities import Order
 from symcens._plans.schedule import Schedule, unknown_part
 

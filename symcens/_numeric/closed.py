@@ -7,9 +7,11 @@ from fractions import Fraction
 
 import gmpy2
 import numpy as np
+from flint import acb
 
 from symcens._base.errors import Doubt
 from symcens._calculus.arithmetic import MP, Arithmetic, Array, from_mpmath, multiple, to_mpmath
+from symcens._calculus.enclosed import ball_of
 from symcens._calculus.estimate import Estimate
 from symcens._calculus.functions import Expr
 from symcens._families.axis import Axis
@@ -28,6 +30,11 @@ def constant_value(axis: Axis, ar: Arithmetic, expr: Expr) -> Estimate:
     if not gmpy2.is_finite(value):
         raise Doubt(f"the formula has no value at {axis.model.describe(axis.values)}")
     return Estimate.near(value, abs(value) * wide.tol)
+
+
+def parameter_balls(axis: Axis) -> dict[Expr, acb]:
+    """The parameters' values, at Arb's precision."""
+    return {p: acb(ball_of(value)) for p, value in zip(axis.model.parameters, axis.values, strict=True)}
 
 
 def _tilted_moment(axis: Axis, ar: Arithmetic, gammas: Array, all_failures: bool, power: int, b: Expr) -> Estimate:

@@ -17,7 +17,8 @@ from symcens._numeric.chains import removal_weights, weights_after
 from symcens._numeric.integrands import Integrand, Powers, Scores
 from symcens._numeric.laws import Law, RankLaw, order_moments
 from symcens._numeric.pairing import estimates, pair
-from symcens._numeric.routes import Stages, expectations, law_of, unstopped_intensity
+from symcens._numeric.routes import expectations, law_of, unstopped_intensity
+from symcens._numeric.stages import Stages
 from symcens._plans.schedule import unknown_part
 
 # From the means of several rows to one number, such as a variance.

@@ -29,6 +29,18 @@ class Scores:
         """The parameters that occur, in the family's order."""
         return tuple(p for p in axis.model.parameters if any(p in pair for pair in self.pairs))
 
+    def scales(self, ar: Arithmetic, sizes: Array) -> Array:
+        """The sizes, along the last axis, with each mixed entry's raised towards those of its two diagonal entries.
+
+        Between two modes far apart, a mixed entry is next to nothing and too narrow to resolve.
+        """
+        scales, places = sizes.copy(), {pair: row for row, pair in enumerate(self.pairs)}
+        for (a, b), row in places.items():
+            if a != b and (a, a) in places and (b, b) in places:
+                both = ar.sqrt(sizes[:, places[a, a]]) * ar.sqrt(sizes[:, places[b, b]])
+                scales[:, row] = np.maximum(sizes[:, row], both / 16)
+        return scales
+
     def only(self, rows: list[int]) -> Scores:
         """Some of the rows."""
         return Scores(tuple(self.pairs[row] for row in rows))

@@ -24,7 +24,8 @@ from symcens._calculus.legendre import Legendre, convolved, legendre
 from symcens._families.axis import Axis
 from symcens._families.of_time import turning_times, values_on_axis
 from symcens._numeric.laws import Law
-from symcens._numeric.routes import Stages, law_of
+from symcens._numeric.routes import law_of
+from symcens._numeric.stages import Stages
 
 _MOST_PANELS = 3_000
 # The two outer panels are not resolved, so this many times what they hold counts as error.

@@ -18,6 +18,7 @@ from symcens._symbolic.weights import exact_weights
 
 # The absolute error of a density in doubles, from underflow and from dropped states.
 FLOOR = 1e-260
+_CHANCES_AT_ONCE = 2_000_000
 
 
 class Law:
@@ -66,6 +67,13 @@ def edges_around(mean: float, deviation: float) -> list[float]:
     steps = [width * 2**k for k in range(1 + math.ceil(math.log2(1 / width)))]
     below = [_dyadic(centre - step, step / 2) for step in steps]
     return sorted({_dyadic(centre, width / 2), *below, *(_dyadic(centre + step, step / 2) for step in steps[:2])})
+
+
+def edges_of_scheme(gammas: Array, is_intensity: bool) -> list[float]:
+    """Edges about a scheme's last failure, and for its intensity back to the first."""
+    spacings = 1 / gammas
+    edges = edges_around(float(spacings.sum()), math.sqrt((spacings**2).sum()))
+    return sorted({*edges, *np.arange(math.floor(math.log(spacings[0])), edges[0], 2.0)}) if is_intensity else edges
 
 
 def order_moments(n: int, r: int) -> tuple[float, float]:
@@ -180,8 +188,9 @@ class RankLaw(Law):
             return self._horner(ar, z)
         order = np.argsort(z)
         result = ar.full((len(self.masses), len(z)), 0)
-        for start in range(0, len(z), 50):
-            columns = order[start : start + 50]
+        step = max(1, min(50, _CHANCES_AT_ONCE // self.n))
+        for start in range(0, len(z), step):
+            columns = order[start : start + step]
             first, chances = self._binomial(ar, z[columns])
             rows = slice(first, first + len(chances))
             if self.weights is None:
@@ -226,11 +235,7 @@ class SumLaw(Law):
     def __init__(self, gammas: Array, is_intensity: bool, unstopped: bool = False) -> None:
         self.gammas, self.is_intensity = tuple(gammas.tolist()), is_intensity
         self.weights, self.masses = exact_weights(self.gammas, is_intensity), [len(gammas) if is_intensity else 1]
-        spacings = 1 / gammas
-        self.centre = float(spacings.sum())
-        self.edges = edges_around(self.centre, math.sqrt((spacings**2).sum()))
-        if is_intensity:
-            self.edges = sorted({*self.edges, *np.arange(math.floor(math.log(spacings[0])), self.edges[0], 2.0)})
+        self.centre, self.edges = float((1 / gammas).sum()), edges_of_scheme(gammas, is_intensity)
         if unstopped and (left := self.gammas[-1] - 1):
             later = [left * w / (g - 1) for g, w in zip(self.gammas, exact_weights(self.gammas, False), strict=True)]
             self.weights = (*(w - each for w, each in zip(self.weights, later, strict=True)), sum(later))

@@ -3,25 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import overload
+from typing import Literal, overload
 
 import gmpy2
 import numpy as np
+from flint import arb, arb_mat
 
 from symcens._base import limits
 from symcens._base.lock import serialised
 from symcens._base.values import NumberLike, digit_count
-from symcens._calculus.arithmetic import Arithmetic, Array
+from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array
 from symcens._calculus.estimate import Estimate, Matrix, Result, certify, deliver, shortfall
 from symcens._families.distribution import Distribution, axis_of
 from symcens._numeric.engine import calculator
 from symcens._numeric.products import covariances
-from symcens._numeric.quantities import number_of
+from symcens._numeric.quantities import is_rigorous, number_of
+from symcens._numeric.rigorous.driver import enclosed_matrix
 from symcens._plans.plan import Plan, concrete
 from symcens._syntax.expressions import Formula
 
 
-def expect(dist: Distribution, plan: Plan, g: Formula, i: int | None = None, digits: int | None = None) -> Result:
+def expect(
+    dist: Distribution,
+    plan: Plan,
+    g: Formula,
+    i: int | None = None,
+    digits: int | None = None,
+    *,
+    rigorous: bool = False,
+) -> Result | arb:
     """E g(X_i) for the i-th observed failure or, without i, E g(D) for the duration.
 
     g is a formula in x, and may name the parameters. A mean that diverges is infinity, or an error if it has no sign.
@@ -30,26 +40,37 @@ def expect(dist: Distribution, plan: Plan, g: Formula, i: int | None = None, dig
     >>> round(sc.expect(exponential, sc.TypeII(5, 2), "exp(x)"), 9), sc.expect(exponential, sc.TypeII(5, 2), "exp(4*x)")
     (1.666666667, inf)
     """
-    return number_of("expectation", dist, plan, digits, i=i, g=g)
+    return number_of("expectation", dist, plan, digits, rigorous=rigorous, i=i, g=g)
 
 
 def product_moment(
-    dist: Distribution, plan: Plan, i: int, j: int, orders: Sequence[NumberLike] = (1, 1), digits: int | None = None
-) -> Result:
+    dist: Distribution,
+    plan: Plan,
+    i: int,
+    j: int,
+    orders: Sequence[NumberLike] = (1, 1),
+    digits: int | None = None,
+    *,
+    rigorous: bool = False,
+) -> Result | arb:
     """E X_i^a X_j^b for the `orders` (a, b), under a progressive, Type-II or first-failure plan.
 
     >>> round(sc.product_moment(sc.family("exponential")(rate=1), sc.TypeII(5, 2), 1, 2), 9)
     0.13
     """
-    return number_of("product_moment", dist, plan, digits, i=i, j=j, orders=orders)
+    return number_of("product_moment", dist, plan, digits, rigorous=rigorous, i=i, j=j, orders=orders)
 
 
 @overload
-def covariance(dist: Distribution, plan: Plan, digits: None = None) -> Array: ...
+def covariance(dist: Distribution, plan: Plan, digits: None = None, *, rigorous: Literal[False] = False) -> Array: ...
 @overload
-def covariance(dist: Distribution, plan: Plan, digits: int | None = None) -> Array | Matrix: ...
+def covariance(
+    dist: Distribution, plan: Plan, digits: int | None = None, *, rigorous: bool = False
+) -> Array | Matrix | arb_mat: ...
 @serialised
-def covariance(dist: Distribution, plan: Plan, digits: int | None = None) -> Array | Matrix:
+def covariance(
+    dist: Distribution, plan: Plan, digits: int | None = None, *, rigorous: bool = False
+) -> Array | Matrix | arb_mat:
     """The covariance matrix of the m failure times, under a progressive, Type-II or first-failure plan.
 
     Each entry is good to 1e-10, or to `digits`, relative to the geometric mean of its two variances.
@@ -59,6 +80,10 @@ def covariance(dist: Distribution, plan: Plan, digits: int | None = None) -> Arr
            [0.04  , 0.1025]])
     """
     axis, schedule, digits = axis_of(dist), concrete(plan).schedule, digit_count(digits)
+    if is_rigorous(rigorous):
+        m = calculator(axis, DOUBLES, schedule).fixed_stages().m
+        limits.at_most(m, limits.ENCLOSED_MATRIX, "The number of failures in a rigorous covariance matrix")
+        return enclosed_matrix(axis, schedule, m, lambda test, a, b: test.covariance(a + 1, b + 1), digits)
 
     def entries(ar: Arithmetic) -> dict[tuple[int, int], Estimate]:
         stages = calculator(axis, ar, schedule).fixed_stages()

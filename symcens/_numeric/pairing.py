@@ -14,6 +14,8 @@ from symcens._calculus.arithmetic import Arithmetic, Array, Number
 from symcens._calculus.estimate import Estimate
 from symcens._calculus.quadrature import integrate
 from symcens._families.axis import Axis
+from symcens._numeric.across_gaps import across_gaps, has_gap
+from symcens._numeric.integrands import Scores
 from symcens._numeric.laws import FLOOR, Law
 
 # Further out a density would underflow to zero beside such a value, and so seem to end the integral.
@@ -55,6 +57,8 @@ def pair(
     """The integrals over low < z < high and their errors, each of shape (density, function)."""
     if ar.depth > (limits.QUADRATURE_DIGITS + 200) * math.log(10):
         raise SymcensError(f"This quantity needs quadrature, whose limit is {limits.QUADRATURE_DIGITS:,} digits.")
+    if isinstance(integrand, Scores) and has_gap(axis):
+        return across_gaps(axis, ar, law, integrand, low, high)
     noise, count = axis.noise(ar), len(law.masses)
     floor = FLOOR if ar.is_double else ar.tiny
 

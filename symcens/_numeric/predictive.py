@@ -26,7 +26,8 @@ from symcens._numeric.laws import Law, RankLaw
 from symcens._numeric.pairing import stride_down, stride_up
 from symcens._numeric.posterior import posterior_mean, weight_series
 from symcens._numeric.prediction import Prior, checked_future, gamma_ratio, known_power, learnt_removals, power_of
-from symcens._numeric.routes import Stages, law_of
+from symcens._numeric.routes import law_of
+from symcens._numeric.stages import Stages
 from symcens._plans.fields import as_count, as_real
 from symcens._plans.plan import Plan, concrete
 from symcens._plans.schedule import Schedule

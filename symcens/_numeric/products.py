@@ -12,7 +12,7 @@ from symcens._calculus.functions import Expr
 from symcens._families.axis import Axis
 from symcens._families.of_time import signs_of
 from symcens._numeric.joint import Products, joint_means
-from symcens._numeric.routes import Stages
+from symcens._numeric.stages import Stages
 from symcens._numeric.tail_growth import infinity_of, sign_of_tail, signs_at_poles
 
 

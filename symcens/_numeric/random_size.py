@@ -17,7 +17,8 @@ from symcens._numeric.chains import rank_weights
 from symcens._numeric.cohorts import Cohort, Combine, FixedCohort
 from symcens._numeric.integrands import Integrand
 from symcens._numeric.laws import Law, RankLaw
-from symcens._numeric.routes import Stages, expectations
+from symcens._numeric.routes import expectations
+from symcens._numeric.stages import Stages
 from symcens._plans.schemes import Rule, scheme_by_rule
 
 # Sample sizes are computed in fixed blocks, so that plans which differ only in p share them.

@@ -4,96 +4,104 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
 from symcens._base import limits
 from symcens._base.errors import SymcensError
-from symcens._calculus.arithmetic import Arithmetic, Array
+from symcens._calculus.arithmetic import Arithmetic
 from symcens._calculus.estimate import Estimate
 from symcens._families.axis import Axis
 from symcens._numeric import closed
 from symcens._numeric.chains import rank_weights, weights_after
 from symcens._numeric.integrands import Integrand
+from symcens._numeric.laplace import by_laplace, steepness, step_of
 from symcens._numeric.laws import Law, OrderLaw, RankLaw, SumLaw, TypeIILaw
 from symcens._numeric.mixtures import MovedLaw
 from symcens._numeric.pairing import estimates, pair
-from symcens._plans.schemes import at_risk
+from symcens._numeric.stages import Stages
+from symcens._numeric.stepped import SteppedLaw
 from symcens._symbolic.kernels import Kernel
 
-ROUTES = ("product", "alternating", "weights")
+ROUTES = ("product", "alternating", "laplace", "weights")
+# Above this power of z, the Laplace route loses too many digits to be chosen.
+_STEEPEST = 40
 
 
-class Stages:
-    """The first m stages of a fixed scheme. Plain Type-II censoring needs no list, so its m may be huge.
-
-    n and the removals count groups of `group` units. Past the end of the list nothing more is withdrawn.
-    """
-
-    def __init__(self, n: int, m: int, removals: Sequence[int] | None = None, group: int = 1) -> None:
-        self.n, self.m, self.group = n, m, group
-        self.is_plain = removals is None or not any(removals[: min(m, len(removals)) - 1])
-        self._removals = None if self.is_plain else removals
-        self.fewest_at_risk = group * (n - m + 1 if self.is_plain else int(self.gammas[-1]))
-
-    def up_to(self, i: int) -> Stages:
-        """The first i of these stages."""
-        return Stages(self.n, i, self._removals, self.group)
-
-    @cached_property
-    def gammas(self) -> Array:
-        """The numbers of groups at risk."""
-        limits.at_most(self.m, limits.SCHEME_LENGTH, "The scheme's length")
-        listed = np.array([self.n]) if self._removals is None else at_risk(self._removals)[: self.m]
-        return np.concatenate([listed, listed[-1] - np.arange(1, self.m - len(listed) + 1)])
-
-    @property
-    def rates(self) -> Array:
-        """The numbers of units at risk."""
-        return self.gammas if self.group == 1 else self.gammas * self.group
+# Each of these is a rough running time. Only its order of magnitude decides anything.
+def _operation(bits: float) -> float:
+    return 0.4e-6 * (1 + (bits / 700) ** 1.6)
 
 
-def _seconds(route: str, ar: Arithmetic, stages: Stages, all_failures: bool, kernel: Kernel | None) -> float:
-    """A rough running time. Only its order of magnitude decides anything."""
+def _nodes(ar: Arithmetic) -> float:
+    return (ar.bits / 3 + 8) * (16 + ar.bits / 12)
+
+
+def _quadrature_seconds(ar: Arithmetic) -> float:
+    return 5e-3 if ar.is_double else 150 * _nodes(ar) * _operation(ar.bits)
+
+
+def _chain_seconds(ar: Arithmetic, n: int, m: int) -> float:
+    if ar.is_double:
+        return n * (1.2e-5 + 5e-9 * min(m, 50 * math.sqrt(m))) + 1e-4 * math.sqrt(n)
+    return n * _operation(ar.bits) * (3 * m + 2 * _nodes(ar) + 30) if n < 2e6 else math.inf
+
+
+def _stepped_seconds(ar: Arithmetic, m: int) -> float:
+    is_possible = ar.is_double and m <= limits.SCHEME_LENGTH
+    return 0.1 + (2 * m + 10_000) * (6e-6 + 1.5e-9 * min(m, 25 * math.sqrt(m))) if is_possible else math.inf
+
+
+def _weights_seconds(ar: Arithmetic, stages: Stages, all_failures: bool) -> float:
+    m = stages.m
+    if not stages.is_plain:
+        return _quadrature_seconds(ar) + min(_chain_seconds(ar, stages.n, m), _stepped_seconds(ar, m))
+    terms = 0 if ar.is_double or not all_failures else min(m, math.sqrt(m * ar.bits))
+    return _quadrature_seconds(ar) + _nodes(ar) * _operation(ar.bits) * terms
+
+
+def _alternating_seconds(ar: Arithmetic, stages: Stages, kernel: Kernel | None) -> float:
     n, m = stages.n, stages.m
-    step = 0.4e-6 * (1 + (ar.bits / 700) ** 1.6)
-    nodes = (ar.bits / 3 + 8) * (16 + ar.bits / 12)
-    quadrature = 5e-3 if ar.is_double else 150 * nodes * step
-    if route == "product":
-        return m * (1e-7 if ar.is_double else 8 * step) if m <= limits.SCHEME_LENGTH else math.inf
-    if route == "weights":
-        if stages.is_plain:
-            return quadrature + (
-                0 if ar.is_double or not all_failures else nodes * step * min(m, math.sqrt(m * ar.bits))
-            )
-        if ar.is_double:
-            return quadrature + n * (1.2e-5 + 5e-9 * min(m, 50 * math.sqrt(m))) + 1e-4 * math.sqrt(n)
-        return quadrature + n * step * (3 * m + 2 * nodes + 30) if n < 2e6 else math.inf
-    bits = ar.bits + m * (2 + math.log2(n / m))
-    wide = 0.4e-6 * (1 + (bits / 700) ** 1.6)
-    weights = m * m * (2e-7 + 4e-11 * m * math.log2(n))
+    wide, weights = _operation(ar.bits + m * (2 + math.log2(n / m))), m * m * (2e-7 + 4e-11 * m * math.log2(n))
     if kernel is None:
-        return weights + quadrature + 3 * nodes * (m + 100) * wide
-    is_slow = any(call.args[-1].free_symbols - set(kernel.model.parameters) for call in _special(kernel))
-    return weights + 1e-3 + m * wide * (3000 if is_slow else 80)
+        return weights + _quadrature_seconds(ar) + 3 * _nodes(ar) * (m + 100) * wide
+    return weights + 1e-3 + m * wide * (3000 if _is_slow(kernel) else 80)
+
+
+def _laplace_seconds(ar: Arithmetic, stages: Stages, kernel: Kernel) -> float:
+    operation, loose = _operation(ar.bits + 100), stages.loose_stages
+    # Further out on the path, only the first few stages matter.
+    near, every = (span / step_of(ar, 0) for span in (math.log(ar.depth) + 3, math.log(stages.n) + ar.depth / 13 + 4))
+    scheme = 1e-5 * loose + near * operation * (3 * loose + 200 * len(stages.long_runs))
+    return 3e-3 + scheme + every * operation * (2000 if _is_slow(kernel) else 400)
+
+
+def _is_slow(kernel: Kernel) -> bool:
+    """Whether the kernel has gamma functions of s."""
+    return any(call.args[-1].free_symbols - set(kernel.model.parameters) for call in _special(kernel))
 
 
 def _special(kernel: Kernel) -> set[sp.Expr]:
     return kernel.model.remember(("special", kernel), lambda: kernel.raw().atoms(sp.gamma, sp.polygamma))
 
 
-def _choose(
-    ar: Arithmetic, stages: Stages, all_failures: bool, kernel: Kernel | None, route: str | None, count: int
-) -> str:
-    """The route for one row, given its kernel if that is closed. `count` schemes share one pass of weights."""
-    options = {"weights": _seconds("weights", ar, stages, all_failures, None) / (count if ar.is_double else 1)}
-    options["alternating"] = _seconds("alternating", ar, stages, all_failures, kernel)
+def _options(ar: Arithmetic, stages: Stages, all_failures: bool, kernel: Kernel | None, count: int) -> dict[str, float]:
+    """The routes for one row, given its kernel if that is closed. `count` schemes share one pass of weights."""
+    options = {"weights": _weights_seconds(ar, stages, all_failures) / (count if ar.is_double else 1)}
+    options["alternating"] = _alternating_seconds(ar, stages, kernel)
+    if kernel is not None:
+        options["laplace"] = _laplace_seconds(ar, stages, kernel)
     if kernel is not None and kernel.is_exponential:
-        options["product"] = _seconds("product", ar, stages, all_failures, kernel)
+        each = 1e-7 if ar.is_double else 8 * _operation(ar.bits)
+        options["product"] = stages.m * each if stages.m <= limits.SCHEME_LENGTH else math.inf
+    return options
+
+
+def _choose(stages: Stages, options: dict[str, float], route: str | None) -> str:
     if route is not None and route not in options:
-        raise SymcensError("The product route needs a kernel that is a sum of exponentials, and this one is not.")
+        need = "a kernel that is a sum of exponentials" if route == "product" else "a closed kernel"
+        raise SymcensError(f"The {route} route needs {need}, and this one is not.")
     chosen = route or min(options, key=options.__getitem__)
     if options[chosen] > limits.ROUTE_SECONDS:
         raise SymcensError(
@@ -107,7 +115,10 @@ def quadrature_route(ar: Arithmetic, stages: Stages, all_failures: bool, by_chai
     """The cheaper way to a scheme's law. `by_chain` says that the rank chain is needed even without removals."""
     if by_chain and stages.is_plain and stages.n > 20 * stages.m:
         return "alternating"
-    return _choose(ar, stages, all_failures, None, None, 1)
+    options = _options(ar, stages, all_failures, None, 1)
+    if by_chain and not stages.is_plain:
+        options["weights"] = _quadrature_seconds(ar) + _chain_seconds(ar, stages.n, stages.m)
+    return _choose(stages, options, None)
 
 
 def _of_groups(law: Law, stages: Stages) -> Law:
@@ -122,14 +133,20 @@ def law_of(ar: Arithmetic, stages: Stages, all_failures: bool, route: str | None
         return _of_groups(SumLaw(stages.gammas, all_failures), stages)
     if stages.is_plain:
         return _of_groups((TypeIILaw if all_failures else OrderLaw)(stages.n, stages.m), stages)
+    if _stepped_seconds(ar, stages.m) < _chain_seconds(ar, stages.n, stages.m):
+        return _of_groups(SteppedLaw(stages.gammas, all_failures), stages)
     return _of_groups(_rank_law(ar, [stages], all_failures), stages)
 
 
 def unstopped_intensity(ar: Arithmetic, stages: Stages) -> Law:
     """The intensity of all failures, in a test that goes on after these stages until no unit is left."""
-    if quadrature_route(ar, stages, True) == "alternating":
+    left = stages.fewest_at_risk // stages.group - 1
+    by_steps = _stepped_seconds(ar, stages.m + left)
+    if by_steps < min(_chain_seconds(ar, stages.n, stages.m), _alternating_seconds(ar, stages, None)):
+        return _of_groups(SteppedLaw(np.concatenate([stages.gammas, np.arange(left, 0, -1)]), True), stages)
+    if quadrature_route(ar, stages, True, by_chain=not stages.is_plain) == "alternating":
         return _of_groups(SumLaw(stages.gammas, True, unstopped=True), stages)
-    (last, total), left = rank_weights(ar, stages.gammas[None]), int(stages.gammas[-1]) - 1
+    last, total = rank_weights(ar, stages.gammas[None])
     weights = total + weights_after(ar, last[0] * left)
     return _of_groups(RankLaw(stages.n, weights, stages.m + left, is_intensity=True), stages)
 
@@ -156,7 +173,7 @@ def expectations(
     hardest = max(schemes, key=lambda stages: stages.n)
     fewest_at_risk = min(stages.fewest_at_risk for stages in schemes)
     results: list[dict[int, Estimate]] = [{} for _ in schemes]
-    by_quadrature: dict[str, list[int]] = {}
+    together: dict[str, list[int]] = {}
     kernels = integrand.kernels(axis)
     for row, kernel in enumerate(kernels):
         if kernel.constant is not None and route is None:
@@ -165,16 +182,28 @@ def expectations(
             continue
         # Closed kernels are moments about zero.
         usable = kernel if not getattr(integrand, "centre", 0) and kernel.holds(axis, fewest_at_risk) else None
-        chosen = _choose(ar, hardest, all_failures, usable, route, min(len(schemes), 20))
-        if usable is None or chosen == "weights":
-            by_quadrature.setdefault(chosen, []).append(row)
+        options = _options(ar, hardest, all_failures, usable, min(len(schemes), 20))
+        if route is None and min(options, key=options.__getitem__) == "laplace" and steepness(axis, kernel) > _STEEPEST:
+            del options["laplace"]
+        chosen = _choose(hardest, options, route)
+        if usable is None or chosen in ("weights", "laplace"):
+            together.setdefault(chosen, []).append(row)
             continue
         method = closed.by_product if chosen == "product" else closed.by_alternating_sum
         for stages, result in zip(schemes, results, strict=True):
             result[row] = method(axis, ar, stages.rates, all_failures, kernel)
-    for chosen, rows in by_quadrature.items():
-        integrals = (pair(axis, ar, law, integrand.only(rows)) for law in _laws_of(ar, schemes, all_failures, chosen))
-        found = [estimates(*each) for values, errors in integrals for each in zip(values, errors, strict=True)]
+    for chosen, rows in together.items():
+        found = _together(axis, ar, schemes, all_failures, integrand.only(rows), chosen)
         for result, each in zip(results, found, strict=True):
             result.update(zip(rows, each, strict=True))
     return [[result[row] for row in range(len(kernels))] for result in results]
+
+
+def _together(
+    axis: Axis, ar: Arithmetic, schemes: Sequence[Stages], all_failures: bool, rows: Integrand, route: str
+) -> list[list[Estimate]]:
+    """Rows that share their nodes: on the Laplace route's path, or in quadrature."""
+    if route == "laplace":
+        return [by_laplace(axis, ar, stages, all_failures, rows.kernels(axis)) for stages in schemes]
+    integrals = (pair(axis, ar, law, rows) for law in _laws_of(ar, schemes, all_failures, route))
+    return [estimates(*each) for values, errors in integrals for each in zip(values, errors, strict=True)]

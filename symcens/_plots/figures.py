@@ -81,7 +81,7 @@ def _heights(
             raise SymcensError(f"The {named.label} needs {others[0]}, which a plot does not take.")
         if named is not INFORMATION:
             label, question = "expected cost" if "cost" in named.takes else named.label, question_of(named, **arguments)
-            return label, lambda point: value_of(named, dist, plan.subs({symbol: point}), question, None)
+            return label, lambda point: float(value_of(named, dist, plan.subs({symbol: point}), question, None))
     measure = quantity if isinstance(quantity, Constraint) else InformationAtLeast(0, wrt)
 
     def height(point: float) -> float:

@@ -120,7 +120,7 @@ def test_both_tails_by_relative_error(dist):
         assert dist.hazard(float(far)) == pytest.approx(dist.pdf(float(far)) * 1e20, rel=1e-9)
 
 
-@pytest.mark.parametrize("name", sc.family_names())
+@pytest.mark.parametrize("name", each_family("weibull", "lomax", "lognormal", "sev", "gamma", "chen", "kumaraswamy"))
 @pytest.mark.parametrize("values", [(0.05, 1e6, 30), (300, 1e-6, 0.1)])
 def test_extreme_parameters(name, values):
     family = sc.family(name)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import linalg
 
 import symcens as sc
 from tests.helpers import matrix_error, stored_densities
@@ -19,6 +20,24 @@ def test_information_and_duration(case):
     assert sc.duration(dist, plan) == pytest.approx(case["duration"], rel=1e-8)
     if case["wrt"]:
         assert matrix_error(sc.information(dist, plan, case["wrt"]), np.array(case["information"])) < 1e-8
+
+
+@pytest.mark.slow
+def test_two_modes_far_apart_are_two_samples():
+    """Each unit shows which part it is from, so the information is the parts' own, and the weight's."""
+    mixture, weibull, one = (
+        sc.Family(**stored_densities()["mix_weibull"]["family"]),
+        sc.family("weibull"),
+        sc.TypeII(1, 1),
+    )
+    dist = mixture(a1=30, b1=60, a2=120, b2=120, p=0.4)
+    early, late = 0.4 * sc.information(weibull(60, 30), one), 0.6 * sc.information(weibull(120, 120), one)
+    found = sc.information(dist, one, ["b1", "a1", "b2", "a2", "p"])
+    assert matrix_error(found, linalg.block_diag(early, late, 1 / 0.24)) < 1e-10
+    assert (
+        matrix_error(sc.information(dist, sc.TypeI(1, 60), ["b1", "a1", "p"]), linalg.block_diag(early, 1 / 0.24))
+        < 1e-10
+    )
 
 
 def height_at(family, sample, values):

@@ -23,7 +23,7 @@ WEIBULL, LOMAX = sc.family("weibull")(2, 6), sc.family("lomax")(3, 2)
 )
 def test_the_routes_agree(name, removals, digits):
     dist, plan, tolerance = member(name), sc.Progressive(removals), 2 * 10.0 ** -(digits or 10)
-    routes = ["alternating", "weights", *["product"] * (name == "lomax")]
+    routes = ["alternating", "weights", *["laplace"] * (name != "gompertz"), *["product"] * (name == "lomax")]
     matrices = [sc.information(dist, plan, digits=digits, route=route) for route in routes]
     moments = [sc.moment(dist, plan, (plan.m + 1) // 2, 2, digits, route=route) for route in routes]
     assert all(matrix_error(matrix, matrices[0]) < tolerance for matrix in matrices[1:])

@@ -1,0 +1,63 @@
+"""A refutation made rigorous: the claim and the true value lie in balls that do not meet."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+
+import gmpy2
+import sympy as sp
+from flint import acb, arb, arb_mat
+
+from symcens._base.errors import SymcensError
+from symcens._calculus.arb import arb_precision
+from symcens._calculus.enclosed import ball_of, enclosed, real_part, unknown_part
+from symcens._calculus.functions import Expr
+from symcens._checker.claims import Claim
+from symcens._checker.trials import Trial, places_of
+from symcens._formulas.evaluator import Removals, evaluate
+from symcens._formulas.points import true_value
+from symcens._syntax.vocabulary import outer_loop
+
+_MOST_UNITS = 200
+
+
+def _exactly(expr: Expr, values: Mapping[str, Fraction], removals: Removals) -> Fraction:
+    found = evaluate(expr, values, removals, 1)
+    if found.rest or found.error:
+        unknown_part(expr)
+    return found.exact
+
+
+def _claimed(claim: Expr, values: Mapping[str, Fraction], removals: Removals) -> acb:
+    """A formula with finite sums and products. Any part that has no balls must be rational."""
+
+    def other(part: Expr) -> acb:
+        if not isinstance(part, sp.Sum | sp.Product) or outer_loop(part)[3].is_infinite:
+            return acb(ball_of(_exactly(part, values, removals)))
+        term, index, *ends = outer_loop(part)
+        first, last = (int(_exactly(end, values, removals)) for end in ends)
+        key = index if index.is_Dummy else index.name
+        terms = [_claimed(term, {**values, key: Fraction(k)}, removals) for k in range(first, last + 1)]
+        return sum(terms, acb(0)) if isinstance(part, sp.Sum) else math.prod(terms, start=acb(1))
+
+    return enclosed(claim, {}, other)
+
+
+def are_disjoint(claim: Claim, failure: Trial) -> bool:
+    """Whether Arb proves that the claim differs from the true value at this point."""
+    point, claimed, true = failure.point, failure.claimed, failure.true
+    if claimed is None or failure.is_limit or point.plan is None or point.values.get("n", 0) > _MOST_UNITS:
+        return False
+    if not gmpy2.is_finite(gap := abs(claimed - true) / (abs(claimed) + abs(true))) or not gap:
+        return False
+    digits, entry = 6 - int(gmpy2.log10(gap)), claim.entries[places_of(claim).index(failure.entry)]
+    try:
+        with arb_precision(4 * digits + 12 * _MOST_UNITS):
+            ball = real_part(_claimed(entry, point.values, point.removals))
+        truth = true_value(point, digits, rigorous=True) if ball.is_finite() else None
+    except SymcensError:
+        return False
+    truth = truth.entries()[failure.entry] if isinstance(truth, arb_mat) else truth
+    return isinstance(truth, arb) and not ball.overlaps(truth)

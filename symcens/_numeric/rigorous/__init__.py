@@ -1,0 +1,1 @@
+"""Enclosures from Arb: balls that are proved to hold the true value."""

@@ -1,0 +1,68 @@
+"""The loop that narrows the balls to the digits asked for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+from flint import arb, arb_mat
+
+from symcens._calculus.arb import arb_precision
+from symcens._calculus.enclosed import ball_of, no_bound
+from symcens._families.axis import Axis
+from symcens._numeric.rigorous.measures import Enclosures
+from symcens._plans.quantities import Quantity, Question
+from symcens._plans.schedule import Schedule
+
+_DEFAULT_DIGITS, _ATTEMPTS = 15, 4
+
+
+def _narrowed(
+    axis: Axis,
+    schedule: Schedule,
+    digits: int | None,
+    compute: Callable[[Enclosures], list[arb]],
+    scales: Callable[[list[arb]], Sequence[arb]],
+) -> list[arb]:
+    """Balls whose radii are below their scales by the digits. One about zero gets twice as many decimals."""
+    digits = digits or _DEFAULT_DIGITS
+    bits = math.ceil(3.33 * digits) + 12
+    for attempt in range(_ATTEMPTS):
+        with arb_precision((bits << attempt) + 2 * _unit_bits(schedule) + 50):
+            balls = compute(Enclosures(axis, schedule, bits << attempt))
+            errors = [ball.rad() * 10**digits if ball.is_finite() else arb("nan") for ball in balls]
+            is_zero = attempt and len(balls) == 1 and balls[0].contains(0) and errors[0] * 10**digits < 1
+            if is_zero or all(error <= size for error, size in zip(errors, scales(balls), strict=True)):
+                return balls
+    raise no_bound(f"the ball does not narrow to {digits} digits")
+
+
+def _unit_bits(schedule: Schedule) -> int:
+    """The length of the number of units, which multiplies a rounding error in z."""
+    return (schedule.units * schedule.group_size).bit_length() if isinstance(schedule.units, int) else 0
+
+
+def enclosed_number(quantity: Quantity, axis: Axis, schedule: Schedule, asked: Question, digits: int | None) -> arb:
+    """A quantity that is one number."""
+    pairing = quantity.of
+    assert pairing is not None
+
+    def compute(test: Enclosures) -> list[arb]:
+        return [pairing(test, asked._replace(prices={name: ball_of(price) for name, price in asked.prices.items()}))]
+
+    return _narrowed(axis, schedule, digits, compute, lambda balls: [balls[0].abs_lower()])[0]
+
+
+def enclosed_matrix(
+    axis: Axis, schedule: Schedule, size: int, entry: Callable[[Enclosures, int, int], arb], digits: int | None
+) -> arb_mat:
+    """A symmetric matrix. Each entry is judged against the geometric mean of its two diagonal entries."""
+    pairs = [(a, b) for a in range(size) for b in range(a, size)]
+
+    def scales(balls: list[arb]) -> list[arb]:
+        diagonal = [ball.abs_lower() for (a, b), ball in zip(pairs, balls, strict=True) if a == b]
+        return [(diagonal[a] * diagonal[b]).sqrt() for a, b in pairs]
+
+    balls = _narrowed(axis, schedule, digits, lambda test: [entry(test, *pair) for pair in pairs], scales)
+    found = dict(zip(pairs, balls, strict=True))
+    return arb_mat([[found[min(a, b), max(a, b)] for b in range(size)] for a in range(size)])
