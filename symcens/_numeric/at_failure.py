@@ -5,12 +5,14 @@ from __future__ import annotations
 from symcens._base.errors import SymcensError
 from symcens._calculus.algebra import factored
 from symcens._calculus.estimate import Estimate
+from symcens._calculus.functions import Expr
 from symcens._numeric.calculator import Calculator, variance_of
 from symcens._numeric.clock import Clock, Span
-from symcens._numeric.cohorts import Cohort
+from symcens._numeric.cohorts import Cohort, FixedCohort
 from symcens._numeric.divergence import divergent
 from symcens._numeric.ending import Ending, Stretch
 from symcens._numeric.integrands import Powers, Scores
+from symcens._numeric.routes import mean_by_laplace
 from symcens._numeric.stages import Stages
 from symcens._plans.schedule import Schedule
 
@@ -49,6 +51,12 @@ class EndsAtFailure(Calculator):
     def ending(self) -> Ending:
         whole = Stretch(Span(0, None, None), self.cohort.law(self.m), self.m, self.cohort.fewest_at_risk(self.m))
         return Ending(Clock(self.axis, self.ar, self.schedule), [whole], {})
+
+    def mean_of(self, g: Expr) -> Estimate:
+        is_fixed = isinstance(self.cohort, FixedCohort)
+        found = mean_by_laplace(self.axis, self.ar, self.fixed_stages(), g) if is_fixed else None
+        # Only quadrature knows the mean absolute value, against which a zero is judged.
+        return found if found is not None and abs(found.value) > found.radius else super().mean_of(g)
 
     def fixed_stages(self) -> Stages:
         return self.cohort.stages(self.m)

@@ -60,11 +60,15 @@ class Calculator:
     def _power(self, order: Order) -> Expr:
         return self.axis.model.x ** sp.S(order)
 
+    def mean_of(self, g: Expr) -> Estimate:
+        """E g(D)."""
+        return self.ending().mean(g)
+
     def duration(self, order: Order) -> Estimate:
         """A moment of the duration."""
         if isinstance(order, int) and order >= 0:
             return self.whole_moment(order) if order else self.constant(1)
-        return self.ending().mean(self._power(order))
+        return self.mean_of(self._power(order))
 
     def moment(self, i: int, order: Order) -> Estimate:
         """A moment of the i-th observed failure time."""
@@ -80,7 +84,7 @@ class Calculator:
 
     def expectation(self, i: int | None, g: object) -> Estimate:
         """The mean of a formula at failure i, or at the end of the test."""
-        return self.of_failure(i).ending().mean(function_of_time(self.axis.model, g))
+        return self.of_failure(i).mean_of(function_of_time(self.axis.model, g))
 
     def density(self, i: int | None, x: Fraction) -> Estimate:
         """The density of failure i, or of the duration."""

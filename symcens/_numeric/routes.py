@@ -12,6 +12,7 @@ from symcens._base import limits
 from symcens._base.errors import SymcensError
 from symcens._calculus.arithmetic import Arithmetic
 from symcens._calculus.estimate import Estimate
+from symcens._calculus.functions import Expr
 from symcens._families.axis import Axis
 from symcens._numeric import closed
 from symcens._numeric.chains import rank_weights, weights_after
@@ -22,11 +23,13 @@ from symcens._numeric.mixtures import MovedLaw
 from symcens._numeric.pairing import estimates, pair
 from symcens._numeric.stages import Stages
 from symcens._numeric.stepped import SteppedLaw
-from symcens._symbolic.kernels import Kernel
+from symcens._symbolic.kernels import Kernel, function_kernel
 
 ROUTES = ("product", "alternating", "laplace", "weights")
 # Above this power of z, the Laplace route loses too many digits to be chosen.
 _STEEPEST = 40
+# The seconds of quadrature from which it pays to look for a closed kernel.
+_WORTH_A_KERNEL = 1
 
 
 # Each of these is a rough running time. Only its order of magnitude decides anything.
@@ -109,6 +112,21 @@ def _choose(stages: Stages, options: dict[str, float], route: str | None) -> str
             f"{f'the {route} route' if route else 'any route'} can compute at this precision."
         )
     return chosen
+
+
+def mean_by_laplace(axis: Axis, ar: Arithmetic, stages: Stages, g: Expr) -> Estimate | None:
+    """E g(X_m) for any function of the time, if its kernel is closed and that is quicker than quadrature."""
+    by_quadrature = min(_options(ar, stages, False, None, 1).values())
+    if by_quadrature < _WORTH_A_KERNEL or not (kernel := function_kernel(axis.model, g)).holds(
+        axis, stages.fewest_at_risk
+    ):
+        return None
+    if steepness(axis, kernel) > _STEEPEST or _laplace_seconds(ar, stages, kernel) > min(
+        by_quadrature, limits.ROUTE_SECONDS
+    ):
+        return None
+    axis.require_mass(ar)
+    return by_laplace(axis, ar, stages, False, [kernel])[0]
 
 
 def quadrature_route(ar: Arithmetic, stages: Stages, all_failures: bool, by_chain: bool = False) -> str:

@@ -65,6 +65,16 @@ def test_a_billion_failures_against_harmonic_numbers():
     assert relative(found, exact) < 1e-50
 
 
+def test_a_real_order_and_a_log_moment_at_a_large_m():
+    """The root of one Weibull time is another, and its logarithm has the smallest extreme value law."""
+    plan = sc.Progressive([1] * 10**5)
+    root = sc.moment(sc.family("weibull")(2, 4), plan, 50_000, 0.5, digits=30)
+    assert relative(root, sc.moment(sc.family("weibull")(4, 2), plan, 50_000, digits=30)) < 2e-30
+    assert sc.expect(sc.family("weibull")(2, 1), plan, "log(x)") == pytest.approx(
+        sc.duration(sc.family("sev")(0, 0.5), plan)
+    )
+
+
 def test_the_route_needs_a_closed_kernel():
     with pytest.raises(sc.SymcensError, match="laplace route needs a closed kernel"):
         sc.duration(sc.family("normal")(0, 1), sc.TypeII(5, 2), route="laplace")

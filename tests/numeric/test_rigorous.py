@@ -66,6 +66,12 @@ def test_quadrature_against_the_largest_of_two_normals():
         assert found.contains(1 / arb.pi().sqrt()) and found.rad() < 1e-25
 
 
+@pytest.mark.parametrize("T", [1e-100, 1e-9, 1e6])
+def test_a_time_limit_far_in_a_tail(T):
+    assert_encloses(sc.duration, WEIBULL, sc.HybridI(20, 5, T))
+    assert_encloses(sc.information, WEIBULL, sc.HybridII(20, 5, T), "shape")
+
+
 def test_the_other_numbers():
     assert_encloses(sc.moment, WEIBULL, SCHEME, 2, -0.5)
     assert_encloses(sc.expect, WEIBULL, SCHEME, "log(x)")

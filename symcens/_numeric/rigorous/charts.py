@@ -6,11 +6,13 @@ import math
 from fractions import Fraction
 from typing import Protocol
 
+import flint
 import numpy as np
 import sympy as sp
 from flint import acb, arb
 
 from symcens._calculus.algebra import is_small, log_derivative
+from symcens._calculus.arb import arb_precision
 from symcens._calculus.arithmetic import DOUBLES, Array
 from symcens._calculus.enclosed import Enclosed, ball_of, enclosed, no_bound, real_part
 from symcens._calculus.estimate import in_doubles
@@ -38,8 +40,14 @@ def survival(axis: Axis) -> Expr:
 
 
 def hazard_at(axis: Axis, time: Fraction) -> arb:
-    """H at a time inside the support."""
-    return -at_time(axis, survival(axis), ball_of(time)).log()
+    """H at a time inside the support. Where S is nearly 1, it takes more bits."""
+    wanted = flint.ctx.prec
+    for extra in (16, 200, 2_000, 20_000):
+        with arb_precision(wanted + extra):
+            H = -at_time(axis, survival(axis), ball_of(time)).log()
+        if H.rel_accuracy_bits() >= wanted:
+            break
+    return H
 
 
 class Chart(Protocol):

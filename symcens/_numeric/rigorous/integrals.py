@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 
 from flint import acb, arb
@@ -49,11 +50,12 @@ def _cut(chart: Chart, law: BallLaw, side: int, tolerance: arb) -> tuple[arb, ar
 
 
 def _by_arb(integrand: Callable[[acb], acb], low: arb, high: arb, bits: int, tolerance: arb) -> arb:
-    goal, raised = arb(2) ** -(bits + 8), list[BaseException]()
+    goal, raised, calls = arb(2) ** -(bits + 8), list[BaseException](), itertools.count()
 
     def guarded(u: acb, _: bool) -> acb:
         # An exception, such as Ctrl-C, cannot pass through Arb.
         try:
+            next(calls)
             return acb(0) if raised else integrand(u)
         except BaseException as error:
             raised.append(error)
@@ -63,7 +65,7 @@ def _by_arb(integrand: Callable[[acb], acb], low: arb, high: arb, bits: int, tol
     found = acb.integral(guarded, low, high, rel_tol=goal, abs_tol=tolerance, eval_limit=most, use_heap=True).real
     if raised:
         raise raised[0]
-    if not found.rad() < (abs(found.mid()) * goal + tolerance) * 2 ** (bits // 2):
+    if next(calls) >= most and not found.rad() < (abs(found.mid()) * goal + tolerance) * 2 ** (bits // 2):
         raise no_bound("ball quadrature does not converge for this family")
     return found
 
