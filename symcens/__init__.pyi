@@ -68,10 +68,14 @@ from ._simulation.simulate import simulate as simulate
 
 __version__: str
 from ._checker.proof import Proof as Proof
+from ._design.constraints import StandardErrorAtMost as StandardErrorAtMost
+from ._design.inspections import BestInspections as BestInspections
+from ._design.inspections import best_inspections as best_inspections
 from ._inference.blue import Blue as Blue
 from ._inference.blue import blue as blue
 from ._numeric.moments import covariance as covariance
 from ._numeric.moments import expect as expect
 from ._numeric.moments import product_moment as product_moment
+from ._numeric.standard_error import standard_error as standard_error
 from ._numeric.time_law import TimeDistribution as TimeDistribution
 from ._numeric.time_law import distribution_of as distribution_of

@@ -41,6 +41,7 @@ _EXAMPLES = {
         'eval duration --dist "weibull(shape=2, scale=6)" --plan "hybridi(20, 12, T)" --plot duration.png',
         'eval failures --dist "weibull(2, 6)" --plan "stopped(adaptive([2, 0, 3, 1], 3.5), min(X[m], 5.5))"',
         'eval duration --dist "weibull(2, 6)" --plan "hybridi(20, 12, 6)" --digits 20 --rigorous',
+        'eval standard_error --dist "weibull(2, 6)" --plan "typei(50, 5)" --wrt "sf(3)"',
         'eval covariance --dist "normal(0, 1)" --plan "typeii(6, 4)"',
         'eval distribution --dist "weibull(2, 6)" --plan "hybridi(20, 12, 6)" --x "4, 5" --p 0.5',
         'eval blue --family weibull --plan "progressive(2, 0, 1, 3)" --latex',
@@ -48,6 +49,8 @@ _EXAMPLES = {
     "design": [
         'design --dist "lomax(shape=1, scale=1)" --plan "typeii(n, 5)" --information 3.3 --wrt scale',
         'design --dist "weibull(shape=1, scale=1)" --n 30 --m 10 --criterion D',
+        'design --dist "weibull(2, 6)" --plan "typei(n, 5)" --standard-error 0.2 --wrt "log(quantile(0.1))"',
+        'design --dist "weibull(2, 6)" --inspections 3',
         'design --dist "weibull(1, 1)" --n 20 --m 8 --stop "min(X[m], 1.5)"',
         'design --dist weibull --data pilot.csv --n 5..20 --m 2..20 --cost "unit=30, time=5" --budget 600',
     ],
@@ -57,7 +60,11 @@ _EXAMPLES = {
         'generate "hazard=a + b*x" latex',
     ],
     "simulate": ['simulate --dist "weibull(shape=2, scale=6)" --plan "hybridii(20, 12, 5)" --seed 1'],
-    "fit": ["fit weibull test.csv --json", "fit all dataset:ball_bearings"],
+    "fit": [
+        "fit weibull test.csv --json",
+        "fit all dataset:ball_bearings",
+        'fit weibull dataset:ball_bearings --method spacings --target "sf(50)"',
+    ],
 }
 
 
@@ -105,7 +112,9 @@ def _model_flags(command: argparse.ArgumentParser, what: str, needs_plan: bool =
         '"stopped(progressive(2*5), min(X[m], T))", "adaptive([2, 0, 3], 1.5)", "firstfailure(2*5, 3)", '
         '"progressivetypei(16, [2, 4, 7], removals=[3, 6])", "inspected(16, [2, 4, 7], shares=[0.2, 0.5])"',
     )
-    command.add_argument("--wrt", help="the parameters, with commas between them")
+    command.add_argument(
+        "--wrt", help='the parameters, with commas between them; for a variance, any target such as "sf(10)"'
+    )
     command.add_argument(
         "--cost", help='prices, such as "setup=50, unit=30, salvage=10, time=35, variance=20, risk=10, inspection=5"'
     )
@@ -163,7 +172,8 @@ def _add_check(command: argparse.ArgumentParser) -> None:
 
 def _add_eval(command: argparse.ArgumentParser) -> None:
     command.add_argument(
-        "quantity", help=f"{_QUANTITIES}, distribution, blue, prediction_error, or prediction (with --data)"
+        "quantity",
+        help=f"{_QUANTITIES}, distribution, blue, standard_error, prediction_error, or prediction (with --data)",
     )
     _model_flags(command, 'such as "weibull(shape=2, scale=6)"')
     _moment_flags(command)
@@ -186,8 +196,10 @@ def _add_design(command: argparse.ArgumentParser) -> None:
     command.add_argument("--data", help="fit the family to this file first")
     command.add_argument("--budget", help="the greatest expected cost")
     command.add_argument("--plot", help="draw the result into this file")
+    command.add_argument("--inspections", help="find so many inspection times, for --criterion")
     group = command.add_argument_group("the feasible set of a --plan with one symbol")
     group.add_argument("--information", help="the least information about --wrt")
+    group.add_argument("--standard-error", help="the greatest standard error of the estimate of --wrt")
     group.add_argument("--mspe", help="the greatest prediction error")
     group.add_argument("--tolerance", default="0", help="loosen each limit by this much")
     group = command.add_argument_group("the best scheme")
@@ -237,11 +249,17 @@ def _add_fit(command: argparse.ArgumentParser) -> None:
     command.add_argument("data", help="a CSV, TSV, text or xlsx file, or dataset:NAME")
     command.add_argument("--fixed", help='parameters to hold, such as "shape=2"')
     command.add_argument("--start", help='start values to try as well, such as "shape=2"')
-    command.add_argument("--intervals", nargs="?", const="profile", help="add intervals: profile, wald or log-wald")
+    command.add_argument(
+        "--intervals", nargs="?", const="profile", help="add intervals: profile, wald, log-wald or logit-wald"
+    )
     command.add_argument("--level", default="0.95", help="their confidence level")
     command.add_argument(
         "--quantile", action="append", default=[], help="add this quantile, such as 0.1, with its interval"
     )
+    command.add_argument(
+        "--target", action="append", default=[], help='add this target, such as "sf(10)", with its interval'
+    )
+    command.add_argument("--method", default="likelihood", help="likelihood or spacings")
     command.add_argument("--bias", help="correct the bias: cox-snell or bootstrap")
     command.add_argument("--gof", action="store_true", help="test the fit")
     command.add_argument("--size", default="999", help="simulated samples for --gof and the bootstrap")

@@ -72,15 +72,8 @@ def run_fit(options: Namespace) -> Answer:
     roles = ", ".join(f"{role} from {column}" for role, column in sample.roles.items())
     read = [*([f"Read: {roles}."] if roles else []), *map(as_flags, sample.notes)]
     if options.dist == "all" or ("," in options.dist and not set("=(") & set(options.dist)):
-        if (
-            options.fixed
-            or options.start
-            or options.intervals
-            or options.quantile
-            or options.bias
-            or options.gof
-            or options.plot
-        ):
+        further = ("fixed", "start", "intervals", "quantile", "target", "bias", "gof", "plot")
+        if options.method != "likelihood" or any(getattr(options, name) for name in further):
             raise SymcensError("A ranking takes no further options. Fit one family to use them.")
         ranking = sc.rank_families(sample, None if options.dist == "all" else inputs.names(options.dist))
         return Answer(
@@ -93,7 +86,9 @@ def run_fit(options: Namespace) -> Answer:
             },
         )
     family, fixed = inputs.family_and_named(options)
-    fitted = sc.fit(family, sample, fixed | inputs.assignments(options.fixed), inputs.assignments(options.start))
+    fitted = sc.fit(
+        family, sample, fixed | inputs.assignments(options.fixed), inputs.assignments(options.start), options.method
+    )
     parts = [*read, *(line for line in str(fitted).splitlines() if line not in sample.warnings)]
     data: dict[str, object] = _summary(fitted) | {
         "notes": list(dict.fromkeys([*sample.notes, *fitted.notes])),
@@ -112,6 +107,16 @@ def run_fit(options: Namespace) -> Answer:
             for p in options.quantile
         }
         parts.append(table(("quantile", "estimate", "low", "high"), [(p, *row) for p, row in quantiles.items()]))
+    if options.target:
+        rows = {
+            text: (*fitted.estimate(text), *fitted.interval(text, options.level, method)) for text in options.target
+        }
+        data["targets"] = {
+            text: dict(zip(("value", "stderr", "low", "high"), row, strict=True)) for text, row in rows.items()
+        }
+        parts.append(
+            table(("target", "estimate", "standard error", "low", "high"), [(k, *row) for k, row in rows.items()])
+        )
     if options.bias:
         corrected = fitted.bias_corrected(options.bias, options.size, options.seed)
         parts, data["corrected"] = [*parts, str(corrected)], vars(corrected)

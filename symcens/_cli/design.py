@@ -24,8 +24,10 @@ def _feasible(options: Namespace, dist: sc.Distribution) -> Answer:
         constraints.append(sc.InformationAtLeast(options.information, inputs.names(options.wrt)))
     if options.mspe is not None:
         constraints.append(sc.PredictionErrorAtMost(options.mspe, *inputs.prediction(options)))
+    if options.standard_error is not None:
+        constraints.append(sc.StandardErrorAtMost(options.standard_error, inputs.target(options)))
     if not constraints:
-        raise SymcensError("Give a limit: --information, --cost with --budget, or --mspe.")
+        raise SymcensError("Give a limit: --information, --standard-error, --cost with --budget, or --mspe.")
     found = sc.feasible(dist, inputs.given_plan(options.plan), constraints, tolerance=options.tolerance)
     if options.plot:
         save_figure(
@@ -41,8 +43,10 @@ def _feasible(options: Namespace, dist: sc.Distribution) -> Answer:
 
 
 def _best(options: Namespace, dist: sc.Distribution) -> Answer:
-    if options.information is not None or options.mspe is not None:
-        raise SymcensError("--information and --mspe belong to a --plan. For a least precision use --criterion cost.")
+    if options.information is not None or options.mspe is not None or options.standard_error is not None:
+        raise SymcensError(
+            "--information, --standard-error and --mspe belong to a --plan. For a least precision use --criterion cost."
+        )
     dists = [dist, *(dist.family(**inputs.assignments(text)) for text in options.also)]
     weights = inputs.numbers(options.weights, "--weights") if options.weights else [1] * len(dists)
     if len(weights) != len(dists):
@@ -71,11 +75,20 @@ def _best(options: Namespace, dist: sc.Distribution) -> Answer:
     )
 
 
+def _inspections(options: Namespace, dist: sc.Distribution) -> Answer:
+    if options.also or any(getattr(options, name) for name in ("cost", "budget", "stop", "plot", "target", "weight")):
+        raise SymcensError("--inspections takes only a --criterion, with its --wrt or --p.")
+    best = sc.best_inspections(dist, options.inspections, options.criterion, inputs.names(options.wrt), p=options.p)
+    return Answer(str(best), {"feasible": True, **vars(best)})
+
+
 def run_design(options: Namespace) -> Answer:
-    """Find a feasible set or the best scheme."""
-    if (options.plan is None) == (options.n is None) or (options.n is None) != (options.m is None):
-        raise SymcensError("Give either a --plan with one symbol, or --n and --m.")
-    solve = _feasible if options.plan is not None else _best
+    """Find a feasible set, the best scheme or the best inspections."""
+    jobs = {_feasible: options.plan, _best: options.n, _inspections: options.inspections}
+    chosen = [job for job, flag in jobs.items() if flag is not None]
+    if len(chosen) != 1 or (options.n is None) != (options.m is None):
+        raise SymcensError("Give either a --plan with one symbol, or --n and --m, or --inspections.")
+    solve = chosen[0]
     if options.data is None:
         return solve(options, inputs.distribution(options))
     family, fixed = inputs.family_and_named(options)

@@ -122,6 +122,13 @@ def prediction(options: Namespace) -> tuple[Plan, int, sc.Prior]:
     return given_plan(options.future), options.s, sc.Prior(tuple(prior[:2]), tuple(prior[2:]) or None)
 
 
+def target(options: Namespace) -> str:
+    """The target of a standard error."""
+    if options.wrt is None:
+        raise SymcensError('A standard error needs --wrt: a parameter, or a target such as "log(quantile(0.1))".')
+    return str(options.wrt)
+
+
 class Asked(TypedDict):
     """The arguments that derive, check and eval share."""
 

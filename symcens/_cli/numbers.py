@@ -17,19 +17,23 @@ from symcens._plans.plan import Plan, plan_of
 from symcens._plans.quantities import INFORMATION, Quantity, quantity_named, question_of
 
 
-def _predict(options: Namespace, quantity: str, digits: int | None) -> Answer:
-    if quantity == "prediction":
-        if options.data is None:
-            raise SymcensError("A prediction needs the observed sample: give --data.")
-        found = sc.predict(
-            inputs.family_or_distribution(options), inputs.sample(options), *inputs.prediction(options), options.level
-        )
-        return Answer(str(found), vars(found))
+def _prediction(options: Namespace, digits: int | None) -> Answer:
+    if options.data is None:
+        raise SymcensError("A prediction needs the observed sample: give --data.")
+    found = sc.predict(
+        inputs.family_or_distribution(options), inputs.sample(options), *inputs.prediction(options), options.level
+    )
+    return Answer(str(found), vars(found))
+
+
+def _prediction_error(options: Namespace, digits: int | None) -> Answer:
     moments = sc.predictor_moments(
         inputs.distribution(options), inputs.given_plan(options.plan), *inputs.prediction(options), digits
     )
     shown = {name: with_digits(value, digits) for name, value in moments._asdict().items()}
-    return Answer(table(("predictor", "value"), shown.items()), {"quantity": quantity, "value": shown["mspe"], **shown})
+    return Answer(
+        table(("predictor", "value"), shown.items()), {"quantity": "prediction_error", "value": shown["mspe"], **shown}
+    )
 
 
 def _information(options: Namespace, dist: sc.Distribution, plan: Plan, digits: int | None) -> Answer:
@@ -99,15 +103,29 @@ def _plot(options: Namespace, dist: sc.Distribution, quantity: Quantity, asked: 
     return Answer(f"Wrote {options.plot}.", {"plot": options.plot})
 
 
+def _standard_error(options: Namespace, digits: int | None) -> Answer:
+    dist, plan = inputs.distribution(options), inputs.given_plan(options.plan)
+    error = with_digits(sc.standard_error(dist, plan, inputs.target(options), digits), digits)
+    return Answer(cell(error), {"quantity": "standard_error", "value": error, "digits": digits})
+
+
+# What is not in the table of quantities.
+_OWN_COMMANDS = {
+    "prediction": _prediction,
+    "prediction_error": _prediction_error,
+    "distribution": _distribution,
+    "blue": _blue,
+    "standard_error": _standard_error,
+}
+
+
 def run_eval(options: Namespace) -> Answer:
     """Compute or plot a quantity."""
     name, digits = options.quantity.replace("-", "_"), digit_count(options.digits)
-    if options.rigorous and (options.plot or name in ("prediction", "prediction_error", "distribution", "blue")):
+    if options.rigorous and (options.plot or name in _OWN_COMMANDS):
         raise SymcensError(f"--rigorous does not apply to {'a plot' if options.plot else name}.")
-    if name in ("prediction", "prediction_error"):
-        return _predict(options, name, digits)
-    if name in ("distribution", "blue"):
-        return (_blue if name == "blue" else _distribution)(options, digits)
+    if name in _OWN_COMMANDS:
+        return _OWN_COMMANDS[name](options, digits)
     quantity, dist, asked = quantity_named(name), inputs.distribution(options), inputs.question(options)
     arguments = {key: value for key, value in asked.items() if key != "plan"} | {"x": options.x}
     quantity.check_applicable(**arguments)

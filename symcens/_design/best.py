@@ -180,9 +180,9 @@ def best_scheme(
     """The best of all progressive schemes with n units and m failures, by branch and bound.
 
     Criteria: "D" (det I) and "information" (about `wrt`) are maximised. "A" (the trace of the inverse),
-    "variance" (of the estimate of `wrt`), "quantile" (the variance of the p-quantile), "integrated_quantile",
-    "cost" and "weighted" (weight cost + (1 - weight) precision) are minimised. `budget` limits the expected
-    cost. With "cost", `precision` and `target` ask for a least precision.
+    "variance" (of the estimate of `wrt`, which may be any target), "quantile" (the variance of the p-quantile),
+    "integrated_quantile", "cost" and "weighted" (weight cost + (1 - weight) precision) are minimised.
+    `budget` limits the expected cost. With "cost", `precision` and `target` ask for a least precision.
 
     n and m may be ranges, lists, or tuples (low, high). `dist` may be a list of distributions, or of pairs
     (distribution, weight), over which the criterion is averaged; for "D" the mean is geometric.

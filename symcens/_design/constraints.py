@@ -19,9 +19,12 @@ from symcens._families.model import Names
 from symcens._numeric.engine import calculator
 from symcens._numeric.integrands import upper_triangle
 from symcens._numeric.prediction import Prior, checked_future, power_of, predictable, predictor_estimates
+from symcens._numeric.standard_error import error_of
+from symcens._numeric.targets import Target
 from symcens._plans.cost import Cost, prices_of, total_cost
 from symcens._plans.plan import Plan, concrete, plan_of
 from symcens._plans.schemes import EachSpare
+from symcens._syntax.expressions import Formula
 
 # A quantity that equals its limit to this many digits more than the limit was given with is a tie.
 _TIE_DIGITS = 100
@@ -141,6 +144,27 @@ class InformationAtLeast(Constraint):
                 term *= entries[frozenset((wrt[row], wrt[column]))]
             total += term
         return total
+
+
+class StandardErrorAtMost(Constraint):
+    """The standard error of the target's estimate, in large samples, is at most the limit.
+
+    >>> exponential = sc.family("exponential")(rate=2)
+    >>> sc.feasible(exponential, sc.TypeII(50, "r"), sc.StandardErrorAtMost(0.21, "log(mean)")).smallest
+    23
+    """
+
+    _sign, label = -1, "standard error"
+
+    def __init__(self, limit: NumberLike, target: Formula) -> None:
+        super().__init__(limit)
+        self.target = target
+
+    def estimate(self, axis: Axis, ar: Arithmetic, plan: Plan, values: Mapping[str, object]) -> Estimate:
+        model = axis.model
+        return error_of(
+            axis, ar, plan, model.remember(("target", str(self.target)), lambda: Target(model, self.target))
+        )
 
 
 class PredictionErrorAtMost(Constraint):

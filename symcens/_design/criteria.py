@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symcens._base.errors import Doubt, SymcensError, unknown
+from symcens._base.errors import Doubt, SymcensError, quoted, unknown
 from symcens._base.values import NumberLike, probability
 from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, multiple
 from symcens._calculus.estimate import in_doubles
@@ -17,8 +17,16 @@ from symcens._families.axis import Axis
 from symcens._families.distribution import Distribution
 from symcens._families.model import Names
 from symcens._numeric.pairing import stride_down, stride_up
+from symcens._numeric.standard_error import estimated_parameters
+from symcens._numeric.targets import Target
 
 PRECISIONS = ("D", "A", "information", "variance", "quantile", "integrated_quantile")
+
+
+def criterion_name(name: object) -> str:
+    """A criterion as the package spells it."""
+    text = str(name).strip().replace("-", "_")
+    return text.upper() if len(text) == 1 else text.lower()
 
 
 class Plane(NamedTuple):
@@ -100,17 +108,18 @@ class Precision:
             raise unknown("precision", name, PRECISIONS)
         if p is not None and name != "quantile":
             raise SymcensError('p belongs to the criterion "quantile" only.')
-        model, self.name = dists[0].axis.model, name
-        self.wrt = [dist.axis.regular(wrt) for dist in dists][0]
+        self.name, is_formula = name, isinstance(wrt, str) and (wrt == "mean" or not wrt.isidentifier())
+        self.wrt = () if is_formula and name == "variance" else [dist.axis.regular(wrt) for dist in dists][0]
         if name in ("information", "variance") and len(self.wrt) > 1:
             raise SymcensError(f'The criterion "{name}" is about one parameter: name it with wrt=.')
         forms = [np.eye(len(self.wrt))] * len(dists)
         if name == "variance":
-            target, self.wrt = (
-                self.wrt[0],
-                tuple(p for p in model.parameters if not any(p.name in d.axis.irregular for d in dists)),
-            )
-            forms = [np.diag([1.0 if symbol == target else 0.0 for symbol in self.wrt])] * len(dists)
+            target = Target(dists[0].family.model, self.wrt[0] if self.wrt else wrt)
+            self.wrt = estimated_parameters([dist.axis for dist in dists], target)
+            gradients = [target.in_doubles(dist.axis, self.wrt, 96)[1] for dist in dists]
+            forms = [np.outer(gradient, gradient) for gradient in gradients]
+            if not np.any(forms):
+                raise SymcensError(f"The target {quoted(wrt)} does not change with the parameters here.")
         elif name == "quantile":
             forms = [_quantile_form(dist.axis, self.wrt, p) for dist in dists]
         elif name == "integrated_quantile":

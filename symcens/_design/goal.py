@@ -15,7 +15,7 @@ from symcens._base.values import NumberLike, exact, non_negative, probability, w
 from symcens._calculus.arithmetic import MP, Arithmetic, Number, for_digits, from_mpmath, to_mpmath
 from symcens._calculus.estimate import Estimate
 from symcens._design.constraints import margin_of
-from symcens._design.criteria import PRECISIONS, Layout, Precision
+from symcens._design.criteria import PRECISIONS, Layout, Precision, criterion_name
 from symcens._design.price import Price
 from symcens._families.axis import Axis
 from symcens._families.distribution import Distribution, axis_of
@@ -40,11 +40,6 @@ def _planning_values(dist: Planning) -> tuple[list[Distribution], list[Fraction]
         raise SymcensError("Give distributions of one family, with weights that are not all zero.")
     kept = [(each, weight / sum(weights)) for (each, _), weight in zip(pairs, weights, strict=True) if weight]
     return [cast(Distribution, each) for each, _ in kept], [weight for _, weight in kept]
-
-
-def _name(name: object) -> str:
-    text = str(name).strip().replace("-", "_")
-    return text.upper() if len(text) == 1 else text.lower()
 
 
 # One distribution, or several over which the criterion is averaged, each perhaps with a weight.
@@ -74,7 +69,7 @@ class Statement(NamedTuple):
 
 def _criterion_of(stated: Statement) -> str:
     """The criterion's name, once the other arguments are known to suit it."""
-    criterion = _name(stated.criterion)
+    criterion = criterion_name(stated.criterion)
     if criterion not in CRITERIA:
         raise unknown("criterion", stated.criterion, CRITERIA)
     if stated.cost is None and (stated.budget is not None or criterion in ("cost", "weighted")):
@@ -93,7 +88,7 @@ def _precision_of(stated: Statement, criterion: str, dists: list[Distribution]) 
     if criterion == "cost" and stated.target is None:
         return None
     usual = "variance" if isinstance(stated.wrt, str) else "A"
-    name = _name(stated.precision or ("quantile" if stated.p is not None else usual))
+    name = criterion_name(stated.precision or ("quantile" if stated.p is not None else usual))
     precision = Precision(criterion if criterion in PRECISIONS else name, dists, stated.wrt, stated.p)
     if criterion == "weighted" and precision.is_maximised:
         raise SymcensError(

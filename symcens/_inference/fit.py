@@ -1,14 +1,15 @@
-"""Maximum-likelihood fits."""
+"""Fits, by maximum likelihood or by the greatest product of spacings."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from symcens._base import limits
 from symcens._base.display import Report, table
@@ -17,23 +18,35 @@ from symcens._base.lock import serialised
 from symcens._base.progress import Progress
 from symcens._base.values import NumberLike, probability, whole
 from symcens._calculus.arithmetic import DOUBLES, Array, multiple
+from symcens._families.axis import Axis
 from symcens._families.catalogue import family_of
 from symcens._families.distribution import Distribution
 from symcens._families.family import Family, parameter_values
 from symcens._families.ranges import POSITIVE, REAL
 from symcens._inference import intervals
+from symcens._inference.contour import target_interval
 from symcens._inference.coordinates import Coordinates
 from symcens._inference.cox_snell import cox_snell_bias
 from symcens._inference.estimation import covariance_at, estimate
 from symcens._inference.likelihood import Likelihood
 from symcens._inference.peak import Maximum
 from symcens._inference.replicates import replicates
+from symcens._inference.spacings import spacings_sample
+from symcens._numeric.targets import Target
 from symcens._plans.plan import Plan
 from symcens._samples.sample import Sample
 from symcens._samples.sources import Data, sample_of, timed_sample
 from symcens._simulation.sampling import Seed, generator
+from symcens._syntax.expressions import Formula
 
-_METHODS = ("profile", "wald", "log-wald")
+_ESTIMATORS = ("likelihood", "spacings")
+
+
+class Estimated(NamedTuple):
+    """An estimate, and its standard error."""
+
+    value: float
+    stderr: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,14 +67,22 @@ class Fit(Report):
     """A fitted family. `params` and `stderr` are dicts by name, and `covariance` is in the order of `free`.
 
     Errors come from the observed information. A fixed parameter has the error 0, and one on the `boundary`
-    has NaN: its estimate is not normal. `loglik` leaves out the scheme's constant.
+    has NaN: its estimate is not normal. `loglik` leaves out the scheme's constant. With the `method` "spacings",
+    errors and profiles come from the product of spacings, and `loglik` is the likelihood at that estimate.
     """
 
-    def __init__(self, family: Family, sample: Sample, fixed: dict[str, float], best: Maximum) -> None:
+    def __init__(
+        self, family: Family, sample: Sample, fixed: dict[str, float], best: Maximum, method: str = "likelihood"
+    ) -> None:
+        self.method = method
         self.family, self.sample, self.fixed, self.boundary = family, sample, fixed, best.boundary + best.edges
         self.params = dict(zip(family.parameters, map(float, best.values), strict=True))
         self.free = tuple(parameter.name for parameter in best.likelihood.free)
         self.loglik, self._extremes = best.height, best.boundary
+        if method == "spacings":
+            with DOUBLES.active():
+                height = Likelihood.of(family.model, sample, self.params).sums(np.zeros(0))
+            self.loglik = -math.inf if height is None else float(height[0])
         # Profiles start from just inside the ranges, so that they can leave an end.
         self._climb = (best.inside or best).climb
         self.aic = 2 * (len(self.params) - len(fixed)) - 2 * self.loglik
@@ -94,17 +115,68 @@ class Fit(Report):
 
     def _maximum(self) -> Maximum:
         held = self.fixed | {name: self.params[name] for name in self._extremes}
-        return Maximum(Likelihood.of(self.family.model, self.sample, held), self._climb, self._extremes)
+        return Maximum(
+            Likelihood.of(self.family.model, _as_fitted(self.sample, self.method), held), self._climb, self._extremes
+        )
+
+    def _target_jet(self, target: Target, values: Array) -> tuple[float, Array]:
+        """A target's value, and its gradient in the free parameters."""
+        exact = tuple(map(Fraction, values.tolist()))
+        axis = Axis(self.family.model.at(exact), exact)
+        return target.in_doubles(axis, self.family.model.chosen(self.free) if self.free else ())
 
     @serialised
-    def interval(self, name: str, level: NumberLike = 0.95, method: str = "profile") -> tuple[float, float]:
-        """A confidence interval for a parameter: "profile", "wald", or "log-wald" on the logarithm."""
-        name, normal = self.family.model.symbol(name).name, _normal_point(level, method)
+    def estimate(self, target: Formula) -> Estimated:
+        """A target's estimate, and its standard error by the delta method.
+
+        A target is a formula in the parameters, sf(t), cdf(t), hazard(t), quantile(p) and mean. An end of the support
+        that an extreme failure sets is taken as known.
+        """
+        read = Target(self.family.model, target)
+        value, gradient = self._target_jet(read, np.array(list(self.params.values())))
+        slope, named = gradient * self._units, {symbol.name for symbol in read.expr.free_symbols}
+        size, edges = abs(slope).max(initial=0), set(self.boundary) - set(self._extremes)
+        is_on_boundary = (read.parts and edges) or named & edges or (named & set(self._extremes) and not size)
+        error = size and size * math.sqrt((slope / size) @ self._spread @ (slope / size))
+        return Estimated(value, math.nan if is_on_boundary else float(error))
+
+    def _target_interval(self, target: Formula, normal: float, method: str) -> tuple[float, float]:
+        value, error = self.estimate(target)
+        if not error > 0:
+            reason = "does not change with the free parameters" if error == 0 else "rests on an estimate at a boundary"
+            raise SymcensError(f"The target {quoted(target)} {reason}: it has no interval.")
+        if method != "profile":
+            return intervals.wald(value, normal * error, method, value > 0)
+        best, read = self._maximum(), Target(self.family.model, target)
+        if len(best.likelihood.free) > len(self.free) or not best.likelihood.is_smooth:
+            raise SymcensError(
+                "A target's profile needs a smooth likelihood with its peak inside. Use a Wald interval."
+            )
+
+        def jet(u: Array) -> tuple[float, Array]:
+            values = best.likelihood.values(u)
+            found, gradient = self._target_jet(read, values)
+            return found, gradient * best.likelihood.stretches(values)
+
+        with DOUBLES.active():
+            return target_interval(best, self._spread, jet, normal**2 / 2)
+
+    @serialised
+    def interval(self, name: Formula, level: NumberLike = 0.95, method: str = "profile") -> tuple[float, float]:
+        """A confidence interval for a parameter, or for any target of `estimate`.
+
+        The method is "profile", "wald", "log-wald" on the logarithm, or "logit-wald", which keeps a probability inside
+        0 and 1.
+        """
+        normal, text = intervals.normal_point(level, method), getattr(name, "name", name)
+        if not isinstance(text, str) or not text.isidentifier() or (text == "mean" and text not in self.params):
+            return self._target_interval(name, normal, method)
+        name = self.family.model.symbol(name).name
         value, error, allowed = self.params[name], self.stderr[name], self.family.model.ranges[name]
         if name in self.fixed or (name in self.boundary and method != "profile"):
             raise SymcensError(f"{name} is {'fixed' if name in self.fixed else 'a boundary'}: it has no such interval.")
         if method != "profile":
-            return _wald(value, normal * error, method, allowed.low >= 0)
+            return intervals.wald(value, normal * error, method, allowed.low >= 0)
         own, best, drop = Coordinates([allowed]), self._maximum(), normal**2 / 2
         with DOUBLES.active():
             inside = best.values[[self.family.parameters.index(name)]]
@@ -133,7 +205,7 @@ class Fit(Report):
         self, p: NumberLike, level: NumberLike = 0.95, method: str = "profile"
     ) -> tuple[float, float]:
         """The same for the p-quantile. An end of the support that an extreme failure sets is taken as known."""
-        normal, share, dist = _normal_point(level, method), probability(p, "p", ends=False), self.distribution
+        normal, share, dist = intervals.normal_point(level, method), probability(p, "p", ends=False), self.distribution
         value, is_log = dist.quantile(share), dist.support[0] >= 0
         with (ar := multiple(96)).active():
             z = -ar.log1p(-ar.array(share))
@@ -144,7 +216,7 @@ class Fit(Report):
             normal * abs(value or 1) * math.sqrt((gradient / (value or 1)) @ self._spread @ (gradient / (value or 1)))
         )
         if method != "profile":
-            return _wald(value, half, method, is_log)
+            return intervals.wald(value, half, method, is_log)
         best = self._maximum()
         places = [[parameter.name for parameter in best.likelihood.free].index(name) for name in self.free]
         spread = np.zeros((len(best.likelihood.free),) * 2)
@@ -166,7 +238,7 @@ class Fit(Report):
             for count, sample in enumerate(replicates(self.distribution, self.sample, plan, size, generator(seed))):
                 progress.update(f"{count} of {size}")
                 try:
-                    yield estimate(self.family, sample, self.fixed, start)
+                    yield estimate(self.family, _as_fitted(sample, self.method), self.fixed, start)
                 except SymcensError:
                     lost += 1
                     if lost > size / 5:
@@ -192,6 +264,8 @@ class Fit(Report):
                 notes.append(f"{size - len(values)} of {size} simulated samples had no estimate.")
         elif method != "cox-snell":
             raise unknown("method", method, ("cox-snell", "bootstrap"))
+        elif self.method != "likelihood":
+            raise SymcensError('Cox-Snell corrects maximum-likelihood estimates only. Use "bootstrap".')
         elif (
             (scheme := timed_sample(self.sample, "Cox-Snell").plan) is None
             or self.boundary
@@ -214,22 +288,16 @@ class Fit(Report):
             (k, value, "fixed" if k in self.fixed else "boundary" if k in self.boundary else self.stderr[k])
             for k, value in self.params.items()
         ]
-        head = f"{self.family.name} fitted to {self.sample!r}: log-likelihood {self.loglik:.10g}, AIC {self.aic:.10g}"
+        how = " by spacings" if self.method == "spacings" else ""
+        head = (
+            f"{self.family.name} fitted{how} to {self.sample!r}: log-likelihood {self.loglik:.10g}, AIC {self.aic:.10g}"
+        )
         return "\n".join([head, table(("parameter", "estimate", "standard error"), rows), *self.notes])
 
 
-def _normal_point(level: NumberLike, method: str) -> float:
-    if method not in _METHODS:
-        raise unknown("method", method, _METHODS)
-    return float(-special.ndtri(float(1 - probability(level, "level", ends=False)) / 2))
-
-
-def _wald(value: float, half: float, method: str, is_positive: bool) -> tuple[float, float]:
-    if method == "wald":
-        return value - half, value + half
-    if not is_positive:
-        raise SymcensError('"log-wald" needs a positive quantity. Use "wald" or "profile".')
-    return value * math.exp(-half / value), value * math.exp(min(half / value, 700))
+def _as_fitted(sample: Sample, method: str) -> Sample:
+    """The sample whose likelihood the method maximises."""
+    return spacings_sample(sample) if method == "spacings" else sample
 
 
 def _by_name(family: Family, values: Mapping[str, NumberLike] | None, option: str) -> dict[str, float]:
@@ -244,12 +312,14 @@ def fit(
     sample: Data,
     fixed: Mapping[str, NumberLike] | None = None,
     start: Mapping[str, NumberLike] | None = None,
+    method: str = "likelihood",
 ) -> Fit:
     """Fit a family by maximum likelihood. No start values are needed, and `fixed` holds parameters at given values.
 
     The sample is a `Sample`, a list, an array, a data frame, a file or a `scipy.stats.CensoredData`. If no finite
     estimate exists, the error says which way the likelihood keeps rising. `start` adds a start of your own, for all
-    parameters or some, and the highest maximum is kept.
+    parameters or some, and the highest maximum is kept. `method="spacings"` maximises the product of spacings instead,
+    which has a maximum also where a threshold makes the likelihood unbounded.
 
     >>> fit = sc.fit("weibull", sc.dataset("ball_bearings"))
     >>> {name: round(value, 2) for name, value in fit.params.items()}
@@ -259,4 +329,6 @@ def fit(
     if family.model.is_abstract:
         raise SymcensError("A family with undefined functions cannot be fitted.")
     held, wanted = _by_name(family, fixed, "fixed"), _by_name(family, start, "start")
-    return Fit(family, sample, held, estimate(family, sample, held, wanted=wanted))
+    if method not in _ESTIMATORS:
+        raise unknown("method", method, _ESTIMATORS)
+    return Fit(family, sample, held, estimate(family, _as_fitted(sample, method), held, wanted=wanted), method)

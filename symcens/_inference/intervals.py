@@ -1,4 +1,4 @@
-"""Profile-likelihood intervals, for a parameter and for a quantile."""
+"""Wald intervals, and profile-likelihood intervals for a parameter and for a quantile."""
 
 from __future__ import annotations
 
@@ -6,17 +6,40 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
-from symcens._base.errors import SymcensError
+from symcens._base.errors import SymcensError, unknown
+from symcens._base.values import NumberLike, probability
 from symcens._calculus.arithmetic import Array
 from symcens._inference.coordinates import Coordinates
 from symcens._inference.likelihood import Jet, Weighted
 from symcens._inference.newton import climb, climb_kinked
 from symcens._inference.peak import Maximum, climb_on
 
+_METHODS = ("profile", "wald", "log-wald", "logit-wald")
 # From a coordinate and nearby parameter values to the profile's height and the values that reach it.
 Profile = Callable[[float, Array], tuple[float, Array] | None]
+
+
+def normal_point(level: NumberLike, method: str) -> float:
+    """The normal quantile of a two-sided level, once the method is known to exist."""
+    if method not in _METHODS:
+        raise unknown("method", method, _METHODS)
+    return float(-special.ndtri(float(1 - probability(level, "level", ends=False)) / 2))
+
+
+def wald(value: float, half: float, method: str, is_positive: bool) -> tuple[float, float]:
+    """The interval of this half-width, on the method's scale."""
+    if method == "wald":
+        return value - half, value + half
+    if method == "logit-wald":
+        if not 0 < value < 1:
+            raise SymcensError('"logit-wald" needs a quantity inside 0 and 1. Use "wald" or "profile".')
+        low, high = special.expit(special.logit(value) + np.array([-half, half]) / (value * (1 - value)))
+        return float(low), float(high)
+    if not is_positive:
+        raise SymcensError('"log-wald" needs a positive quantity. Use "wald" or "profile".')
+    return value * math.exp(-half / value), value * math.exp(min(half / value, 700))
 
 
 def end_of(profile: Profile, best: Maximum, centre: float, step: float, drop: float, farthest: float) -> float:

@@ -108,6 +108,7 @@ def test_generated_code_agrees_with_the_package(name, factor, language, tmp_path
 
 
 @pytest.mark.parametrize("language", ["numpy", "r", "c"])
+@pytest.mark.slow
 def test_values_outside_a_range_and_irregular_ones_are_refused(language, tmp_path):
     transmuted = sc.Family(**stored_densities()["transmuted_weibull"]["family"])
     calls = [("logsf", [1, 1, weight, 1], 1) for weight in (-1, 1, 1.01, -1.01)]

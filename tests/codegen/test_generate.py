@@ -20,9 +20,8 @@ USERS = {
 }
 LANGUAGES = ("numpy", "r", "c", "octave")
 CASES = [(name, language) for name in ("weibull", "gamma", "reserved") for language in LANGUAGES]
-CASES += [(name, "c") for name in USERS if (name, "c") not in CASES] + [("closed", "mpmath")]
 OTHERS = [(name, language) for name in ("lognormal", "pareto", "no_cdf") for language in LANGUAGES]
-OTHERS += [(name, "c") for name in sc.family_names()] + [("weibull", "mpmath")]
+OTHERS += [(name, "c") for name in (*USERS, *sc.family_names())] + [("weibull", "mpmath"), ("closed", "mpmath")]
 CASES += [pytest.param(*case, marks=pytest.mark.slow) for case in dict.fromkeys(OTHERS) if case not in CASES]
 
 

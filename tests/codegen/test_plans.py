@@ -47,8 +47,7 @@ def expectations(name, count):
 CASES = [
     ("weibull", language, 2 if language == "mpmath" else 8) for language in ("numpy", "mpmath", "r", "c", "octave")
 ]
-CASES += [(name, "c", 8) for name in ("normal", "pareto", "no_cdf")]
-CASES += [pytest.param(name, "c", 8, marks=pytest.mark.slow) for name in sc.family_names()]
+CASES += [pytest.param(name, "c", 8, marks=pytest.mark.slow) for name in ("no_cdf", *sc.family_names())]
 
 
 @pytest.mark.parametrize(("name", "language", "count"), CASES)

@@ -28,6 +28,7 @@ def meets(plan, target, budget):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_feasible_size(plan, values, target, budget):
     found = sc.feasible(WEIBULL, plan, sc.InformationAtLeast(target, "shape"), sc.CostAtMost(COST, budget))
     expected = [value for value in values if meets(plan.subs({plan.symbols[0]: value}), target, budget)]

@@ -72,6 +72,7 @@ CLAIMS = [
 
 
 @pytest.mark.parametrize(("claim", "fillings", "family", "quantity", "plan", "options"), CLAIMS)
+@pytest.mark.slow
 def test_a_true_claim_is_proved_and_its_neighbour_refuted(claim, fillings, family, quantity, plan, options):
     verdicts = [sc.check(claim.format(each), family, quantity, plan, **options).status for each in fillings]
     assert verdicts == ["proved", "refuted"]

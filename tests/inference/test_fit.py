@@ -134,6 +134,7 @@ def test_the_ranking():
     ] == "lomax"
 
 
+@pytest.mark.slow
 def test_cox_snell_against_known_biases():
     fitted = sc.fit("exponential", FLUID)
     assert fitted.bias_corrected().bias["rate"] == pytest.approx(fitted.params["rate"] / 8, rel=1e-7)

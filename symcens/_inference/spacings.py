@@ -1,0 +1,21 @@
+"""The product of spacings (Cheng and Amin, 1983), as the likelihood of another sample."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symcens._base.errors import SymcensError
+from symcens._samples.sample import Sample
+from symcens._samples.sources import timed_sample
+
+
+def spacings_sample(sample: Sample) -> Sample:
+    """One failure in each gap between the failures, the two outer gaps included, and the censored units as they are.
+
+    A gap of zero, between ties, is an exact failure, and so counts by the density.
+    """
+    if not timed_sample(sample, "The product of spacings").m:
+        raise SymcensError("The product of spacings needs a failure.")
+    low = np.concatenate([[-np.inf], sample.times, sample.censored_times])
+    high = np.concatenate([sample.times, np.full(1 + len(sample.censored_times), np.inf)])
+    return Sample.intervals(low, high, np.concatenate([np.ones(sample.m + 1, int), sample.censored_counts]))
