@@ -144,7 +144,7 @@ def best_inspections(
     """The k times at which to count the failures, with the survivors of the last censored there.
 
     The criteria of precision are those of `best_scheme`. The optimum is proved only for one parameter that multiplies
-    the hazard, where it is known to be unique (Trushkin, 1982).
+    the hazard, where it is the unique best quantiser of an exponential variable.
 
     >>> best = sc.best_inspections(sc.family("exponential")(rate=1), 2)
     >>> [round(time, 4) for time in best.times], best.proved

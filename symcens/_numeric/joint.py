@@ -75,7 +75,7 @@ class _Function:
     def _is_blurred(self, spreads: Array) -> bool:
         values = self.at(spreads)
         with self.wide.active():
-            return bool(np.any(self._noise(values, spreads) > 8 * self.ar.goal * abs(values[1] - values[0])))
+            return bool(np.any(self._noise(values, spreads) > 12 * self.ar.goal * abs(values[1] - values[0])))
 
     def on(self, edges: Array, z: Array) -> _Sampled:
         """The function on these panels. Their ends are tried too, so that no kink can hide beside one."""
