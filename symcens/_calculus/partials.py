@@ -326,3 +326,23 @@ def derivative(expr: Expr, symbol: Expr) -> Expr:
         expr = expr.replace(function, marked)
     expr = expr.diff(symbol).replace(_Abs, sp.Abs).replace(_Sign, sp.sign)
     return expr.replace(lambda e: isinstance(e, Partial) and not any(e.parts()[0]), lambda e: e.plain())
+
+
+def derivative_by_parts(expr: Expr, symbol: Expr, known: dict[Expr, Expr]) -> Expr:
+    """The same, with each part differentiated once however often it occurs. `known` gains the parts' derivatives."""
+    if expr not in known:
+        is_chain = isinstance(expr, sp.exp | sp.log | Real) and len(expr.args) == 1
+        if not (is_chain or expr.is_Add or expr.is_Mul or expr.is_Pow):
+            known[expr] = derivative(expr, symbol)
+            return known[expr]
+        inner = [derivative_by_parts(part, symbol, known) for part in expr.args]
+        if expr.is_Add or all(slope == 0 for slope in inner):
+            known[expr] = sp.Add(*inner)
+        elif expr.is_Mul:
+            terms = ((*expr.args[:k], slope, *expr.args[k + 1 :]) for k, slope in enumerate(inner) if slope != 0)
+            known[expr] = sp.Add(*(sp.Mul(*factors) for factors in terms))
+        elif expr.is_Pow:
+            known[expr] = expr * (inner[1] * sp.log(expr.base) + inner[0] * expr.exp / expr.base)
+        else:
+            known[expr] = expr.fdiff() * inner[0]
+    return known[expr]

@@ -6,7 +6,8 @@ generated or run. Points whose error bound is too wide are evaluated again at a 
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -42,6 +43,7 @@ class Program:
         for symbol, definition in (where or {}).items():
             self._slots[symbol] = self._slot(definition)
         self._outputs = [self._slot(sp.S(output)) for output in outputs]
+        self._plain = [_PLAIN.get(operation) for operation, _ in self._steps]
         with DOUBLES.active():
             self._doubles = {op: balls.constant(DOUBLES, op)[0][0] for op, arguments in self._steps if not arguments}
 
@@ -90,17 +92,13 @@ class Program:
         """Values in plain doubles, with no bounds. Inputs broadcast, and a constant stays a scalar."""
         values = cast("list[Array]", list(inputs))
         with np.errstate(all="ignore"):
-            for operation, slots in self._steps:
-                if not slots:
+            for plain, (operation, slots) in zip(self._plain, self._steps, strict=True):
+                if plain is not None:
+                    value = plain(values[slots[0]], values[slots[1]])
+                elif not slots:
                     value = self._doubles[operation]
                 elif not isinstance(operation, str):
                     value = balls.value_of(DOUBLES, operation, [values[slot] for slot in slots])
-                elif operation == "*":
-                    value = values[slots[0]] * values[slots[1]]
-                elif operation == "+":
-                    value = values[slots[0]] + values[slots[1]]
-                elif operation == "^":
-                    value = values[slots[0]] ** values[slots[1]]
                 else:
                     gap, then, otherwise = (values[slot] for slot in slots)
                     value = np.where(gap > 0 if operation == ">" else gap >= 0, then, otherwise)
@@ -173,3 +171,4 @@ class Program:
 
 
 _BINARY = {"+": balls.add, "*": balls.multiply, "^": balls.power}
+_PLAIN: dict[_Operation, Callable[[Array, Array], Array]] = {"+": operator.add, "*": operator.mul, "^": operator.pow}

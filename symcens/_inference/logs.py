@@ -12,7 +12,7 @@ from symcens._base.errors import Doubt
 from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, Number
 from symcens._calculus.cumulative import Cumulative
 from symcens._calculus.functions import Expr
-from symcens._calculus.partials import derivative
+from symcens._calculus.partials import derivative_by_parts
 from symcens._calculus.program import Program
 from symcens._families.frame import Frame, program_of
 from symcens._families.logforms import in_x, line_map
@@ -31,9 +31,12 @@ _EDGES = (-9, -7, -5.5, -4.5, *np.arange(-3.5, 4, 0.5), 4.5, 5.5, 7, 9)
 def log_program(model: Model, form: str, wrt: tuple[Expr, ...]) -> Program:
     """log f, log S or log h, then its derivatives in these coordinates, then the upper triangle of the second."""
 
+    known = {parameter: dict[Expr, Expr]() for parameter in wrt}
+
     def along(expr: Expr, parameter: Expr) -> Expr:
         stretch = stretch_of(parameter, model.ranges[parameter.name])
-        return sp.Add(*(stretch * term for term in sp.Add.make_args(derivative(expr, parameter))))
+        slope = derivative_by_parts(expr, parameter, known[parameter])
+        return sp.Add(*(stretch * term for term in sp.Add.make_args(slope)))
 
     def outputs() -> list[Expr]:
         value = getattr(in_x(model), form)
