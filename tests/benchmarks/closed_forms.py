@@ -7,13 +7,14 @@ import symcens as sc
 
 def rows():
     for name in sc.family_names():
-        wrt = sc.family(name).model.always_regular or None
+        wrt = sc.family(name).model.always_regular or list(sc.family(name).parameters)
         entries = f"[e.has(__import__('sympy').Integral) for e in sc.derive('{name}', 'information', P, {wrt}).expr]"
         seconds, _, is_open = measure(entries, "")
         closed = [
             f"{a}-{b}" for j, a in enumerate(wrt) for k, b in enumerate(wrt) if k >= j and not is_open[j * len(wrt) + k]
         ]
-        plain = measure(f"rivals.plain_sympy(f('{name}'), '{wrt[0]}')", "", limit=10)
+        has_hazard = sc.family(name).model.hazard is not None
+        plain = measure(f"rivals.plain_sympy(f('{name}'), '{wrt[0]}')", "", limit=10) if has_hazard else None
         rival = "no answer" if plain is None else "closed" if plain[2] else "not closed"
         duration = measure(f"sc.derive('{name}', 'duration', P).closed", "")[2]
         yield (
