@@ -13,9 +13,10 @@ def rows():
         closed = [
             f"{a}-{b}" for j, a in enumerate(wrt) for k, b in enumerate(wrt) if k >= j and not is_open[j * len(wrt) + k]
         ]
-        has_hazard = sc.family(name).model.hazard is not None
-        plain = measure(f"rivals.plain_sympy(f('{name}'), '{wrt[0]}')", "", limit=10) if has_hazard else None
-        rival = "no answer" if plain is None else "closed" if plain[2] else "not closed"
+        rival = "not tried"
+        if sc.family(name).model.hazard is not None:
+            plain = measure(f"rivals.plain_sympy(f('{name}'), '{wrt[0]}')", "", limit=10)
+            rival = "no answer" if plain is None else "closed" if plain[2] else "not closed"
         duration = measure(f"sc.derive('{name}', 'duration', P).closed", "")[2]
         yield (
             name,
