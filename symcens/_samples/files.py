@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import codecs
-import contextlib
 import csv
-import gc
 import io
 import numbers
 import os
@@ -13,7 +11,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import IO, TYPE_CHECKING, NamedTuple, TypeAlias
@@ -119,19 +117,6 @@ def _text_grid(text: str, delimiter: str | None) -> Grid:
     return Grid(_aligned(rows) if delimiter == "\t" else rows, delimiter)
 
 
-@contextlib.contextmanager
-def _without_collection() -> Iterator[None]:
-    """Pause Python's search for cycles, which would go through a million new rows again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_without_collection()
 def _records(lines: list[str], delimiter: str) -> list[Row]:
     """The rows that are not blank. A quotation may run over several lines, but must not swallow rows of data."""
     if not re.search(r'["\s]', "".join(lines).replace(delimiter, "")) and delimiter != " ":
