@@ -85,12 +85,12 @@ _FUNCTIONS: dict[sp.FunctionClass, Callable[..., acb]] = {
 _CONSTANTS: dict[Expr, Callable[[], arb]] = {sp.pi: arb.pi, sp.E: arb.const_e, sp.EulerGamma: arb.const_euler}
 
 
-def unknown_part(expr: Expr) -> acb:
+def refuse_part(expr: Expr) -> acb:
     """The refusal of a part that has no balls."""
     raise no_bound(f"the formula holds {expr.func.__name__}, for which there is no ball arithmetic")
 
 
-def enclosed(expr: Expr, known: dict[Expr, acb], other: Other = unknown_part) -> acb:
+def enclosed(expr: Expr, known: dict[Expr, acb], other: Other = refuse_part) -> acb:
     """The value. `known` has those of the symbols, and gains that of every part."""
     if (value := known.get(expr)) is not None:
         return value
@@ -122,7 +122,7 @@ class Enclosed:
         if not expr.has(*self.variables):
             enclosed(expr, self.constants)
         elif expr not in self.variables and expr.func not in _FUNCTIONS:
-            unknown_part(expr)
+            refuse_part(expr)
         else:
             for argument in expr.args:
                 self._fold(argument)

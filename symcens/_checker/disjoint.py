@@ -12,7 +12,7 @@ from flint import acb, arb, arb_mat
 
 from symcens._base.errors import SymcensError
 from symcens._calculus.arb import arb_precision
-from symcens._calculus.enclosed import ball_of, enclosed, real_part, unknown_part
+from symcens._calculus.enclosed import ball_of, enclosed, real_part, refuse_part
 from symcens._calculus.functions import Expr
 from symcens._checker.claims import Claim
 from symcens._checker.trials import Trial, places_of
@@ -26,7 +26,7 @@ _MOST_UNITS = 200
 def _exactly(expr: Expr, values: Mapping[str, Fraction], removals: Removals) -> Fraction:
     found = evaluate(expr, values, removals, 1)
     if found.rest or found.error:
-        unknown_part(expr)
+        refuse_part(expr)
     return found.exact
 
 

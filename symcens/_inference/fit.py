@@ -135,10 +135,14 @@ class Fit(Report):
         read = Target(self.family.model, target)
         value, gradient = self._target_jet(read, np.array(list(self.params.values())))
         slope, named = gradient * self._units, {symbol.name for symbol in read.expr.free_symbols}
-        size, edges = abs(slope).max(initial=0), set(self.boundary) - set(self._extremes)
-        is_on_boundary = (read.parts and edges) or named & edges or (named & set(self._extremes) and not size)
-        error = size and size * math.sqrt((slope / size) @ self._spread @ (slope / size))
-        return Estimated(value, math.nan if is_on_boundary else float(error))
+        at_range_ends = set(self.boundary) - set(self._extremes)
+        if at_range_ends and (read.parts or named & at_range_ends):
+            return Estimated(value, math.nan)
+        if not slope.any():
+            return Estimated(value, math.nan if named & set(self._extremes) else 0.0)
+        # The slopes are scaled so that their squares cannot overflow.
+        size = abs(slope).max()
+        return Estimated(value, float(size * math.sqrt((slope / size) @ self._spread @ (slope / size))))
 
     def _target_interval(self, target: Formula, normal: float, method: str) -> tuple[float, float]:
         value, error = self.estimate(target)

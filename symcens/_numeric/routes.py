@@ -117,13 +117,12 @@ def _choose(stages: Stages, options: dict[str, float], route: str | None) -> str
 def mean_by_laplace(axis: Axis, ar: Arithmetic, stages: Stages, g: Expr) -> Estimate | None:
     """E g(X_m) for any function of the time, if its kernel is closed and that is quicker than quadrature."""
     by_quadrature = min(_options(ar, stages, False, None, 1).values())
-    if by_quadrature < _WORTH_A_KERNEL or not (kernel := function_kernel(axis.model, g)).holds(
-        axis, stages.fewest_at_risk
-    ):
+    if by_quadrature < _WORTH_A_KERNEL:
         return None
-    if steepness(axis, kernel) > _STEEPEST or _laplace_seconds(ar, stages, kernel) > min(
-        by_quadrature, limits.ROUTE_SECONDS
-    ):
+    kernel = function_kernel(axis.model, g)
+    if not kernel.holds(axis, stages.fewest_at_risk) or steepness(axis, kernel) > _STEEPEST:
+        return None
+    if _laplace_seconds(ar, stages, kernel) > min(by_quadrature, limits.ROUTE_SECONDS):
         return None
     axis.require_mass(ar)
     return by_laplace(axis, ar, stages, False, [kernel])[0]

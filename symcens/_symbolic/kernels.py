@@ -107,11 +107,18 @@ class Kernel:
             (S, *self.model.parameters), [sp.powsimp(logs, combine="exp") if logs.has(sp.loggamma) else logs]
         )
 
+    def has_terms(self, axis: Axis) -> bool:
+        """Whether the function's terms in z are right for this distribution."""
+        if self.constant is not None:
+            return True
+        wrt = self.wrt and tuple(dict.fromkeys(self.wrt))
+        return self.terms is not None and not axis.is_at_limit and axis.has_closed(wrt)
+
     def holds(self, axis: Axis, fewest_at_risk: int) -> bool:
         """Whether the closed form serves this distribution, for every s from `fewest_at_risk` up."""
         if self.constant is not None:
             return True
-        if self.terms is None or axis.is_at_limit or not axis.has_closed(self.wrt and tuple(dict.fromkeys(self.wrt))):
+        if not self.has_terms(axis):
             return False
         return bool(np.all(self._margins(DOUBLES, fewest_at_risk, *axis.values) > 0))
 

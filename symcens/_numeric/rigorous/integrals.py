@@ -21,12 +21,6 @@ _MOST_VALUES = 40_000
 _FAR = 100
 
 
-def has_terms(axis: Axis, kernel: Kernel) -> bool:
-    """Whether the function's terms in z hold for this distribution."""
-    wrt = kernel.wrt and tuple(dict.fromkeys(kernel.wrt))
-    return kernel.terms is not None and not axis.is_at_limit and (kernel.constant is not None or axis.has_closed(wrt))
-
-
 def _closed(axis: Axis, law: BallLaw, kernel: Kernel) -> arb:
     known = parameter_balls(axis) | {S: acb(law.rates[-1])}
     if not all(enclosed(bound, known).real > 0 for bound in kernel.bounds()):
@@ -99,7 +93,7 @@ def _by_quadrature(chart: Chart, law: BallLaw, span: Span, bits: int) -> arb:
 
 def integral(axis: Axis, law: BallLaw, kernel: Kernel, span: Span, bits: int) -> arb:
     """The integral over a span of time, to about so many bits."""
-    if not has_terms(axis, kernel):
+    if not kernel.has_terms(axis):
         return _by_quadrature(InTime(axis, kernel), law, span, bits)
     if span.end is not None:
         return _by_quadrature(InHazard(axis, kernel), law, span, bits)

@@ -20,7 +20,7 @@ from symcens._numeric.closed import parameter_balls
 from symcens._numeric.cohorts import FixedCohort
 from symcens._numeric.engine import calculator
 from symcens._numeric.rigorous.charts import at_time, hazard_at, survival
-from symcens._numeric.rigorous.integrals import has_terms, integral
+from symcens._numeric.rigorous.integrals import integral
 from symcens._numeric.rigorous.laws import BallLaw
 from symcens._numeric.stages import Stages
 from symcens._plans.fields import as_count
@@ -153,7 +153,7 @@ class Enclosures:
         """The double sum over the stages up to failure i, and over those from there to the last."""
         limits.at_most(stages.m, limits.ENCLOSED_PAIRS, "The number of failures in an enclosure of a product moment")
         axis, (first, last) = self.axis, (function_kernel(self.axis.model, each) for each in (g, h))
-        are_closed = has_terms(axis, first) and has_terms(axis, last)
+        are_closed = first.has_terms(axis) and last.has_terms(axis)
         found = pair_kernel(first, last, S, _LATER_RATE, sp.Dummy()) if are_closed else None
         if found is None:
             raise no_bound("the two failures have no closed kernel")
