@@ -28,6 +28,7 @@ from symcens._syntax.names import resolve
 from symcens._syntax.parser import Scope
 
 _FUNCTIONS = ("sf", "cdf", "hazard", "quantile")
+_MOST_BITS = 400
 
 
 class Part(NamedTuple):
@@ -135,16 +136,16 @@ class Target:
     def in_doubles(self, axis: Axis, wrt: tuple[Expr, ...], bits: int = 53) -> tuple[float, Array]:
         """The value and the gradient as floats. They are computed with more bits if the value's digits need that."""
         ar = DOUBLES if bits == 53 else multiple(bits)
+        sizes = [abs(float(axis.values[self.model.names.index(p.name)])) for p in wrt]
         try:
             with ar.active():
                 value, *gradient = self.jet(axis, ar, wrt)
                 slopes = np.array([float(each.value) for each in gradient])
-                size = abs(value.value) + abs(slopes) @ [
-                    abs(float(axis.values[self.model.names.index(p.name)])) for p in wrt
-                ]
-                if value.radius <= 1e-10 * size or bits > 400:
+                if value.radius <= 1e-10 * (abs(value.value) + abs(slopes) @ sizes):
                     return float(value.value), slopes
         except Doubt:
             if not ar.is_double:
                 raise
+        if bits > _MOST_BITS:
+            raise SymcensError(f"The terms of the target {quoted(self.source)} cancel too far to give its value.")
         return self.in_doubles(axis, wrt, 2 * bits)

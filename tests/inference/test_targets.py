@@ -79,6 +79,13 @@ def test_bad_targets(target, message):
         sc.fit("weibull", BEARINGS).interval(target)
 
 
+def test_a_target_that_cancels_is_right_or_refused():
+    fit = sc.fit("weibull", BEARINGS)
+    assert fit.estimate("(exp(shape/10^50) - 1)*10^50").value == pytest.approx(fit.params["shape"], rel=1e-10)
+    with pytest.raises(sc.SymcensError, match="cancel"):
+        fit.estimate("(exp(shape/10^200) - 1)*10^200")
+
+
 def test_a_boundary_estimate_has_no_error_of_its_own():
     fit = sc.fit("pareto", BEARINGS)
     assert math.isnan(fit.estimate("2*scale").stderr) and fit.estimate("sf(50)").stderr > 0
