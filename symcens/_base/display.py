@@ -12,6 +12,8 @@ from symcens._base.values import show
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
+_NUMBER = r"(-?\d+\.?\d*)(?:e([+-]?\d+))?"
+_INFINITIES = {"inf": r"$\infty$", "-inf": r"$-\infty$"}
 
 
 def cell(value: object) -> str:
@@ -40,17 +42,18 @@ def latex_text(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in one_line(text))
 
 
-def latex_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """A tabular, with numbers set as mathematics."""
+def latex_table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int = 1) -> str:
+    """A tabular, with numbers set as mathematics. Its first columns, the `labels`, are flush left."""
+
+    def number(found: re.Match[str]) -> str:
+        return f"${found[1]}$" if found[2] is None else rf"${found[1]} \times 10^{{{int(found[2])}}}$"
 
     def entry(text: str) -> str:
-        number = re.fullmatch(r"(-?\d+\.?\d*)(?:e([+-]?\d+))?", text)
-        if number is None:
-            return latex_text(text)
-        return f"${number[1]}$" if number[2] is None else rf"${number[1]} \times 10^{{{int(number[2])}}}$"
+        is_figure = re.fullmatch(rf"{_NUMBER}( \({_NUMBER}\))?", text)
+        return re.sub(_NUMBER, number, text) if is_figure else _INFINITIES.get(text) or latex_text(text)
 
     first, *rest = (" & ".join(entry(cell(value)) for value in row) + r" \\" for row in (header, *rows))
-    opening = rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}"
+    opening = rf"\begin{{tabular}}{{{'l' * labels}{'r' * (len(header) - labels)}}}"
     return "\n".join([opening, r"\hline", first, r"\hline", *rest, r"\hline", r"\end{tabular}"]) + "\n"
 
 

@@ -37,6 +37,10 @@ class Doubt(SymcensError):
     """A computation cannot vouch for its result at this precision. A higher one may."""
 
 
+class Undefined(SymcensError):
+    """A mean diverges in both directions."""
+
+
 class Infeasible(SymcensError):
     """No design meets the limits."""
 

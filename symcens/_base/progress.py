@@ -1,4 +1,4 @@
-"""A status line for long work, shown on a terminal only."""
+"""A status line for long work, shown only on a terminal or in a notebook."""
 
 from __future__ import annotations
 
@@ -7,6 +7,10 @@ import time
 
 _QUIET_SECONDS = 1.0
 _PERIOD_SECONDS = 0.2
+
+
+def _is_watched() -> bool:
+    return sys.stderr is not None and (sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel"))
 
 
 class Progress:
@@ -22,7 +26,7 @@ class Progress:
 
     def update(self, status: str) -> None:
         """Show the status, unless the work has only just begun or the line is fresh."""
-        if time.monotonic() < self._due or sys.stderr is None or not sys.stderr.isatty():
+        if time.monotonic() < self._due or not _is_watched():
             return
         self._due = time.monotonic() + _PERIOD_SECONDS
         line = f"{self._title}: {status}"[:79]

@@ -7,9 +7,9 @@ from fractions import Fraction
 
 import sympy as sp
 
-from symcens._base.errors import SymcensError, require
+from symcens._base.errors import SymcensError, quoted, require
 from symcens._base.lock import serialised
-from symcens._base.values import exact
+from symcens._base.values import NumberLike, exact
 from symcens._calculus.functions import Expr, standard
 from symcens._families.declaration import Declaration, declare
 from symcens._families.distribution import Distribution
@@ -127,3 +127,10 @@ def parameter_values(model: Model, given: Mapping[str, object] | Sequence[tuple[
         if not allowed.low <= values[name] <= allowed.high or (model.declaration.trusted and values[name] in allowed):
             raise outside(name, allowed, values[name])
     return values
+
+
+def values_by_name(family: Family, values: Mapping[str, NumberLike] | None, option: str) -> dict[str, float]:
+    """The values of an argument such as `fixed`, which names some of the parameters."""
+    if not isinstance(values, Mapping | None):
+        raise SymcensError(f'{option} must be like {{"shape": 2}}, not {quoted(values)}.')
+    return {name: float(value) for name, value in parameter_values(family.model, values or {}).items()}

@@ -35,15 +35,11 @@ def covariance_at(best: Maximum) -> Array:
     return np.linalg.inv(curvature / scale) / scale
 
 
-def _require_inside(family: Family, sample: Sample, likelihood: Likelihood) -> None:
+def require_inside(family: Family, sample: Sample, likelihood: Likelihood) -> None:
     """Refuse data that no choice of the free parameters can have produced."""
-    if not sample.m:
-        raise SymcensError("No finite maximum-likelihood estimate exists: the sample has no failure.")
     low, high = likelihood.support(likelihood.values(np.full(len(likelihood.free), math.nan)))
     if math.isnan(low) and family.model.x.is_positive:
         low = np.zeros(())
-    if not likelihood.is_smooth and len(sample.entry_counts):
-        raise SymcensError("A density with a kink that the parameters move cannot be fitted to left-truncated data.")
     for start, end in sample.interval_bounds[
         (sample.interval_bounds[:, 1] <= low) | (sample.interval_bounds[:, 0] >= high)
     ][:1]:
@@ -59,6 +55,15 @@ def _require_inside(family: Family, sample: Sample, likelihood: Likelihood) -> N
     for time in times:
         if time < low or time > high:
             raise SymcensError(f"The time {time:g} lies outside the support {family.support} of {family.name}.")
+
+
+def _require_a_maximum(family: Family, sample: Sample, likelihood: Likelihood) -> None:
+    """Refuse data and families for which no search can find a maximum."""
+    if not sample.m:
+        raise SymcensError("No finite maximum-likelihood estimate exists: the sample has no failure.")
+    if not likelihood.is_smooth and len(sample.entry_counts):
+        raise SymcensError("A density with a kink that the parameters move cannot be fitted to left-truncated data.")
+    require_inside(family, sample, likelihood)
     if jumps := [name for name in family.model.moves_a_jump if name not in likelihood.fixed]:
         raise SymcensError(
             f"{', '.join(jumps)} moves a jump in the density, so the likelihood is not continuous in it. Hold it fixed."
@@ -85,7 +90,7 @@ def estimate(
 
     with DOUBLES.active():
         likelihood = Likelihood.of(family.model, sample, fixed)
-        _require_inside(family, sample, likelihood)
+        _require_a_maximum(family, sample, likelihood)
         try:
             best = maximum(likelihood, is_member, start, wanted or {})
         except SymcensError:

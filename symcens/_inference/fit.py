@@ -21,7 +21,7 @@ from symcens._calculus.arithmetic import DOUBLES, Array, multiple
 from symcens._families.axis import Axis
 from symcens._families.catalogue import family_of
 from symcens._families.distribution import Distribution
-from symcens._families.family import Family, parameter_values
+from symcens._families.family import Family, values_by_name
 from symcens._families.ranges import POSITIVE, REAL
 from symcens._inference import intervals
 from symcens._inference.contour import target_interval
@@ -39,7 +39,7 @@ from symcens._samples.sources import Data, sample_of, timed_sample
 from symcens._simulation.sampling import Seed, generator
 from symcens._syntax.expressions import Formula
 
-_ESTIMATORS = ("likelihood", "spacings")
+ESTIMATORS = ("likelihood", "spacings")
 
 
 class Estimated(NamedTuple):
@@ -116,7 +116,7 @@ class Fit(Report):
     def _maximum(self) -> Maximum:
         held = self.fixed | {name: self.params[name] for name in self._extremes}
         return Maximum(
-            Likelihood.of(self.family.model, _as_fitted(self.sample, self.method), held), self._climb, self._extremes
+            Likelihood.of(self.family.model, as_fitted(self.sample, self.method), held), self._climb, self._extremes
         )
 
     def _target_jet(self, target: Target, values: Array) -> tuple[float, Array]:
@@ -242,7 +242,7 @@ class Fit(Report):
             for count, sample in enumerate(replicates(self.distribution, self.sample, plan, size, generator(seed))):
                 progress.update(f"{count} of {size}")
                 try:
-                    yield estimate(self.family, _as_fitted(sample, self.method), self.fixed, start)
+                    yield estimate(self.family, as_fitted(sample, self.method), self.fixed, start)
                 except SymcensError:
                     lost += 1
                     if lost > size / 5:
@@ -299,15 +299,9 @@ class Fit(Report):
         return "\n".join([head, table(("parameter", "estimate", "standard error"), rows), *self.notes])
 
 
-def _as_fitted(sample: Sample, method: str) -> Sample:
+def as_fitted(sample: Sample, method: str) -> Sample:
     """The sample whose likelihood the method maximises."""
     return spacings_sample(sample) if method == "spacings" else sample
-
-
-def _by_name(family: Family, values: Mapping[str, NumberLike] | None, option: str) -> dict[str, float]:
-    if not isinstance(values, Mapping | None):
-        raise SymcensError(f'{option} must be like {{"shape": 2}}, not {quoted(values)}.')
-    return {name: float(value) for name, value in parameter_values(family.model, values or {}).items()}
 
 
 @serialised
@@ -332,7 +326,7 @@ def fit(
     family, sample = family_of(family), sample_of(sample)
     if family.model.is_abstract:
         raise SymcensError("A family with undefined functions cannot be fitted.")
-    held, wanted = _by_name(family, fixed, "fixed"), _by_name(family, start, "start")
-    if method not in _ESTIMATORS:
-        raise unknown("method", method, _ESTIMATORS)
-    return Fit(family, sample, held, estimate(family, _as_fitted(sample, method), held, wanted=wanted), method)
+    held, wanted = values_by_name(family, fixed, "fixed"), values_by_name(family, start, "start")
+    if method not in ESTIMATORS:
+        raise unknown("method", method, ESTIMATORS)
+    return Fit(family, sample, held, estimate(family, as_fitted(sample, method), held, wanted=wanted), method)

@@ -16,15 +16,15 @@ from symcens._inference.likelihood import Jet, Weighted
 from symcens._inference.newton import climb, climb_kinked
 from symcens._inference.peak import Maximum, climb_on
 
-_METHODS = ("profile", "wald", "log-wald", "logit-wald")
+METHODS = ("profile", "wald", "log-wald", "logit-wald")
 # From a coordinate and nearby parameter values to the profile's height and the values that reach it.
 Profile = Callable[[float, Array], tuple[float, Array] | None]
 
 
 def normal_point(level: NumberLike, method: str) -> float:
     """The normal quantile of a two-sided level, once the method is known to exist."""
-    if method not in _METHODS:
-        raise unknown("method", method, _METHODS)
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
     return float(-special.ndtri(float(1 - probability(level, "level", ends=False)) / 2))
 
 

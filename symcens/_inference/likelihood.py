@@ -19,7 +19,7 @@ from symcens._families.frame import program_of
 from symcens._families.model import Model
 from symcens._families.pieces import switches
 from symcens._inference.coordinates import Coordinates
-from symcens._inference.logs import Logs, log_program
+from symcens._inference.logs import Logs, log_program, rows_between
 from symcens._samples.sample import Sample
 
 _CHUNK = 32_768
@@ -292,17 +292,9 @@ class Likelihood:
         return rows
 
     def interval_rows(self, bounds: Array, values: Array) -> Array:
-        """The rows of log(S(low) - S(high)), which is log S(low) + log(1 - exp(d)) for the change d in log S."""
-        rows = self._sf_rows(bounds[:, 0], values)
-        change, size = self._sf_rows(bounds[:, 1], values) - rows, len(self.free) if self._wrt else 0
-        odds, (first, second) = 1 / np.expm1(-change[0]), np.triu_indices(size)
-        # Where S(high) is nothing beside S(low), its derivatives may be infinite.
-        change[1:, odds == 0] = 0
-        pull = odds * change[1 : 1 + size]
-        rows[0] += np.where(odds < 1, -np.log1p(odds), np.log(-np.expm1(change[0])))
-        rows[1:] -= odds * change[1:]
-        rows[1 + size :] -= pull[first] * (pull + change[1 : 1 + size])[second]
-        return rows
+        """The rows of log(S(low) - S(high))."""
+        low, high = (self._sf_rows(bounds[:, side], values) for side in (0, 1))
+        return rows_between(low, high, len(self.free) if self._wrt else 0)
 
     def _of_incomplete(self, values: Array) -> Array:
         """What the counted failures add to the sums, and the late entries take away."""

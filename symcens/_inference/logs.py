@@ -46,6 +46,22 @@ def log_program(model: Model, form: str, wrt: tuple[Expr, ...]) -> Program:
     return program_of(model, ("jet", form, wrt), model.x, outputs)
 
 
+def rows_between(low: Array, high: Array, size: int) -> Array:
+    """From the rows of log S at two times, in so many coordinates, those of the chance of failing in between.
+
+    That logarithm is log S(low) + log(1 - exp(d)), for the change d in log S.
+    """
+    rows, change = low.copy(), high - low
+    odds, (first, second) = 1 / np.expm1(-change[0]), np.triu_indices(size)
+    # Where S(high) is nothing beside S(low), its derivatives may be infinite.
+    change[1:, odds == 0] = 0
+    pull = odds * change[1 : 1 + size]
+    rows[0] += np.where(odds < 1, -np.log1p(odds), np.log(-np.expm1(change[0])))
+    rows[1:] -= odds * change[1:]
+    rows[1 + size :] -= pull[first] * (pull + change[1 : 1 + size])[second]
+    return rows
+
+
 class _QuickTails(TabulatedTails):
     """Tables for a search: in plain doubles, and with the data to say where the mass lies."""
 

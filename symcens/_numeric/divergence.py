@@ -7,7 +7,7 @@ import math
 import gmpy2
 import numpy as np
 
-from symcens._base.errors import SymcensError
+from symcens._base.errors import Undefined
 from symcens._calculus.arithmetic import Array, multiple
 from symcens._calculus.estimate import Estimate
 from symcens._families.axis import Axis
@@ -63,7 +63,7 @@ def divergent(axis: Axis, order: int, fewest_at_risk: int | None, rank: int | No
     above = fewest_at_risk is not None and _diverges(axis, 1, fewest_at_risk, order)
     below = rank is not None and _diverges(axis, -1, rank, order)
     if above and below and order % 2:
-        raise SymcensError(f"The moment of order {order} is undefined: it diverges in both tails.")
+        raise Undefined(f"The moment of order {order} is undefined: it diverges in both tails.")
     if above or below:
         return Estimate.infinity(-1 if below and order % 2 else 1)
     return None

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from symcens._base import limits
 from symcens._base.display import Report, table
@@ -18,6 +17,7 @@ from symcens._base.lock import serialised
 from symcens._base.values import NumberLike, probability
 from symcens._calculus.arithmetic import DOUBLES, Array
 from symcens._calculus.quadrature import integrate
+from symcens._calculus.quantiles import Chances, Quantiles, Scale
 from symcens._families.catalogue import family_of
 from symcens._families.distribution import Distribution
 from symcens._families.family import Family
@@ -35,6 +35,8 @@ from symcens._plans.schemes import EachSpare, Listed
 from symcens._samples.sample import Sample
 from symcens._samples.sources import Data, timed_sample
 
+NO_MEAN = "A mean diverges far in a tail, which the intervals do not feel. A prior with bounds can make it finite."
+
 
 @dataclass(frozen=True, repr=False)
 class Prediction(Report):
@@ -47,10 +49,11 @@ class Prediction(Report):
 
     def __str__(self) -> str:
         rows = [("equal-tail", *self.equal_tail), ("highest-density", *self.highest_density)]
-        return f"predictor {self.value:.10g}\n" + table((f"{self.level:.6g} interval", "low", "high"), rows)
+        parts = [f"predictor {self.value:.10g}", table((f"{self.level:.6g} interval", "low", "high"), rows)]
+        return "\n".join(parts if math.isfinite(self.value) else [*parts, NO_MEAN])
 
 
-def _future_law(sample: Sample, future: Schedule, s: int, prior: Prior) -> Law:
+def future_law(sample: Sample, future: Schedule, s: int, prior: Prior) -> Law:
     """The law of the future failure on the z axis, given the observed removals."""
     if learnt := learnt_removals(future, s, prior):
         if sample.removals is None:
@@ -72,13 +75,18 @@ def _future_law(sample: Sample, future: Schedule, s: int, prior: Prior) -> Law:
     return law_of(DOUBLES, stages, False, "weights")
 
 
-class _Predictive:
-    """Y = (Z / G)^(1/k), for Z from the future law and G ~ Gamma(shape, 1). Points are u = k log Y."""
+def fewest_at_risk(future: Schedule, s: int) -> int:
+    """The fewest units that can be on test just before the future failure, if the p of its removals is known."""
+    if isinstance(scheme := future.scheme, EachSpare):
+        return future.n - s + 1 if s == 1 or scheme.p == 0 else as_count(scheme.m) - s + 1
+    return Stages(future.n, s, scheme.numbers if isinstance(scheme, Listed) else None).fewest_at_risk
 
-    def __init__(self, law: Law, shape: float, power: float) -> None:
-        self.law, self.shape, self.power = law, shape, power
-        self.start = float(np.mean(law.edges)) - math.log(shape)
-        self.at = functools.cache(self._at)
+
+class _Predictive:
+    """Y = (total Z / G)^(1/k), for Z from the future law and G ~ Gamma(shape, 1)."""
+
+    def __init__(self, law: Law, shape: float, power: float, log_total: float) -> None:
+        self.law, self.shape, self.power, self.log_total = law, shape, power, log_total
 
     def mean_of(self, function: Callable[[Array], Array], step: float | None = None) -> Array:
         def integrand(t: Array) -> tuple[Array, Array]:
@@ -89,49 +97,22 @@ class _Predictive:
         inside = [mark for mark in marks if self.law.edges[0] - 30 < mark < self.law.edges[-1] + 2]
         return integrate(DOUBLES, integrand, sorted({*self.law.edges, *inside}), stride_down, stride_up)[0]
 
-    def _at(self, u: float) -> Array:
-        """The probabilities below and above, and the density of u."""
+    def _at(self, log_time: float) -> Chances:
+        u = self.power * log_time - self.log_total
 
         def rows(t: Array) -> Array:
             g, shape = np.exp(t - u), self.shape
-            density = np.exp(shape * (t - u) - g - special.gammaln(shape))
+            density = self.power * np.exp(shape * (t - u) - g - special.gammaln(shape))
             return np.stack([special.gammaincc(shape, g), special.gammainc(shape, g), density])
 
-        return self.mean_of(rows, u + math.log(self.shape))
+        return Chances(*self.mean_of(rows, u + math.log(self.shape)).tolist())
 
-    def quantile(self, share: float, side: int) -> float:
-        """The u with this share below it (side 0) or above it."""
-
-        def gap(u: float) -> float:
-            return (1 - 2 * side) * math.log(max(self.at(u)[side], 1e-300) / share)
-
-        low, high = self.start - 1, self.start + 1
-        while gap(low) > 0:
-            low -= high - low
-        while gap(high) < 0:
-            high += high - low
-        return optimize.brentq(gap, low, high, xtol=1e-13)
-
-    def interval(self, below: float, above: float) -> tuple[float, float]:
-        return -math.inf if below == 0 else self.quantile(below, 0), self.quantile(above, 1)
-
-    def shortest(self, outside: float) -> tuple[float, float]:
-        """The shortest interval in Y: its ends have equal density, unless it starts at zero."""
-
-        def ends(logit: float) -> tuple[float, float]:
-            return self.interval(outside * special.expit(logit), outside * special.expit(-logit))
-
-        def imbalance(logit: float) -> float:
-            low, high = ends(logit)
-            return math.log(self.at(low)[2] / self.at(high)[2]) + (high - low) / self.power
-
-        grid = [-30.0, -8.0, -3.0, -1.0, 1.0, 8.0]
-        signs = [imbalance(logit) for logit in grid]
-        roots = [
-            optimize.brentq(imbalance, *grid[k : k + 2], xtol=1e-10) for k in range(5) if signs[k] < 0 <= signs[k + 1]
-        ]
-        options = [self.interval(0, outside), *map(ends, roots)]
-        return min(options, key=lambda pair: math.exp(pair[1] / self.power) - math.exp(pair[0] / self.power))
+    def intervals(self, outside: float) -> list[tuple[float, float]]:
+        """The equal-tail interval and the shortest."""
+        start = (float(np.mean(self.law.edges)) - math.log(self.shape) + self.log_total) / self.power
+        law = Quantiles(self._at, Scale(1), start, 1 / self.power)
+        pairs = law.equal_tail(outside), law.shortest(outside, (-math.inf, math.inf), (-30, -8, -3, -1, 1, 8))
+        return [(law.scale.value(low), law.scale.value(high)) for low, high in pairs]
 
 
 @serialised
@@ -168,8 +149,7 @@ def predict(
         logs = np.append(k * np.log(times), np.log(float(b)))
         log_total = special.logsumexp(logs, b=np.concatenate([np.ones(sample.m), sample.censored_counts, [1]]))
         kappa = float(gamma_ratio(DOUBLES, a + sample.m, -1 / power).value)
-        predictive = _Predictive(_future_law(sample, future_plan.schedule, s, prior), float(a + sample.m), k)
+        predictive = _Predictive(future_law(sample, future_plan.schedule, s, prior), float(a + sample.m), k, log_total)
         value = kappa * math.exp(log_total / k) * predictive.mean_of(lambda t: np.exp(t / k)[None])[0]
-        pairs = predictive.interval((1 - share) / 2, (1 - share) / 2), predictive.shortest(1 - share)
-        equal, shortest = ((math.exp((low + log_total) / k), math.exp((high + log_total) / k)) for low, high in pairs)
+        equal, shortest = predictive.intervals(1 - share)
     return Prediction(float(value), share, equal, shortest)

@@ -1,0 +1,1 @@
+"""A family, and a target, at many parameter values at once, in plain doubles."""

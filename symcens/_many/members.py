@@ -1,0 +1,161 @@
+"""The functions of many members of a family at once, in logarithms. NumPy's warnings must be off."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from symcens._calculus.arithmetic import DOUBLES, Array
+from symcens._calculus.chebyshev import rule
+from symcens._calculus.functions import Expr
+from symcens._calculus.nested import Tree
+from symcens._calculus.partials import derivative
+from symcens._calculus.summits import Columns
+from symcens._families.logforms import Y, in_x, is_linear, line_map, on_line
+from symcens._many.chart import Chart, Charted
+
+_INTEGRALS_AT_ONCE = 3_000
+
+
+class Effort(NamedTuple):
+    """For what is integrated: the relative error that is aimed for, the most that is accepted, and the most panels."""
+
+    goal: float
+    accepted: float
+    panels: int
+
+
+def in_batches(function: Callable[[Array], Array], rows: Array, each: int = 1) -> Array:
+    """A function of rows that takes so many integrals for `each`, on a few rows at a time."""
+    size = 1 + _INTEGRALS_AT_ONCE // each
+    return np.concatenate([function(rows[start : start + size]) for start in range(0, max(len(rows), 1), size)])
+
+
+def log_between(first: Array, second: Array) -> Array:
+    """log(exp(first) - exp(second)), without cancellation."""
+    fall = np.minimum(second - first, 0)
+    rest = np.where(fall < -0.7, np.log1p(-np.exp(fall)), np.log(-np.expm1(fall)))
+    return np.where(first == -np.inf, first, first + rest)
+
+
+class Members:
+    """The members at coordinates u. Times have an axis of their own, the last, on which they ascend.
+
+    Where no formula gives S, it is integrated over the coordinate y of the time, and is NaN if that fails.
+    """
+
+    def __init__(self, chart: Chart, is_rough: bool = False) -> None:
+        self.chart, self.model = chart, chart.model
+        self.effort = Effort(1e-3, 0.1, 16) if is_rough else Effort(1e-8, 1e-7, 30 if self.model.is_smooth else 120)
+
+    def _in_x(self, form: str) -> Charted:
+        return self.chart.kept(("in x", form), [self.model.x], lambda: [getattr(in_x(self.model), form)])
+
+    def in_y(self, key: str, outputs: Callable[[], list[Expr]]) -> Charted:
+        """Expressions in y, as a function of y and the coordinates."""
+        return self.chart.kept(("in y", key), [Y], outputs)
+
+    def support(self, u: Columns) -> list[Array]:
+        """The two ends."""
+        return self.chart.kept("ends", [], lambda: [self.model.low, self.model.high])(*u)
+
+    def log_integrand(self, points: Columns) -> Array:
+        """The density of y, or its hazard where that is all there is. The last coordinate is y."""
+        return self.in_y("integrand", lambda: [on_line(self.model).integrand])(points[-1], *points[:-1])[0]
+
+    def _log_beyond(self, side: int, rows: Array) -> Array:
+        """The integral of that from each y to the end on this side. Each row holds a member's u, and then its y."""
+        size, integrand, (goal, accepted, panels) = len(self.chart.free), on_line(self.model).integrand, self.effort
+        u, y = rows[:, :size], rows[:, size:][:, ::side]
+        slope, bend = self.in_y("bends", lambda: [rise := derivative(integrand, Y), derivative(rise, Y)])(
+            y[:, -1], *u.T
+        )
+        reach = np.fmin(5 / (abs(slope) / 4 + np.sqrt(abs(bend))), 1 + abs(y[:, -1]) if is_linear(self.model) else 20)
+        ends = y.ravel(), np.column_stack([y[:, 1:], y[:, -1] + side * reach]).ravel()
+        is_open = np.zeros((*y.shape, 2), dtype=bool)
+        is_open[:, -1, int(side > 0)] = True
+        points = np.column_stack([np.repeat(u, y.shape[1], axis=0), y.ravel()])
+        tree = Tree.between(self.log_integrand, points, np.minimum(*ends), np.maximum(*ends), is_open.reshape(-1, 2))
+        logs, _, errors = (part.reshape(y.shape) for part in tree.refine(goal, None, panels // 2, panels))
+        logs = np.where((ends[0] == ends[1]).reshape(y.shape), -np.inf, logs)
+        total, error = (np.logaddexp.accumulate(each[:, ::-1], axis=1) for each in (logs, logs + np.log(errors)))
+        # Deep in a tail, a rough integral still has a good logarithm.
+        return np.where((error - total > np.log(accepted)) & (total > -700), np.nan, total)[:, ::-side]
+
+    def _integrated_log_sf(self, rows: Array) -> Array:
+        if self.model.pdf is None:
+            return -np.exp(self._log_beyond(-1, rows))
+        logs = self._log_beyond(1, rows)
+        early = np.flatnonzero(~(logs[:, 0] < -1e-4))
+        if len(early):
+            failed = np.exp(self._log_beyond(-1, rows[early]))
+            logs[early] = np.where(failed < 0.5, np.log1p(-failed), logs[early])
+        return np.minimum(logs, 0)
+
+    def log_sf_in_y(self, y: Array, u: Columns) -> Array:
+        """log S."""
+        if on_line(self.model).sf is not None:
+            return self.in_y("sf", lambda: [on_line(self.model).sf])(y, *u)[0]
+        y, *columns = np.broadcast_arrays(y, *u)
+        rows = np.column_stack([*(column[..., 0].ravel() for column in columns), y.reshape(-1, y.shape[-1])])
+        return in_batches(self._integrated_log_sf, rows, y.shape[-1]).reshape(y.shape)
+
+    def log_sf_on_panels(self, y: Array, u: Columns, log_integrand: Array) -> Array:
+        """The same at rows of Chebyshev nodes, where the integrand is known. One integral then serves a whole row."""
+        if on_line(self.model).sf is not None:
+            return self.log_sf_in_y(y, u)
+        chebyshev, top = rule(DOUBLES), np.fmax.reduce(log_integrand, axis=1, keepdims=True)
+        values = np.nan_to_num(np.exp(log_integrand - top)) * (y[:, -1:] - y[:, :1]) / 2
+        running = np.polynomial.chebyshev.chebvander(chebyshev.nodes, chebyshev.degree + 1).T
+        if self.model.pdf is None:
+            return self.log_sf_in_y(y[:, :1], u) - np.maximum(chebyshev.antiderivative(values) @ running, 0) * np.exp(
+                top
+            )
+        rest = np.log(np.maximum(chebyshev.antiderivative(values[:, ::-1]) @ running, 0))[:, ::-1] + top
+        return np.minimum(np.logaddexp(self.log_sf_in_y(y[:, -1:], u), rest), 0)
+
+    def is_outside(self, x: Array, u: Columns) -> tuple[Array, Array]:
+        """Whether each time lies below the support, and whether above it."""
+        low, high = self.support(u)
+        return x <= low, x >= high
+
+    def log_sf(self, x: Array, u: Columns) -> Array:
+        """log S."""
+        is_below, is_above = self.is_outside(x, u)
+        if in_x(self.model).sf is not None:
+            inside = self._in_x("sf")(x, *u)[0]
+        else:
+            y = self.chart.kept("y", [self.model.x], lambda: [line_map(self.model)[2]])(x, *u)[0]
+            y = np.where(is_below | is_above, np.nan, y)
+            first, last = (reduce.reduce(y, axis=-1, keepdims=True) for reduce in (np.fmin, np.fmax))
+            inside = self.log_sf_in_y(np.nan_to_num(np.where(is_below, first, np.where(is_above, last, y))), u)
+        return (
+            np.where(is_below, 0, np.where(is_above, -np.inf, inside)) if is_below.any() or is_above.any() else inside
+        )
+
+    def log_pdf(self, x: Array, u: Columns) -> Array:
+        """log f. At an end of the support, the formula decides."""
+        low, high = self.support(u)
+        if self.model.pdf is None:
+            inside = self._in_x("hazard")(x, *u)[0] + self.log_sf(x, u)
+        else:
+            inside = self._in_x("pdf")(x, *u)[0]
+        is_outside = (x < low) | (x > high)
+        return np.where(is_outside, -np.inf, inside) if is_outside.any() else inside
+
+    def log_hazard(self, x: Array, u: Columns) -> Array:
+        """log h. The hazard is zero below the support, and has no value above it."""
+        is_below, is_above = self.is_outside(x, u)
+        if in_x(self.model).hazard is None:
+            inside = self.log_pdf(x, u) - self.log_sf(x, u)
+        else:
+            inside = self._in_x("hazard")(x, *u)[0]
+        return np.where(is_below, -np.inf, np.where(is_above, np.nan, inside))
+
+    def rounding(self, form: str, x: Array, u: Columns) -> Array:
+        """A bound on the rounding in log f or log S, or in what is integrated to find them."""
+        known = next(each for each in (form, "pdf", "hazard") if getattr(in_x(self.model), each) is not None)
+        is_below, is_above = self.is_outside(x, u)
+        return np.where(is_below | is_above, 0, self._in_x(known).errors(x, *u))

@@ -1,0 +1,108 @@
+"""A target at many parameter values at once. NumPy's warnings must be off."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import sympy as sp
+
+from symcens._calculus.arithmetic import Array
+from symcens._calculus.functions import Expr, LogAbs
+from symcens._calculus.summits import Columns
+from symcens._families.axis import Axis
+from symcens._many.members import Members, log_between
+from symcens._many.times import Rank, Signed, Times
+from symcens._numeric.targets import Part
+
+
+def _sign_part(expr: Expr) -> Expr:
+    """What has the expression's sign, without the factors that could underflow."""
+    return sp.Mul(*(factor for factor in sp.Mul.make_args(expr) if not factor.is_positive))
+
+
+class Functions:
+    """Functions of the parameters and of a target's `parts`. `centre` is a typical member of the family.
+
+    The part "mean" is that of the failure `rank`, which is by default a single unit's lifetime.
+    """
+
+    def __init__(self, members: Members, parts: Mapping[Part, Expr], centre: Axis, rank: Rank | None = None) -> None:
+        self.members, self.centre, self.rank = members, centre, rank or Rank()
+        model, names = members.model, {part: symbol.name for part, symbol in parts.items()}
+        self._is_signed = {part: part.name in ("mean", "quantile") and not model.x.is_positive for part in parts}
+        self._inputs = {part: sp.Symbol(f"{name} given", real=True) for part, name in names.items()}
+        own = {
+            part: self._inputs[part] if self._is_signed[part] else sp.Symbol(names[part], positive=True)
+            for part in parts
+        }
+        self._logs = {own[part]: self._inputs[part] for part in parts if not self._is_signed[part]}
+        self._symbols = {parts[part].name: own[part] for part in parts} | dict(
+            zip(model.names, model.parameters, strict=True)
+        )
+
+    def rough(self) -> Functions:
+        """The same functions, quickly and to a few digits."""
+        other = copy.copy(self)
+        other.members = Members(self.members.chart, is_rough=True)
+        return other
+
+    def adopted(self, expr: Expr) -> Expr:
+        """The expression in this object's symbols, which know what is positive."""
+        return expr.xreplace({symbol: self._symbols.get(symbol.name, symbol) for symbol in expr.free_symbols})
+
+    def columns_of(self, expr: Expr) -> list[int]:
+        """The coordinates on which an expression may depend."""
+        free, symbols = self.members.chart.free, self.adopted(expr).free_symbols
+        has_parts = not symbols <= set(self.members.model.parameters)
+        return [column for column, parameter in enumerate(free) if has_parts or parameter in symbols]
+
+    def _at_a_time(self, part: Part, u: Columns) -> tuple[Array, Array]:
+        x, members, wide = np.array([float(part.at)]), self.members, [column[..., None] for column in u]
+        if part.name == "hazard":
+            return members.log_hazard(x, wide)[..., 0], members.is_outside(x, wide)[0][..., 0]
+        log_sf, (is_below, is_above) = members.log_sf(x, wide)[..., 0], members.is_outside(x, wide)
+        return (log_sf, is_above[..., 0]) if part.name == "sf" else (log_between(0 * x[0], log_sf), is_below[..., 0])
+
+    def _part(self, part: Part, u: Columns) -> tuple[Array, Array]:
+        """The part, or its logarithm if it is positive, and whether that is truly infinite and no overflow."""
+        if part.name == "mean":
+            log, sign = Times(self.members, self.centre).mean(u, self.rank)
+        elif part.name == "quantile":
+            z = -math.log1p(-part.at) if part.at < 0.5 else -math.log(1 - part.at)
+            log, sign = Times(self.members, self.centre).quantile(z, u)
+        else:
+            return self._at_a_time(part, u)
+        is_infinite = (log == np.inf) & (part.name == "mean")
+        return (sign * np.exp(log) if self._is_signed[part] else log), is_infinite
+
+    def _rows(self, outputs: list[Expr]) -> Callable[[Columns], tuple[list[Array], Array]]:
+        symbols = set().union(*(output.free_symbols for output in outputs))
+        used = [
+            part for part, given in self._inputs.items() if given in symbols or given in map(self._logs.get, symbols)
+        ]
+        formula = self.members.chart.formula([self._inputs[part] for part in used], outputs, self._logs)
+
+        def rows(u: Columns) -> tuple[list[Array], Array]:
+            parts, zeros = [self._part(part, u) for part in used], np.zeros(np.broadcast(*u).shape)
+            found = formula(*(value for value, _ in parts), *u)
+            return [row + zeros for row in found], sum((is_infinite for _, is_infinite in parts), zeros) > 0
+
+        return rows
+
+    def plain(self, expr: Expr) -> Callable[[Columns], Array]:
+        """The expression as a function of the coordinates."""
+        rows = self._rows([self.adopted(expr)])
+        return lambda u: rows(u)[0][0]
+
+    def signed(self, expr: Expr) -> Callable[[Columns], Signed]:
+        """The same as a logarithm and a sign. The logarithm is infinite only where a part truly is."""
+        rows = self._rows([LogAbs(own := self.adopted(expr)), _sign_part(own)])
+
+        def signed(u: Columns) -> Signed:
+            (log, sign), is_infinite = rows(u)
+            return np.where((log == np.inf) & ~is_infinite, np.nan, log), np.sign(sign)
+
+        return signed
