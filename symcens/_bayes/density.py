@@ -1,0 +1,127 @@
+"""The logarithm of the posterior density, up to a constant, in the coordinates of the parameters."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+import sympy as sp
+
+from symcens._base.errors import SymcensError
+from symcens._base.progress import Progress
+from symcens._bayes.observed import Observed
+from symcens._bayes.priors import Belief
+from symcens._calculus.arithmetic import Array
+from symcens._calculus.summits import Columns, heights_at
+from symcens._families.model import Model
+from symcens._families.ranges import Range
+from symcens._inference.likelihood import Likelihood
+from symcens._inference.starts import starts
+from symcens._many.chart import Chart, Charted, chart_of
+from symcens._many.members import Members
+from symcens._samples.sample import Sample
+
+_VALUES_AT_ONCE = 40_000
+
+
+def _within_the_data(model: Model, name: str, allowed: Range, sample: Sample) -> Range:
+    """The range of a parameter, cut short if it is an end of the support: that must hold the data."""
+    (low, high), (starts, ends) = allowed, sample.interval_bounds.T
+    if model.low == model.symbol(name) and sample.m:
+        high = min(high, Fraction(np.concatenate([sample.times, ends]).min()))
+    if model.high == model.symbol(name):
+        latest = np.concatenate([sample.times, sample.censored_times, starts]).max()
+        low = max(low, Fraction(latest)) if np.isfinite(latest) else low
+    if not low < high:
+        raise SymcensError(f"{name} is an end of the support, and its prior has no weight where that holds the data.")
+    return Range(low, high)
+
+
+@dataclass(frozen=True)
+class Density:
+    """The prior times the likelihood times the Jacobian. NumPy's warnings must be off.
+
+    `landmark` is a point near the peak with its height, once one is known.
+    """
+
+    likelihood: Likelihood
+    observed: Observed
+    members: Members
+    beliefs: Mapping[str, Belief]
+    landmark: tuple[Array, float] | None = None
+
+    @classmethod
+    def of(cls, model: Model, sample: Sample, beliefs: Mapping[str, Belief], held: Mapping[str, float]) -> Density:
+        """The density for a sample."""
+        ranges = tuple((name, _within_the_data(model, name, each.range, sample)) for name, each in beliefs.items())
+        likelihood, chart = Likelihood.of(model, sample, held), chart_of(model, ranges, tuple(held.items()))
+        return cls(likelihood, Observed.of(likelihood), Members(chart), beliefs)
+
+    @property
+    def chart(self) -> Chart:
+        """The coordinates."""
+        return self.members.chart
+
+    @functools.cached_property
+    def _prior(self) -> Charted:
+        log = sp.Add(*(belief.log for belief in self.beliefs.values()), self.chart.log_stretch)
+        return self.chart.formula([], [log])
+
+    def rough(self) -> Density:
+        """The same with few digits in what must be integrated."""
+        return replace(self, members=Members(self.chart, is_rough=True))
+
+    def thinned(self, most: int) -> Density:
+        """A quick approximation, on at most so many times of each kind."""
+        return replace(self, observed=Observed.of(self.likelihood.thinned(most)))
+
+    def condensed(self, points: Array) -> Density:
+        """The same on far fewer times, if a large sample allows that without a change at any of these points."""
+        if (other := replace(self, observed=self.observed.condensed())).observed.size == self.observed.size:
+            return self
+        exact, found = heights_at(self, points), heights_at(other, points)
+        gaps = np.where(exact == found, 0, found - exact)
+        return other if np.ptp(gaps) < 1e-9 + 2e-14 * abs(exact.max()) else self
+
+    def __call__(self, u: Columns) -> Array:
+        """The height. It is NaN where the formulas overflow, or cancel."""
+        columns, step = np.broadcast_arrays(*u), 1 + _VALUES_AT_ONCE // self.observed.size
+        points = np.array([column.ravel() for column in columns])
+        heights = self._prior(*points)[0] + np.zeros(points.shape[1])
+        with Progress("posterior") as progress:
+            for start in range(0, len(heights), step):
+                progress.update(f"{start:,} of {len(heights):,} points")
+                some = slice(start, start + step)
+                heights[some] += self.observed.log_likelihood(self.members, list(points[:, some, None]))
+        is_far = (abs(points[self.chart.map.is_log]) > 600).any(axis=0)
+        heights[(heights == np.inf) | (is_far & (heights == -np.inf))] = np.nan
+        heights[self._noise(points.T, heights)] = np.nan
+        return heights.reshape(columns[0].shape)
+
+    def _noise(self, points: Array, heights: Array) -> Array:
+        """The points that are far from the landmark, and high only because a user's formula cancels there."""
+        if self.landmark is None or self.chart.model.declaration.trusted:
+            return np.zeros(0, dtype=int)
+        centre, top = self.landmark
+        is_far = ((abs(points - centre) > 8) & self.chart.map.is_log).any(axis=1)
+        if not len(suspects := np.flatnonzero(is_far & (heights > top - 50))):
+            return suspects
+        return suspects[self.rounding(points[suspects]) > 0.1 + 1e-3 * abs(heights[suspects] - top)]
+
+    def rounding(self, points: Array) -> Array:
+        """About a bound on the rounding in the height, at points that are rows."""
+        return self.observed.rounding(self.members, list(points.T[..., None])) + self._prior.errors(*points.T)
+
+    def starts(self) -> Array:
+        """Points from which to look for peaks: where the likelihood is high, and where the priors are."""
+        chart, likelihood = self.chart, self.likelihood
+        places = list(map(chart.model.names.index, chart.names))
+        fitting = likelihood.values(starts(likelihood, 12 if len(places) < 3 else 40))[:, places]
+        medians = np.nan_to_num(
+            chart.map.of(np.array([each.median for each in self.beliefs.values()])), posinf=0, neginf=0
+        )
+        points = chart.map.of(fitting)
+        return np.vstack([np.where(np.isfinite(points), points, medians), medians])

@@ -1,0 +1,269 @@
+"""The posterior of any family's parameters, and what follows from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+import sympy as sp
+
+from symcens._base.display import Report, table
+from symcens._base.errors import SymcensError, Undefined, quoted, unknown
+from symcens._base.lock import serialised
+from symcens._base.values import NumberLike, exact, probability
+from symcens._bayes.density import Density
+from symcens._bayes.future import Future
+from symcens._bayes.laws import Approximate, Law, interval_of
+from symcens._bayes.means import Measure
+from symcens._bayes.priors import Priors, beliefs_of
+from symcens._calculus.arithmetic import DOUBLES, Array
+from symcens._calculus.functions import Expm1, Expr
+from symcens._calculus.quantiles import Scale
+from symcens._calculus.summits import Columns, Height
+from symcens._families.axis import Axis
+from symcens._families.catalogue import family_of
+from symcens._families.distribution import points_of
+from symcens._families.family import Family, values_by_name
+from symcens._inference.estimation import require_inside
+from symcens._many.targets import Functions
+from symcens._many.times import Rank
+from symcens._numeric.divergence import divergent
+from symcens._numeric.prediction import Prior, checked_future
+from symcens._numeric.predictive import NO_MEAN, Prediction, fewest_at_risk, future_law
+from symcens._numeric.targets import Part, Target
+from symcens._plans.plan import Plan, concrete
+from symcens._samples.sample import Sample
+from symcens._samples.sources import Data, sample_of
+from symcens._syntax.expressions import Formula
+
+_LOSSES, INTERVALS = ("squared", "linex", "entropy"), ("equal-tail", "highest-density")
+_MEAN = sp.Symbol("#mean", real=True)
+
+
+def _loss_constant(loss: str, c: NumberLike | None) -> Fraction:
+    if loss not in _LOSSES:
+        raise unknown("loss", loss, _LOSSES)
+    if loss == "squared":
+        if c is not None:
+            raise SymcensError('Squared loss takes no c. Give loss="linex" or loss="entropy" with it.')
+        return Fraction(0)
+    if c is None and loss == "linex":
+        raise SymcensError("LINEX loss needs its constant c.")
+    if not (constant := exact(1 if c is None else c, "c")):
+        raise SymcensError("The constant c of a loss must not be zero.")
+    return constant
+
+
+class Posterior(Report):
+    """The posterior of a family's `free` parameters.
+
+    `method` is "quadrature" or "quasi-Monte Carlo", and `error` the estimated relative error of the posterior's mass.
+    Each estimate, and each end of an interval, is a float with an absolute `error` of its own.
+    """
+
+    def __init__(self, family: Family, sample: Sample, prior: Priors | None, fixed: dict[str, float]) -> None:
+        beliefs = beliefs_of(family.model.at([fixed.get(name, math.nan) for name in family.parameters]), prior, fixed)
+        self.family, self.sample, self.prior, self.fixed = family, sample, dict(prior or {}), fixed
+        with DOUBLES.active():
+            density = Density.of(family.model, sample, beliefs, fixed)
+            require_inside(family, sample, density.likelihood)
+            self._measure = Measure(density)
+        self.free, self.method, self.error = tuple(beliefs), self._measure.rule.name, self._measure.rule.error
+
+    def _read(self, target: Formula) -> tuple[Functions, Expr]:
+        read = Target(self.family.model, target)
+        functions = Functions(self._measure.density.members, read.parts, self._measure.centre)
+        if Part("mean") in read.parts and (infinite := self._always_infinite(1, 1)) is not None:
+            return functions, read.expr.xreplace({read.parts[Part("mean")]: sp.S(infinite)})
+        return functions, functions.adopted(read.expr)
+
+    def _always_infinite(self, fewest_at_risk: int, number: int) -> float | None:
+        """The infinite mean of a failure, if that is what members from all over the posterior have."""
+        measure, found = self._measure, set()
+        for point in (
+            measure.peaks.points[0],
+            *measure.bulk[measure.bulk.argmin(axis=0)],
+            *measure.bulk[measure.bulk.argmax(axis=0)],
+        ):
+            axis = Axis(measure.chart.model, tuple(map(Fraction, measure.chart.values_at(point))))
+            if (infinite := divergent(axis, 1, fewest_at_risk, number)) is None:
+                return None
+            found.add(float(infinite.rest))
+        return found.pop() if len(found) == 1 else None
+
+    def _mean(self, functions: Functions, expr: Expr, what: str) -> Approximate:
+        log_size, share, error = self._measure.mean(functions, expr, what, as_double=True)
+        if 700 < log_size < math.inf:
+            raise SymcensError(f"The posterior mean of {what} is finite, but outside the range of doubles.")
+        return Approximate(share * math.exp(log_size), error and error * math.exp(log_size))
+
+    def _linex(self, functions: Functions, expr: Expr, c: Fraction, what: str) -> Approximate:
+        """-log(E exp(-c expr)) / c."""
+        low, middle, high = np.nanquantile(
+            np.nan_to_num(functions.plain(expr)(list(self._measure.bulk.T)), nan=np.nan), (0.1, 0.5, 0.9)
+        )
+        if not abs(c) * (high - low) < 0.3 or abs(middle) > 1e300:
+            log_size, _, error = self._measure.mean(functions, sp.exp(-sp.Rational(c) * expr), what, as_double=False)
+            return Approximate(-log_size / c, error / abs(c))
+        # The mean is near 1 here, so it is its distance from 1 that is integrated.
+        rest = self._mean(functions, Expm1(-sp.Rational(c) * (expr - sp.Rational(middle))), what)
+        return Approximate(middle - np.log1p(rest) / c, rest.error / abs(c) / (1 + rest))
+
+    @serialised
+    def estimate(self, target: Formula, loss: str = "squared", c: NumberLike | None = None) -> Approximate:
+        """The Bayes estimate of a target g, such as a parameter, sf(t), hazard(t), quantile(p) or mean.
+
+        Under "squared" loss it is E g, under "linex" -log(E exp(-c g)) / c, and under "entropy" (E g^-c)^(-1/c), where
+        c is 1 unless given. A mean that diverges is infinite.
+        """
+        constant, what = _loss_constant(loss, c), quoted(target)
+        with DOUBLES.active():
+            functions, expr = self._read(target)
+            if not functions.columns_of(expr):
+                return self._constant(functions, expr, what)
+            if loss == "squared":
+                return self._mean(functions, expr, what)
+            if loss == "linex":
+                return self._linex(functions, expr, constant, f"exp(-c g) for g = {what}")
+            if (functions.signed(expr)(list(self._measure.points.T))[1] < 0).any():
+                raise SymcensError(f"Entropy loss needs a positive target, and the posterior lets {what} be negative.")
+            log = self._linex(functions, sp.log(sp.Abs(expr)), constant, f"g^-c for g = {what}")
+            return Approximate(np.exp(log), log.error and log.error * np.exp(log))
+
+    def _constant(self, functions: Functions, expr: Expr, what: str) -> Approximate:
+        """A target that does not change with the free parameters."""
+        if math.isnan(value := functions.plain(expr)(list(self._measure.bulk[:1].T))[0]):
+            raise SymcensError(f"The target {what} has no value.")
+        return Approximate(value)
+
+    def _law(self, functions: Functions, expr: Expr) -> tuple[Law, Scale, Height]:
+        """A target's law, its scale, which is logarithmic if it keeps its sign, and its point on that scale."""
+        signed, scale = functions.signed(expr), Scale(1 if expr.is_positive else -1 if expr.is_negative else 0)
+
+        def in_logs(u: Columns) -> Array:
+            return scale.sign * signed(u)[0]
+
+        quantity = in_logs if scale.sign else functions.plain(expr)
+        return self._measure.rule.law_of(quantity, functions.columns_of(expr)), scale, quantity
+
+    def _interval(
+        self, law: Law, scale: Scale, level: NumberLike, bounds: tuple[float, float] | None
+    ) -> tuple[Approximate, Approximate]:
+        low, high = interval_of(law, scale, float(1 - probability(level, "level", ends=False)), bounds)
+        if not all(
+            end.error <= self._measure.rule.accepted_in_ends * (high - low) or not end.error for end in (low, high)
+        ):
+            raise SymcensError("The ends of this interval cannot be found accurately enough. Try a lower level.")
+        return low, high
+
+    @serialised
+    def interval(
+        self, target: Formula, level: NumberLike = 0.95, method: str = "equal-tail"
+    ) -> tuple[Approximate, Approximate]:
+        """An interval that holds a target with the posterior probability `level`.
+
+        It has "equal-tail"s, or it is the shortest such interval, of "highest-density".
+        """
+        if method not in INTERVALS:
+            raise unknown("method", method, INTERVALS)
+        probability(level, "level", ends=False)
+        with DOUBLES.active():
+            functions, expr = self._read(target)
+            if not functions.columns_of(expr):
+                return (value := self._constant(functions, expr, quoted(target))), value
+            law, scale, quantity = self._law(functions, expr)
+            if method == "equal-tail":
+                return self._interval(law, scale, level, None)
+            bounds = self._measure.least(quantity), -self._measure.least(lambda u: -quantity(u))
+            return self._interval(law, scale, level, bounds)
+
+    @serialised
+    def density(self, target: Formula, x: NumberLike | Sequence[float] | Array) -> float | Array:
+        """The posterior density of a target at a value, or at several. Its error is relative to the highest density."""
+        values = np.asarray(points_of(x, "x"), dtype=float)
+        with DOUBLES.active():
+            functions, expr = self._read(target)
+            if not functions.columns_of(expr):
+                raise SymcensError(f"The target {quoted(target)} does not change with the free parameters.")
+            law, scale, _ = self._law(functions, expr)
+            found = np.zeros(values.size)
+            for place, point in enumerate(map(scale.point, values.ravel().tolist())):
+                if math.isfinite(point):
+                    law.check(point, 0.5, True)
+                    found[place] = max(law.at(point).density, 0) * np.exp(-scale.log_slope(point))
+        return found.reshape(values.shape) if values.ndim else float(found[0])
+
+    def _predictor(self, rank: Rank) -> Approximate:
+        try:
+            if (infinite := self._always_infinite(rank.fewest_at_risk, rank.number)) is not None:
+                return Approximate(infinite)
+            functions = Functions(self._measure.density.members, {Part("mean"): _MEAN}, self._measure.centre, rank)
+            return self._mean(functions, _MEAN, f"failure {rank.number}")
+        except Undefined:
+            return Approximate(math.nan)
+
+    @serialised
+    def predict(self, future_plan: Plan, s: int, level: NumberLike = 0.95) -> Prediction:
+        """Predict the s-th failure of a future test: its posterior mean, and both intervals.
+
+        The mean may be infinite, and is NaN if it diverges both ways. The p of a plan with binomial removals is
+        taken as known.
+        """
+        schedule, measure, share = (
+            concrete(future_plan).schedule,
+            self._measure,
+            probability(level, "level", ends=False),
+        )
+        s, known = checked_future(future_plan, s, Prior(removal=None))
+        members = measure.density.members
+        with DOUBLES.active():
+            law_on_axis = future_law(self.sample, schedule, s, known)
+            future = Future(members, law_on_axis, s, fewest_at_risk(schedule, s))
+            value = self._predictor(future.rank)
+            law = measure.rule.mixture_of(future.chances, partial(future.typical, measure.centre))
+            lows, highs = members.support(list(measure.points.T))
+            bounds = future.scale.point(np.nanmin(lows)), future.scale.point(np.nanmax(highs))
+            equal, shortest = (self._interval(law, future.scale, level, each) for each in (None, bounds))
+        return Prediction(value, float(share), equal, shortest)
+
+    def __str__(self) -> str:
+        def mean(name: str) -> str:
+            try:
+                return f"{self.estimate(name):.6g}"
+            except Undefined:
+                return "nan"
+            except SymcensError:
+                return "-"
+
+        rows = [(name, mean(name), *(f"{end:.6g}" for end in self.interval(name))) for name in self.free]
+        notes = [NO_MEAN] if any(row[1].endswith(("inf", "nan")) for row in rows) else []
+        head = (
+            f"Posterior of {self.family.name} given {self.sample!r}, by {self.method}: relative error {self.error:.1g}"
+        )
+        return "\n".join([head, table(("parameter", "mean", "2.5%", "97.5%"), rows), *notes, *self.sample.warnings])
+
+    def __reduce__(self) -> tuple[Callable[..., Posterior], tuple[Family, Sample, Priors, dict[str, float]]]:
+        return posterior, (self.family, self.sample, self.prior, self.fixed)
+
+
+@serialised
+def posterior(
+    family: Family | str, sample: Data, prior: Priors | None = None, fixed: Mapping[str, NumberLike] | None = None
+) -> Posterior:
+    """The posterior of a family's parameters, given any sample.
+
+    `prior` has an entry for each parameter that is not `fixed`: a distribution, or a density up to a constant as a
+    formula in x, such as "1/x". Up to three parameters the posterior is integrated to 1e-6. Beyond that, each result
+    has the standard error of quasi-Monte Carlo. An improper posterior is an error.
+
+    >>> post = sc.posterior("exponential", sc.Sample([1, 2, 4], [1, 0, 2]), prior={"rate": "1/x"})
+    >>> round(post.estimate("rate"), 6), round(post.estimate("mean"), 6)
+    (0.1875, 8.0)
+    """
+    family = family_of(family)
+    if family.model.is_abstract:
+        raise SymcensError("A family with undefined functions has no posterior.")
+    return Posterior(family, sample_of(sample), prior, values_by_name(family, fixed, "fixed"))

@@ -1,0 +1,190 @@
+"""The lie of a function over all the parameters: its peaks, and the directions in which it has no integral.
+
+Quadrature sees only where the mass seems to be. Yet an integral may diverge along a ridge that lies far below the
+peak. So each coordinate is held at distances out to the end of what can be computed, and the others are climbed.
+Laplace's approximation then gives that coordinate's marginal, whose fall decides.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from symcens._calculus.arithmetic import Array
+from symcens._calculus.summits import Height, Summits, climb_all, heights_at, highest, holding, joined
+
+# Distances in a logarithmic coordinate, and those in any other as multiples of its spread.
+_IN_LOGS = np.array([1.5, 3, 6, 12, 24, 48, 96, 192, 384, 600, 1e4, 1e6, 1e9])
+_IN_SPREADS = np.array([3, 6, 12, 24, 48, 100, 300, 1e3, 1e4, 1e6, 1e9, 1e12])
+_MOST_PEAKS = 8
+# A peak whose mass is this far below the greatest, in logarithms, does not matter.
+_NEGLIGIBLE = 30
+# A climb that rises this far above every peak, and finds no top, is on its way to infinity.
+_SOARING = 1e4
+
+
+class Terrain(NamedTuple):
+    """A height, a bound on its rounding at rows of points, and which coordinates are logarithms."""
+
+    height: Height
+    rounding: Callable[[Array], Array]
+    is_log: Array
+
+
+class Escape(NamedTuple):
+    """A point far along a way on which the integral diverges, as a `column` goes to one `side`.
+
+    On a `level` way the function neither rises nor falls by much.
+    """
+
+    point: Array
+    column: int
+    side: int
+    is_level: bool = False
+
+
+class Survey(NamedTuple):
+    """The peaks that matter, greatest first; the escapes; and the points that were visited, one to a row."""
+
+    peaks: Summits
+    escapes: list[Escape]
+    visited: Array
+
+
+class _Probes(NamedTuple):
+    """Climbs with a `column` held at a signed `offset` from the centre. Those of one ray follow each other outwards."""
+
+    climbs: Summits
+    columns: Array
+    offsets: Array
+
+    def rays(self) -> Iterator[Array]:
+        for column, side in itertools.product(np.unique(self.columns), (-1, 1)):
+            yield np.flatnonzero((self.columns == column) & (side * self.offsets > 0))
+
+
+def _distances(spread: float, is_log: bool) -> Array:
+    near = 3 * spread * 3.0 ** np.arange(30)
+    return np.concatenate([near[near < 1.2], _IN_LOGS]) if is_log else spread * _IN_SPREADS
+
+
+def _followed(height: Height, probes: _Probes, top: float) -> Summits | None:
+    """The climbs, with those begun again that do better from where their inner neighbours point. None if none does."""
+    climbs, late = probes.climbs, np.concatenate([ray[2:] for ray in probes.rays()])
+    late = late[climbs.is_settled[late - 1]]
+    last, move = climbs.points[late - 1], climbs.points[late - 1] - climbs.points[late - 2]
+    # A ridge may run straight in the distance, or in its logarithm.
+    distances = abs(probes.offsets)[late - np.arange(3)[::-1, None]]
+    onward = [last + move * np.divide(*np.diff(each, axis=0)[::-1])[:, None] for each in (distances, np.log(distances))]
+    candidates, columns = np.stack([last, *onward], axis=1), probes.columns[late]
+    candidates[np.arange(len(late)), :, columns] = climbs.points[late, columns, None]
+    best, heights = highest(height, candidates)
+    is_better = heights > climbs.heights[late] + 1 + 1e-3 * abs(heights - top)
+    if not is_better.any():
+        return None
+    again = climb_all(height, candidates[is_better, best[is_better]], climbs.frames[late[is_better] - 1], top, 10)
+    places = np.arange(len(climbs.heights))
+    places[late[is_better]] = len(places) + np.arange(len(again.heights))
+    return joined([climbs, again]).only(places)
+
+
+def _probes(terrain: Terrain, centre: Summits) -> _Probes:
+    parts, top = [], float(centre.heights[0])
+    for column, is_log in enumerate(terrain.is_log):
+        offsets = np.outer((-1, 1), _distances(float(np.linalg.norm(centre.frames[0, column])), is_log)).ravel()
+        points, frames = (np.repeat(part, len(offsets), axis=0) for part in centre[:2])
+        moved, frames = holding(points, frames, column, points[:, column] + offsets)
+        points[:, column] = moved[:, column]
+        parts.append((np.stack([points, moved], axis=1), frames, np.full(len(offsets), column), offsets))
+    candidates, frames, columns, offsets = map(np.concatenate, zip(*parts, strict=True))
+    starts = candidates[np.arange(len(offsets)), highest(terrain.height, candidates)[0]]
+    probes = _Probes(climb_all(terrain.height, starts, frames, top, 20), columns, offsets)
+    for _ in range(6 if frames.size else 0):
+        if (climbs := _followed(terrain.height, probes, top)) is None:
+            break
+        probes = probes._replace(climbs=climbs)
+    return probes
+
+
+def _falls_too_slowly(distances: Array, masses: Array, is_log: bool) -> bool:
+    """Whether a marginal has no integral, to judge by its last stretch."""
+    if len(distances) < 3:
+        return False
+    first = min(max(np.flatnonzero(4 * distances <= distances[-1]), default=0), len(distances) - 3)
+    # The least fall of a marginal that has one. Laplace's approximation is not exact, hence the allowances.
+    needed = np.zeros(len(distances) - 1) if is_log else 1.02 * np.diff(np.log(distances))
+    excess = (-np.diff(masses) - needed)[first:]
+    is_level = excess.sum() < 0.3 or (excess[-1] < 0.02 and distances[-1] > 20) if is_log else excess.sum() < 0
+    return bool(is_level and excess.max() < 1)
+
+
+def _escape(probes: _Probes, ray: Array, is_trusted: Array, is_log: bool) -> Escape | None:
+    """The ray's last trusted point, unless the marginal is falling there fast enough to have an integral."""
+    distances, masses = abs(probes.offsets[ray]), probes.climbs.log_masses[ray]
+    known = np.flatnonzero(is_trusted[ray])
+    # Near by, a height of minus infinity is the end of the support. Far out it is an overflow.
+    ends = np.flatnonzero((probes.climbs.heights[ray] == -np.inf) & ((distances < 100) | (not is_log)))
+    if not _falls_too_slowly(distances[known], masses[known], is_log) or (ends > known[-1]).any():
+        return None
+    column, side = int(probes.columns[ray[0]]), int(np.sign(probes.offsets[ray[0]]))
+    return Escape(probes.climbs.points[ray[known[-1]]], column, side, bool(masses[known[-1]] < masses[known[-3]] + 3))
+
+
+def _distinct(peaks: Summits) -> Summits:
+    peaks, kept = peaks.only(np.argsort(-peaks.heights, kind="stable")), list[int]()
+    masses = peaks.log_masses
+    for place in np.flatnonzero(masses > masses.max(initial=-np.inf) - _NEGLIGIBLE).tolist():
+        steps = (np.linalg.lstsq(peaks.frames[k], peaks.points[place] - peaks.points[k])[0] for k in kept)
+        if all(np.linalg.norm(step) > 2.5 for step in steps):
+            kept.append(place)
+    return peaks.only(np.array(kept[:_MOST_PEAKS], dtype=int))
+
+
+def sure_heights(terrain: Terrain, points: Array, heights: Array) -> tuple[Array, Array]:
+    """The least that the heights at these points can be, and their rounding."""
+    rounding = np.nan_to_num(terrain.rounding(points), nan=np.inf, posinf=np.inf)
+    rounding += 1e-12 * abs(np.nan_to_num(heights, posinf=0))
+    return np.where(rounding < np.inf, heights - rounding, -np.inf), rounding
+
+
+def _climbed(terrain: Terrain, points: Array, frames: Array, top: float) -> tuple[Summits, Summits]:
+    """The climbs that reach a peak, and the others, with the heights that they surely have."""
+    climbs = climb_all(terrain.height, points, frames, top, 25)
+    climbs = climb_all(
+        terrain.height, climbs.points, climbs.frames, float(np.max(climbs.heights[climbs.is_settled], initial=top)), 35
+    )
+    least, rounding = sure_heights(terrain, climbs.points, climbs.heights)
+    is_near = (abs(climbs.points) < np.where(terrain.is_log, 580, 1e100)).all(axis=1)
+    # A spike that only the spacing of doubles has blunted is no peak.
+    is_wide = (np.linalg.norm(climbs.frames, axis=2) > 1e-13 * abs(climbs.points)).all(axis=1)
+    is_peak = climbs.is_settled & is_near & is_wide & (rounding < 0.01) & (climbs.heights < 1e14)
+    return climbs.only(is_peak), climbs._replace(heights=least).only(~is_peak)
+
+
+def survey(terrain: Terrain, points: Array, frames: Array) -> Survey:
+    """Look over the function from these starts, of which one must have a height. NumPy's warnings must be off."""
+    heights = heights_at(terrain.height, points)
+    start = Summits(points, frames, heights, heights < np.inf).only(np.argsort(-heights)[:1])
+    if start.heights[0] == np.inf:
+        return Survey(start.only(slice(0)), [Escape(start.points[0], 0, 0)], points)
+    peaks, strays = _climbed(terrain, points, frames, float(start.heights[0]))
+    centre = _distinct(peaks).only(slice(1)) if len(peaks.heights) else start
+    probes, top = _probes(terrain, centre), float(centre.heights[0])
+    least, rounding = sure_heights(terrain, probes.climbs.points, probes.climbs.heights)
+    is_trusted = probes.climbs.is_settled & (rounding < 0.02 + 1e-3 * abs(probes.climbs.heights - top))
+    escapes = [_escape(probes, ray, is_trusted, terrain.is_log[probes.columns[ray[0]]]) for ray in probes.rays()]
+    # Where a ray rises again there may be another peak.
+    rising = np.concatenate([ray[np.diff(least[ray], prepend=top) > 0] for ray in probes.rays()])
+    rising = rising[(least[rising] > top - 3 * _NEGLIGIBLE) & (least[rising] < np.inf)]
+    if len(rising) and not any(escape and not escape.is_level for escape in escapes):
+        more = _climbed(terrain, probes.climbs.points[rising], np.repeat(centre.frames, len(rising), axis=0), top)
+        peaks, strays = joined([peaks, more[0]]), joined([strays, more[1]])
+    far, bar = np.vstack([strays.points, probes.climbs.points]), max(top, peaks.heights.max(initial=top)) + _SOARING
+    for point in far[np.append(strays.heights, least) > bar]:
+        way = (point - centre.points[0]) / np.where(terrain.is_log, 1, np.linalg.norm(centre.frames[0], axis=1))
+        escapes.append(Escape(point, column := int(abs(way).argmax()), int(np.sign(way[column]))))
+    visited = np.vstack([centre.points, peaks.points, probes.climbs.points[probes.climbs.heights > -np.inf]])
+    return Survey(_distinct(peaks), [escape for escape in escapes if escape], visited)
