@@ -1,6 +1,9 @@
 from ._base.errors import DataWarning as DataWarning
 from ._base.errors import SymcensError as SymcensError
+from ._bayes.posterior import Posterior as Posterior
+from ._bayes.posterior import posterior as posterior
 from ._checker.check import check as check
+from ._checker.proof import Proof as Proof
 from ._checker.tables import TableVerdict as TableVerdict
 from ._checker.tables import check_table as check_table
 from ._checker.verdict import Counterexample as Counterexample
@@ -12,8 +15,11 @@ from ._design.best import best_scheme as best_scheme
 from ._design.constraints import CostAtMost as CostAtMost
 from ._design.constraints import InformationAtLeast as InformationAtLeast
 from ._design.constraints import PredictionErrorAtMost as PredictionErrorAtMost
+from ._design.constraints import StandardErrorAtMost as StandardErrorAtMost
 from ._design.feasible import Feasible as Feasible
 from ._design.feasible import feasible as feasible
+from ._design.inspections import BestInspections as BestInspections
+from ._design.inspections import best_inspections as best_inspections
 from ._families.catalogue import family as family
 from ._families.catalogue import family_names as family_names
 from ._families.distribution import Distribution as Distribution
@@ -21,6 +27,8 @@ from ._families.family import Family as Family
 from ._formulas.derive import Derivation as Derivation
 from ._formulas.derive import derive as derive
 from ._formulas.report import report as report
+from ._inference.blue import Blue as Blue
+from ._inference.blue import blue as blue
 from ._inference.fit import Correction as Correction
 from ._inference.fit import Fit as Fit
 from ._inference.fit import fit as fit
@@ -28,6 +36,9 @@ from ._inference.goodness import Goodness as Goodness
 from ._inference.goodness import goodness_of_fit as goodness_of_fit
 from ._inference.ranking import Ranking as Ranking
 from ._inference.ranking import rank_families as rank_families
+from ._numeric.moments import covariance as covariance
+from ._numeric.moments import expect as expect
+from ._numeric.moments import product_moment as product_moment
 from ._numeric.prediction import PredictorMoments as PredictorMoments
 from ._numeric.prediction import Prior as Prior
 from ._numeric.prediction import prediction_error as prediction_error
@@ -41,6 +52,9 @@ from ._numeric.quantities import expected_failures as expected_failures
 from ._numeric.quantities import expected_units as expected_units
 from ._numeric.quantities import information as information
 from ._numeric.quantities import moment as moment
+from ._numeric.standard_error import standard_error as standard_error
+from ._numeric.time_law import TimeDistribution as TimeDistribution
+from ._numeric.time_law import distribution_of as distribution_of
 from ._plans.cost import Cost as Cost
 from ._plans.fixed_times import Inspected as Inspected
 from ._plans.fixed_times import ProgressiveTypeI as ProgressiveTypeI
@@ -57,6 +71,7 @@ from ._plans.variants import FirstFailure as FirstFailure
 from ._plots.figures import plot as plot
 from ._plots.figures import plot_tradeoff as plot_tradeoff
 from ._plots.figures import probability_plot as probability_plot
+from ._plots.marginals import plot_posterior as plot_posterior
 from ._samples.datasets import dataset as dataset
 from ._samples.sample import Sample as Sample
 from ._samples.sources import read_sample as read_sample
@@ -65,17 +80,7 @@ from ._simulation.apply import apply_plan as apply_plan
 from ._simulation.simulate import Mean as Mean
 from ._simulation.simulate import Simulation as Simulation
 from ._simulation.simulate import simulate as simulate
+from ._study.study import study as study
+from ._study.table import Study as Study
 
 __version__: str
-from ._checker.proof import Proof as Proof
-from ._design.constraints import StandardErrorAtMost as StandardErrorAtMost
-from ._design.inspections import BestInspections as BestInspections
-from ._design.inspections import best_inspections as best_inspections
-from ._inference.blue import Blue as Blue
-from ._inference.blue import blue as blue
-from ._numeric.moments import covariance as covariance
-from ._numeric.moments import expect as expect
-from ._numeric.moments import product_moment as product_moment
-from ._numeric.standard_error import standard_error as standard_error
-from ._numeric.time_law import TimeDistribution as TimeDistribution
-from ._numeric.time_law import distribution_of as distribution_of

@@ -65,6 +65,14 @@ _EXAMPLES = {
         "fit all dataset:ball_bearings",
         'fit weibull dataset:ball_bearings --method spacings --target "sf(50)"',
     ],
+    "posterior": [
+        'posterior weibull dataset:insulating_fluid --prior "shape=gamma(2, 1), scale=gamma(2, 10)" --target "sf(3)"',
+        'posterior rayleigh dataset:steel --prior "rate=1/x" --future "typeii(10, 5)" --s 2 --plot posterior.png',
+    ],
+    "study": [
+        'study --dist "weibull(2, 6)" --plan "typeii(20, 10)" --plan "hybridi(20, 10, 5)" --target shape --seed 1',
+        'study --dist "exponential(2)" --plan "typeii(20, 10)" --methods "likelihood, spacings" --size 200 --latex',
+    ],
 }
 
 
@@ -84,7 +92,10 @@ class _Parser(argparse.ArgumentParser):
 def as_flags(message: str) -> str:
     """A library message with its options spelled as flags."""
     message = re.sub(r"where=\{'?(.*?)'?: '(.*?)'\}", r'--where "\1=\2"', message)
-    names = "|".join([*_READING, "wrt", "cost", "precision", "target", "start"])
+    message = re.sub(
+        r"prior=\{(.*?)\}", lambda found: '--prior "' + found[1].replace('"', "").replace(": ", "=") + '"', message
+    )
+    names = "|".join([*_READING, "wrt", "cost", "precision", "target", "start", "fixed", "ranges"])
 
     def flag(option: re.Match[str]) -> str:
         value = re.sub(r"""["' \[\]]|sc\.Cost.*""", "", option[2] or "")
@@ -269,6 +280,51 @@ def _add_fit(command: argparse.ArgumentParser) -> None:
     _reading_flags(command)
 
 
+def _prior_flag(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--prior", help='a distribution or a formula for each parameter, such as "a=gamma(2, 1), b=1/x"'
+    )
+
+
+def _add_posterior(command: argparse.ArgumentParser) -> None:
+    command.add_argument("dist", metavar="family", help=_FAMILY)
+    command.add_argument("data", help="a CSV, TSV, text or xlsx file, or dataset:NAME")
+    _prior_flag(command)
+    command.add_argument("--fixed", help='parameters to hold, such as "shape=2"')
+    command.add_argument("--target", action="append", default=[], help='add this target, such as "sf(10)"')
+    command.add_argument("--loss", default="squared", help="squared, linex or entropy")
+    command.add_argument("--c", help="the constant of linex or entropy loss")
+    command.add_argument("--intervals", default="equal-tail", help="equal-tail or highest-density")
+    command.add_argument("--level", default="0.95", help="the probability of an interval")
+    command.add_argument("--future", help="the plan of a future test")
+    command.add_argument("--s", help="its failure to predict")
+    command.add_argument("--plot", help="draw the marginal densities into this file")
+    _formula_flags(command)
+    _reading_flags(command)
+
+
+def _add_study(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--dist", required=True, help='such as "weibull(shape=2, scale=6)"')
+    command.add_argument("--params", help="parameter values, for a formula")
+    command.add_argument("--plan", action="append", required=True, help='such as "typeii(20, 10)"; may be repeated')
+    command.add_argument(
+        "--target", action="append", help='such as "sf(10)"; may be repeated; by default each parameter'
+    )
+    command.add_argument(
+        "--methods", default="likelihood", help="likelihood, spacings or bayes, with commas between them"
+    )
+    _prior_flag(command)
+    command.add_argument("--fixed", help="the parameters that are taken as known")
+    command.add_argument("--intervals", help='other kinds than wald and equal-tail, such as "profile, highest-density"')
+    command.add_argument("--level", default="0.95", help="their level")
+    command.add_argument("--size", default="1000", help="the number of samples under each plan")
+    command.add_argument("--seed", help="a whole number that makes the run repeatable")
+    command.add_argument("--jobs", default="1", help="the number of processes")
+    command.add_argument("--latex", action="store_true", help="print the table in LaTeX")
+    command.add_argument("--output", "-o", help="write the table to this CSV file")
+    _formula_flags(command)
+
+
 def parser() -> argparse.ArgumentParser:
     """The parser of the whole command line."""
     top = _Parser(
@@ -286,6 +342,8 @@ def parser() -> argparse.ArgumentParser:
         (_add_generate, "write stand-alone code, or a report"),
         (_add_simulate, "simulate tests"),
         (_add_fit, "fit families to data"),
+        (_add_posterior, "find Bayes estimates, intervals and predictions"),
+        (_add_study, "compare estimators by simulation"),
     ):
         name = add.__name__.removeprefix("_add_")
         command = commands.add_parser(

@@ -16,7 +16,7 @@ from symcens._cli.arguments import as_flags, parser
 from symcens._cli.output import Answer, write
 
 _HOMES = dict.fromkeys(("derive", "check", "generate"), "formulas") | {"eval": "numbers", "design": "design"}
-_HOMES |= dict.fromkeys(("simulate", "fit"), "data")
+_HOMES |= dict.fromkeys(("simulate", "fit"), "data") | {"posterior": "posterior", "study": "study"}
 
 
 def _with_warnings(run: Callable[[Namespace], Answer], options: Namespace) -> Answer:

@@ -30,27 +30,12 @@ from symcens._plans.cost import Cost
 from symcens._plans.fields import Role
 from symcens._plans.plan import Plan, plan_of
 from symcens._plans.quantities import INFORMATION, quantity_named, question_of
+from symcens._plots.style import LIMIT, LINE, REGION, add_curve, plain, trimmed
 from symcens._samples.sample import Sample
 from symcens._samples.sources import Data
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_LINE, _LIMIT, _REGION = "#1f5fa8", "#b3362b", "#2e8b57"
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=(6.4, 4), layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
-
-
-def _plain(text: object) -> str:
-    """Text that Matplotlib will not read as mathematics."""
-    return str(text).replace("$", r"\$")
 
 
 def _default_values(dist: Distribution, plan: Plan, found: Feasible | None) -> list[float]:
@@ -92,12 +77,12 @@ def _heights(
 
 
 def _mark(ax: Axes, constraint: Constraint, found: Feasible, values: list[float]) -> None:
-    ax.axhline(float(constraint.limit), color=_LIMIT, linestyle="--", linewidth=1, label=_plain(constraint))
+    ax.axhline(float(constraint.limit), color=LIMIT, linestyle="--", linewidth=1, label=plain(constraint))
     margin = 0.4 if isinstance(values[0], int) else 0
     for place, (low, high) in enumerate(found.intervals):
         ends = max(low, min(values)) - margin, min(high, max(values)) + margin
         if ends[0] <= ends[1]:
-            ax.axvspan(*ends, color=_REGION, alpha=0.13, linewidth=0, label=None if place else "feasible")
+            ax.axvspan(*ends, color=REGION, alpha=0.13, linewidth=0, label=None if place else "feasible")
 
 
 @serialised
@@ -138,22 +123,15 @@ def plot(
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
     if not values:
         raise SymcensError("There are no values to plot.")
-    heights, ax = [height(point) for point in values], _axes(ax)
+    heights, ax = [height(point) for point in values], trimmed(ax)
     is_whole = all(role.is_whole for role in roles)
-    ax.plot(
-        [float(v) for v in values],
-        heights,
-        marker="o" if is_whole else None,
-        markersize=3,
-        linewidth=1.4,
-        label=label and _plain(label),
-    )
+    add_curve(ax, [float(v) for v in values], heights, label and plain(label), is_whole)
     if isinstance(quantity, Constraint) and found is not None:
         _mark(ax, quantity, found, values)
     if is_whole:
         ax.locator_params(axis="x", integer=True)
-    ax.set(xlabel=_plain(symbol), ylabel=name)
-    ax.set_title(_plain(f"{dist!r}, {plan!r}"), fontsize=9)
+    ax.set(xlabel=plain(symbol), ylabel=name)
+    ax.set_title(plain(f"{dist!r}, {plan!r}"), fontsize=9)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize=8)
     return ax
@@ -191,19 +169,28 @@ def plot_tradeoff(best: BestScheme, points: int = 8, time_limit: NumberLike | No
             stop=stated.stop,
         )
 
-    free, ax = search(None), _axes(ax)
+    free, ax = search(None), trimmed(ax)
     steps = [row for row in free.comparison if row.cost is not None and math.isfinite(row.cost)]
     if not steps:
         raise SymcensError("There is no trade-off to plot: every scheme has an infinite cost.")
     costs = [float(row.cost or 0) for row in steps]
     budgets = np.linspace(min(costs), max(costs) if steps[0].name != "best" else costs[0], points + 1)[1:]
     frontier = [steps[int(np.argmin(costs))], *(search(limit * (1 + 1e-9)).comparison[0] for limit in budgets)]
-    ax.plot(costs[1:], [row.value for row in steps[1:]], "o", color="0.6", markersize=3, label="one-step schemes")
+    # These are rings, so that one still shows where it is the best within a budget.
+    ax.plot(
+        costs[1:],
+        [row.value for row in steps[1:]],
+        "o",
+        color="0.6",
+        fillstyle="none",
+        markersize=7,
+        label="one-step schemes",
+    )
     ax.plot(
         [row.cost or 0 for row in frontier],
         [row.value for row in frontier],
         "o-",
-        color=_LINE,
+        color=LINE,
         markersize=4,
         linewidth=1,
         drawstyle="steps-post",
@@ -212,9 +199,9 @@ def plot_tradeoff(best: BestScheme, points: int = 8, time_limit: NumberLike | No
     with DOUBLES.active(), (ar := for_digits(12)).active():
         goal = Goal(free.statement)
         chosen = float(goal.exact_cost(ar, best.scheme).value), float(goal.exact_precision(ar, best.scheme).value)
-    ax.plot(*chosen, "*", color=_REGION, markersize=14, label="chosen")
+    ax.plot(*chosen, "*", color=REGION, markersize=16, label="chosen", zorder=1.9)
     if budget is not None:
-        ax.axvline(float(budget), color=_LIMIT, linestyle="--", linewidth=1, label="budget")
+        ax.axvline(float(budget), color=LIMIT, linestyle="--", linewidth=1, label="budget")
     ax.set(
         xlabel="expected cost" if cost else "mean duration",
         ylabel={"D": "det I", "A": "trace of the inverse of I"}.get(free.criterion, free.criterion),
@@ -254,12 +241,12 @@ def probability_plot(source: Fit | Distribution, sample: Data | None = None, ax:
         shares = 1 - (1 - shares) * dist.sf(data.entry_times[0])
     shown = np.unique(np.linspace(0, len(times) - 1, 500).astype(int))
     times, fitted = times[shown], dist.quantile(shares[shown])
-    ax, ends = _axes(ax), [min(fitted[0], times[0]), max(fitted[-1], times[-1])]
+    ax, ends = trimmed(ax), [min(fitted[0], times[0]), max(fitted[-1], times[-1])]
     ax.plot(ends, ends, color="0.6", linewidth=1)
-    ax.plot(fitted, times, "o", color=_LINE, markersize=4)
+    ax.plot(fitted, times, "o", color=LINE, markersize=4)
     if ends[0] > 0 and ends[1] > 20 * ends[0]:
         ax.set(xscale="log", yscale="log")
         ax.tick_params(which="minor", labelbottom=False, labelleft=False)
     ax.set(xlabel="fitted quantile", ylabel="failure time")
-    ax.set_title(_plain(f"{dist.family.name}({dist.axis.model.describe(dist.axis.values)})"), fontsize=9)
+    ax.set_title(plain(f"{dist.family.name}({dist.axis.model.describe(dist.axis.values)})"), fontsize=9)
     return ax

@@ -73,6 +73,9 @@ def test_refuted_and_infeasible_exit_with_1(run, line):
         ("generate weibull fortran", "language"),
         ("generate weibull r -o no/such/folder.R", "folder.R"),
         ("eval", "required"),
+        ("posterior weibull test.csv", '--prior "shape=1/x, scale=1/x"'),
+        ('posterior lomax test.csv --prior "shape=1/x, scale=1/x"', "improper"),
+        ('study --dist "weibull(2, 6)" --plan "typeii(9, 5)" --methods bayes', "--prior"),
     ],
 )
 def test_bad_input_is_one_line_and_exits_with_2(run, line, cause):
@@ -122,3 +125,13 @@ def test_a_fit_says_how_it_read_the_file(run, tmp_path):
     assert found["params"]["rate"] == pytest.approx(2 / 17) and found["columns"]["status"] == "column 3 ('mode')"
     run('simulate --dist "weibull(2, 6)" --plan "inspected(400, [2, 4, 7])" --seed 1 -o counts.csv')
     assert json.loads(run("fit weibull counts.csv --json")[1])["params"]["scale"] == pytest.approx(6, rel=0.1)
+
+
+def test_a_posterior_and_a_study(run, tmp_path):
+    found = json.loads(run('posterior "weibull(shape=1)" test.csv --prior "scale=1/x" --loss entropy --json')[1])
+    assert found["targets"]["scale"]["value"] == pytest.approx(72.69 / 8)
+    rows = json.loads(
+        run('study --dist "weibull(2, 6)" --plan "typeii(9, 5)" --size 20 --seed 1 --fixed shape -o t.csv --json')[1]
+    )["rows"]
+    table = sc.study(sc.family("weibull")(2, 6), sc.TypeII(9, 5), "scale", size=20, seed=1, fixed="shape")
+    assert rows == [table.rows[0] | {"plan": "TypeII(n=9, r=5)"}] and (tmp_path / "t.csv").read_text() == table.to_csv()
