@@ -24,9 +24,11 @@ def table_path(name: str) -> Path:
 
 
 def printed(name: str) -> list[dict[str, str]]:
-    """The rows of a paper's printed table."""
+    """The rows of a paper's printed table, without the columns that the tests compare with."""
     with table_path(name).open(encoding="utf-8") as file:
-        return list(csv.DictReader(file))
+        return [
+            {k: v for k, v in row.items() if not k.startswith(("recomputed", "status"))} for row in csv.DictReader(file)
+        ]
 
 
 def fingerprint(figure: Figure) -> str:

@@ -99,7 +99,8 @@ def page() -> Page:
         "distribution, *Journal of Advanced Mathematical Modeling* 10(1), 135-157. "
         "S(x) = exp(-θx²), so θ is the `rate`.",
         "**The text of the paper's section 2 was not available, so the model of the prediction is a reconstruction.** "
-        "[The methods](../docs/methods.md#prediction) state it, and the tables below test it against the paper.",
+        "[The methods](../docs/methods.md#conjugate-prediction) state it, and the tables below test "
+        "it against the paper.",
         "## The mean of a failure time, and the cost",
     )
     out.derivation(sc.derive(RAYLEIGH, "moment", sc.BinomialRemovals, symbols=LETTERS), "The weight", "Kernel")

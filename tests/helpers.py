@@ -39,8 +39,8 @@ def plan_from(stored):
     return getattr(sc, stored["kind"])(*map(plan_from, stored["args"]), **named)
 
 
-def reference(name):
-    with (DATA / f"{name}.csv").open() as file:
+def reference(name, folder=ROOT / "derivations" / "tables"):
+    with (folder / f"{name}.csv").open() as file:
         return list(csv.DictReader(file))
 
 

@@ -11,12 +11,12 @@ from symcens._design import search
 from symcens._design.features import features_of
 from symcens._design.search import Search
 from symcens._plans.schemes import at_risk
-from tests.helpers import FULL_COST, all_schemes, member, reference
+from tests.helpers import DATA, FULL_COST, all_schemes, member, reference
 
 WEIBULL, TIME = sc.family("weibull")(1, 1), sc.Cost(time=1)
 
 
-@pytest.mark.parametrize("row", reference("best_schemes"), ids=lambda row: row["n"] + row["criterion"])
+@pytest.mark.parametrize("row", reference("best_schemes", DATA), ids=lambda row: row["n"] + row["criterion"])
 def test_the_reference_schemes_are_proved(row):
     dist = WEIBULL if "weibull" in row["family"] else sc.family("lognormal")(0, 1)
     budget = {"cost": TIME, "budget": row["max_mean_duration"]} if row["max_mean_duration"] else {}
