@@ -46,7 +46,7 @@ class Integrated:
         self._trees, self.log_mass, self.error = {self.natural: tree}, float(whole.log_size[0]), float(whole.error[0])
 
     def _grown(self, order: Sequence[int]) -> tuple[Tree, Integrals]:
-        tree = Tree.around(self.heights, order, self.peaks.points[None], self.peaks.frames[None], self.peaks.heights[0])
+        tree = Tree.around(self.heights, order, self.peaks, 1, self.peaks.heights[0])
         return tree, _accepted(tree.refine(self.goal), "The posterior")
 
     def _tree(self, order: tuple[int, ...]) -> Tree:
@@ -125,8 +125,10 @@ class _OnTree:
         raise NotImplementedError
 
     def check(self, point: float, tail: float, with_density: bool) -> Check:
-        before, goal, unit = _size(self.tree), max(self.goal * min(1, 40 * tail), 1e-13), spread_of(self)[1] / 10
-        chance = self.tree.refine(goal, self._integrand(point, int(self.at(point).below > 0.5), 1.0)).error[0]
+        before, goal, here = _size(self.tree), max(self.goal * min(1, 40 * tail), 1e-13), self.at(point)
+        chance = self.tree.refine(goal, self._integrand(point, int(here.below > 0.5), 1.0)).error[0]
+        # The density is multiplied by a length that makes it about as large as a chance.
+        unit = min(spread_of(self)[1] / 10, tail / 4 / max(here.density, 1e-300))
         density = self.tree.refine(goal, self._integrand(point, 2, unit), 40).error[0] / unit if with_density else 0
         if has_changed := before != _size(self.tree):
             self._refresh()

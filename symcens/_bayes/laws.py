@@ -115,8 +115,8 @@ def interval_of(
     if bounds is not None and scale.sign:
         # A bound of 1e-100 is as near to zero as the survey came.
         bounds = (
-            bounds[0] if bounds[0] > start - 100 else -math.inf,
-            bounds[1] if bounds[1] < start + 100 else math.inf,
+            bounds[0] if bounds[0] > min(start, 0) - 100 else -math.inf,
+            bounds[1] if bounds[1] < max(start, 0) + 100 else math.inf,
         )
     for _ in range(8):
         solver = Quantiles(law.at, scale, start, step)
@@ -133,23 +133,22 @@ def interval_of(
         if is_balanced:
             logit, reach = float(special.logit(np.clip(solver.at(ends[0]).below / outside, 1e-6, 1 - 1e-6))), 0.02
     low, high = map(scale.value, ends)
-    # Each end of the shortest interval answers to the errors at the other as well.
-    tilt = (
-        sum(check.density / max(solver.at(end).density, 1e-300) for end, check in checks.items()) if is_balanced else 0
-    )
+    sway = 0.0
+    if is_balanced and low < high:
+        # The shortest interval also moves if the density is wrong at either end.
+        sway = solver.drift(outside, ends[0]) * sum(
+            np.divide(checks[end].density, solver.at(end).density) for end in ends
+        )
 
     def error(end: float) -> float:
-        if end not in checks or _is_atom(solver, end):
+        if end not in checks or not (slope := np.exp(scale.log_slope(end))) or _is_atom(solver, end):
             return 0.0
-        return float(
-            checks[end].chance / np.float64(solver.at(end).density) * np.exp(scale.log_slope(end))
-            + (tilt and tilt * (high - low) / 8)
-        )
+        return float(np.divide(checks[end].chance * slope, solver.at(end).density) + sway)
 
     return Approximate(low, error(ends[0])), Approximate(high, error(ends[1]))
 
 
 def _is_atom(solver: Quantiles, point: float) -> bool:
     """Whether the law gives this very point a chance, as sf(t) gives 1 if the support may begin after t."""
-    gap = 1e-12 * (solver.step + abs(point))
+    gap = 1e-12 * abs(point) + 1e-299
     return solver.at(point + gap).below - solver.at(point - gap).below > 1e-7

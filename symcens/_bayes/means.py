@@ -16,7 +16,7 @@ from symcens._bayes.integrated import MOST_PARAMETERS, Integrated
 from symcens._bayes.laws import Mean, evenly, require_values
 from symcens._bayes.poles import signs_at_poles
 from symcens._bayes.sampled import Sampled
-from symcens._bayes.survey import Escape, Survey, Terrain, sure_heights, survey
+from symcens._bayes.survey import Escape, Survey, Terrain, sure_heights, survey, with_ridges
 from symcens._calculus.arithmetic import Array
 from symcens._calculus.functions import Expr
 from symcens._calculus.summits import Columns, Height, Summits, climb_all, heights_at
@@ -66,7 +66,7 @@ class Measure:
         quick = replace(density, landmark=(self.peaks.points[0], self.peaks.heights[0])).condensed(np.vstack(around))
         self.centre = valid_axis(self.chart.model, tuple(map(Fraction, self.chart.values_at(self.peaks.points[0]))))
         self._require_no_poles()
-        self.rule = self._rule(quick, quick.rough(), self.peaks)
+        self.rule = self._rule(quick, quick.rough(), self.peaks, self._survey.ridges)
         nodes, weights = self.rule.cloud()
         self.bulk = nodes[evenly(weights, 400)]
         self.points = np.vstack([self.peaks.points, self._survey.visited, self.bulk, nodes[:: 1 + len(nodes) // 400]])
@@ -76,10 +76,12 @@ class Measure:
         """The peaks of a survey, on all the data."""
         return climb_all(height, peaks.points, peaks.frames, -math.inf)
 
-    def _rule(self, height: Height, rough: Height, peaks: Summits) -> Integrated | Sampled:
+    def _rule(self, height: Height, rough: Height, peaks: Summits, ridges: Array) -> Integrated | Sampled:
         if len(self.chart.free) > MOST_PARAMETERS:
             return Sampled(height, peaks)
-        return Integrated((height, rough), peaks, float(self.density.rounding(peaks.points[:1])[0]))
+        return Integrated(
+            (height, rough), with_ridges(rough, peaks, ridges), float(self.density.rounding(peaks.points[:1])[0])
+        )
 
     def _describe(self, point: Array) -> str:
         return self.chart.model.describe(self.chart.values_at(point))
@@ -146,7 +148,7 @@ class Measure:
         if len(infinite) == 1 and not is_one_signed and self._diverges_too(rough, -min(infinite), signs):
             infinite = {1.0, -1.0}
         if not infinite:
-            return self._finite_mean(functions.signed(expr), floor, found.peaks, what)
+            return self._finite_mean(functions.signed(expr), floor, found, what)
         if infinite not in ({1}, {-1}):
             raise Undefined(f"The posterior mean of {what} is undefined: it diverges in both directions.")
         return Mean(math.inf, float(infinite.pop()), 0.0)
@@ -196,8 +198,8 @@ class Measure:
         options = {"initial_simplex": simplex, "xatol": 1e-10, "fatol": np.inf, "maxfev": 400}
         return min(least, float(optimize.minimize(inside, simplex[0], method="Nelder-Mead", options=options).fun))
 
-    def _finite_mean(self, signed: Callable[[Columns], Signed], floor: float, peaks: Summits, what: str) -> Mean:
-        if not len(peaks.heights):
+    def _finite_mean(self, signed: Callable[[Columns], Signed], floor: float, found: Survey, what: str) -> Mean:
+        if not len((peaks := found.peaks).heights):
             raise SymcensError(f"The posterior mean of {what} cannot be found: it may be infinite.")
         own = self._survey.peaks
         steps = np.linalg.solve(own.frames, (peaks.points[:, None] - own.points)[..., None])[..., 0]
@@ -205,7 +207,7 @@ class Measure:
             return self.rule.mean(signed)
         # The mean comes from elsewhere than the posterior's mass, and so needs nodes of its own.
         height = self._tilted(self.density, signed, floor)
-        rule = self._rule(height, height, self._polished(height, peaks))
+        rule = self._rule(height, height, self._polished(height, peaks), found.ridges)
 
         def rest(u: Columns) -> Signed:
             log, sign = signed(u)

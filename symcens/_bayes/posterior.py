@@ -153,9 +153,8 @@ class Posterior(Report):
         self, law: Law, scale: Scale, level: NumberLike, bounds: tuple[float, float] | None
     ) -> tuple[Approximate, Approximate]:
         low, high = interval_of(law, scale, float(1 - probability(level, "level", ends=False)), bounds)
-        if not all(
-            end.error <= self._measure.rule.accepted_in_ends * (high - low) or not end.error for end in (low, high)
-        ):
+        allowed = self._measure.rule.accepted_in_ends * np.nan_to_num(high - low)
+        if not all(end.error <= allowed + 1e-14 * abs(end) for end in (low, high)):
             raise SymcensError("The ends of this interval cannot be found accurately enough. Try a lower level.")
         return low, high
 

@@ -47,11 +47,15 @@ class Escape(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """The peaks that matter, greatest first; the escapes; and the points that were visited, one to a row."""
+    """The peaks that matter, greatest first; the escapes; and the points that were visited, one to a row.
+
+    `ridges` are the farthest of those that still have weight, one for each ray that has any.
+    """
 
     peaks: Summits
     escapes: list[Escape]
     visited: Array
+    ridges: Array
 
 
 class _Probes(NamedTuple):
@@ -169,7 +173,7 @@ def survey(terrain: Terrain, points: Array, frames: Array) -> Survey:
     heights = heights_at(terrain.height, points)
     start = Summits(points, frames, heights, heights < np.inf).only(np.argsort(-heights)[:1])
     if start.heights[0] == np.inf:
-        return Survey(start.only(slice(0)), [Escape(start.points[0], 0, 0)], points)
+        return Survey(start.only(slice(0)), [Escape(start.points[0], 0, 0)], points, points[:0])
     peaks, strays = _climbed(terrain, points, frames, float(start.heights[0]))
     centre = _distinct(peaks).only(slice(1)) if len(peaks.heights) else start
     probes, top = _probes(terrain, centre), float(centre.heights[0])
@@ -187,4 +191,15 @@ def survey(terrain: Terrain, points: Array, frames: Array) -> Survey:
         way = (point - centre.points[0]) / np.where(terrain.is_log, 1, np.linalg.norm(centre.frames[0], axis=1))
         escapes.append(Escape(point, column := int(abs(way).argmax()), int(np.sign(way[column]))))
     visited = np.vstack([centre.points, peaks.points, probes.climbs.points[probes.climbs.heights > -np.inf]])
-    return Survey(_distinct(peaks), [escape for escape in escapes if escape], visited)
+    has_weight = is_trusted & (least > top - _NEGLIGIBLE)
+    ridges = probes.climbs.points[np.concatenate([ray[has_weight[ray]][-1:] for ray in probes.rays()])]
+    return Survey(_distinct(peaks), [escape for escape in escapes if escape], visited, ridges)
+
+
+def with_ridges(height: Height, peaks: Summits, ridges: Array) -> Summits:
+    """The peaks, and far points of the ridges as climbs that have not settled.
+
+    A ridge may fork, and a climb from a peak then finds only one of its branches.
+    """
+    frames = np.repeat(peaks.frames[:1], len(ridges), axis=0)
+    return joined([peaks, Summits(ridges, frames, heights_at(height, ridges), np.zeros(len(ridges), dtype=bool))])

@@ -14,7 +14,7 @@ import numpy as np
 
 from symcens._calculus.arithmetic import DOUBLES, Array
 from symcens._calculus.chebyshev import rule
-from symcens._calculus.summits import Columns, Height, climb_all, highest, holding
+from symcens._calculus.summits import Columns, Height, Summits, climb_all, highest, holding
 
 # The first panels of a line, in steps of its frame. A line that lies this far below the top begins with one panel.
 _EDGES, _FAINT_EDGES, _FAINT = np.array([-6.5, 0, 6.5]), np.array([-5, np.nan, 5]), 9
@@ -103,6 +103,16 @@ def _per_line(reduce: np.ufunc, line: Array, values: Array, count: int, start: f
     return found
 
 
+def _distinct(peaks: Array, spreads: Array, heights: Array) -> Array:
+    """Which of each line's peaks are neither an earlier one over again, nor far below the highest."""
+    is_kept = heights > heights.max(axis=1, keepdims=True) - 60
+    is_kept[:, 0] = True
+    for k in range(1, peaks.shape[1]):
+        is_near = abs(peaks[:, :k] - peaks[:, [k]]) <= np.minimum(spreads[:, :k], spreads[:, [k]])
+        is_kept[:, k] &= ~((is_near & (spreads[:, :k] <= 3 * spreads[:, [k]])).all(axis=2) & is_kept[:, :k]).any(axis=1)
+    return is_kept
+
+
 class Tree:
     """The nodes for the integrals of exp(height) over the coordinates in `order`. NumPy's warnings must be off."""
 
@@ -114,15 +124,15 @@ class Tree:
 
     @classmethod
     def around(
-        cls, heights: tuple[Height, Height], order: Sequence[int], peaks: Array, frames: Array, top: float
+        cls, heights: tuple[Height, Height], order: Sequence[int], peaks: Summits, count: int, top: float
     ) -> Tree:
-        """Integrals over all space. `peaks` has a row for each integral, with some points near its peaks.
+        """So many integrals over all space, each with the same number of `peaks`, from which its ridges are followed.
 
         Of the two `heights`, the second is only climbed to place the lines, and so may be a quick stand-in.
         """
         tree = cls(heights[0], order, top)
         tree.guide = heights[1]
-        tree._add_lines(0, peaks, frames, is_whole=True)
+        tree._add_lines(0, peaks, count)
         return tree
 
     @classmethod
@@ -150,24 +160,23 @@ class Tree:
         own = self.panels[level]
         return self.on_lines(level, own.line[panels], self.rule.points(own.low[panels], own.high[panels]))
 
-    def _add_lines(self, level: int, peaks: Array, frames: Array, is_whole: bool = False) -> Array:
-        count, modes = peaks.shape[:2]
-        peaks, frames = (part.reshape(-1, *part.shape[2:]) for part in (peaks, frames))
-        peaks, frames, heights, _ = (
-            part.reshape(count, modes, *part.shape[1:]) for part in climb_all(self.guide, peaks, frames, self.top)
+    def _add_lines(self, level: int, summits: Summits, count: int) -> Array:
+        peaks, frames, heights, is_settled = (
+            part.reshape(count, len(part) // count, *part.shape[1:]) for part in summits
         )
-        centres, widths = peaks[..., self.order[level]], np.linalg.norm(frames[:, :, self.order[level]], axis=-1)
-        widths = np.maximum(widths, 1e-13 * abs(centres))
-        is_faint = (heights < self.top - _FAINT) & (not is_whole)
-        edges = centres[..., None] + widths[..., None] * np.where(is_faint[..., None], _FAINT_EDGES, _EDGES)
-        for mode in range(1, modes):
-            is_near = abs(centres[:, :mode] - centres[:, [mode]]) < np.minimum(widths[:, :mode], widths[:, [mode]])
-            is_known = (is_near & (widths[:, :mode] < 3 * widths[:, [mode]])).any(axis=1)
-            edges[is_known | ~(heights[:, mode] > heights[:, :mode].max(axis=1) - 60), mode] = np.nan
+        spreads = np.linalg.norm(frames, axis=-1)
+        is_kept = _distinct(peaks, spreads, heights) if level else np.ones(heights.shape, dtype=bool)
+        centres, widths = peaks[..., self.order[level]], spreads[..., self.order[level]]
+        is_faint = (heights < self.top - _FAINT) & (level > 0)
+        steps = np.where(is_faint[..., None], _FAINT_EDGES, _EDGES)
+        edges = centres[..., None] + np.maximum(widths, 1e-13 * abs(centres))[..., None] * steps
+        # On the first level, a point that is no peak only shows the next level where to look.
+        has_edges = _distinct(centres[..., None], widths[..., None], heights) & is_kept & (is_settled | (level > 0))
+        edges[:, 1:][~has_edges[:, 1:]] = np.nan
         edges = np.sort(edges.reshape(count, -1), axis=1)
         line, place = np.nonzero(edges[:, :-1] < edges[:, 1:])
         first = len(self.lines[level].peaks) if level < len(self.lines) else 0
-        own = Lines(peaks, frames, np.ones((count, 2), dtype=bool))
+        own = Lines(np.where(is_kept[..., None], peaks, np.nan), frames, np.ones((count, 2), dtype=bool))
         self.lines[level : level + 1] = [Lines(*_appended(self.lines[level] if first else None, own))]
         self._add_panels(level, first + line, edges[line, place], edges[line, place + 1])
         return first + np.arange(count)
@@ -175,13 +184,15 @@ class Tree:
     def _lines_at(self, level: int, line: Array, places: Array) -> Array:
         """New lines of the next level, one at each of these places."""
         own, column = self.lines[level], self.order[level]
-        modes, line = own.peaks.shape[1], np.repeat(line, places.shape[1])
-        peaks, frames = (part[line].reshape(-1, *part.shape[2:]) for part in own[:2])
-        moved, frames = holding(peaks, frames, column, np.repeat(places.ravel(), modes))
+        line, places = np.repeat(line, places.shape[1]), places[..., None] + np.zeros(own.peaks.shape[1])
+        is_kept = ~np.isnan(own.peaks[line, :, column])
+        peaks = own.peaks[line][is_kept]
+        moved, frames = holding(peaks, own.frames[line][is_kept], column, places.reshape(is_kept.shape)[is_kept])
         peaks[:, column] = moved[:, column]
         starts = np.where(highest(self.guide, np.stack([peaks, moved], axis=1))[0][:, None], moved, peaks)
-        starts, frames = (part.reshape(len(line), modes, *part.shape[1:]) for part in (starts, frames))
-        return self._add_lines(level + 1, starts, frames).reshape(places.shape)
+        # In place of a peak that was dropped, the climb before it stands twice.
+        climbs = climb_all(self.guide, starts, frames, self.top).only(np.cumsum(is_kept) - 1)
+        return self._add_lines(level + 1, climbs, len(line)).reshape(places.shape[:2])
 
     def _add_panels(self, level: int, line: Array, low: Array, high: Array) -> None:
         places, is_first = self.rule.points(low, high), level >= len(self.panels)

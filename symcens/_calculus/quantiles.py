@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -41,12 +42,23 @@ class Scale(NamedTuple):
         return self.sign * point if self.sign else 0.0
 
 
+def _middle(low: float, high: float, count: int) -> float:
+    """Halfway between two points. Late in a search it is, by turns, halfway between their orders of magnitude."""
+    if count < 10 or count % 2:
+        return (low + high) / 2
+    if low < 0 < high:
+        return 0.0
+    return math.copysign(math.sqrt(max(abs(low), 1e-301)) * math.sqrt(max(abs(high), 1e-301)), low + high)
+
+
 class Quantiles:
     """The law of a point on a scale. It lies within some `step`s of `start`. NumPy's warnings must be off."""
 
     def __init__(self, chances: Callable[[float], Chances], scale: Scale, start: float, step: float) -> None:
         self.chances, self.scale, self.step = chances, scale, step
         self._known = {start: chances(start)}
+        # A quantile that lies beyond this distance is infinite.
+        self._farthest = min(1e9 * (1 + step + abs(start)), 1e300) if scale.sign else 1e300
 
     def at(self, point: float) -> Chances:
         """The chances, which are kept to start later searches from."""
@@ -57,7 +69,7 @@ class Quantiles:
     def quantile(self, share: float, side: int) -> float:
         """The point with this share below it (side 0) or above it (side 1): Newton's method, inside a bracket."""
         stride, last = 2 * self.step, math.inf
-        for _ in range(1000):
+        for count in range(1000):
             gaps = {at: (1 - 2 * side) * math.log(max(each[side], 1e-300) / share) for at, each in self._known.items()}
             low = max((at for at, gap in gaps.items() if gap < 0), default=-math.inf)
             high = min((at for at, gap in gaps.items() if gap >= 0), default=math.inf)
@@ -65,13 +77,13 @@ class Quantiles:
             point = float(near - np.divide(gaps[near] * self.at(near)[side], self.at(near).density))
             if abs(gaps[near]) < 1e-7 and abs(point - near) < 1e-5 * self.step:
                 return point
-            if high - low < 1e-14 * (self.step + abs(near)):
+            if high - low < 1e-14 * abs(near) + 1e-300:
                 return high
-            if stride > (1e9 if self.scale.sign else 1e300):
+            if stride > self._farthest:
                 return low if high in gaps else high
             is_bracketed, is_gaining = math.isfinite(high - low), abs(gaps[near]) < last / 2
             if not (is_gaining and low < point < high and (is_bracketed or abs(point - near) < stride)):
-                point = (low + high) / 2 if is_bracketed else near - math.copysign(stride, gaps[near] or 1)
+                point = _middle(low, high, count) if is_bracketed else near - math.copysign(stride, gaps[near] or 1)
                 stride *= 1 if is_bracketed else 4
             last = abs(gaps[near])
             self.at(point)
@@ -90,19 +102,22 @@ class Quantiles:
             return math.copysign(1e4, -self.scale.sign * point) if self.scale.sign else -1e4
         return math.log(max(self.at(point).density, 1e-300)) - self.scale.log_slope(point)
 
+    def _imbalance(self, outside: float, logit: float) -> float:
+        low, high = self._ends(outside, logit)
+        return self._log_density(low) - self._log_density(high)
+
+    def drift(self, outside: float, low: float) -> float:
+        """How far the shortest interval, from `low`, moves for each unit of error in the log density at an end."""
+        logits = special.logit(np.clip(self.at(low).below / outside, 1e-9, 1 - 1e-9)) + np.array([-0.05, 0.05])
+        moves = np.ptp([list(map(self.scale.value, self._ends(outside, logit))) for logit in logits], axis=0)
+        return float(moves.max() / np.ptp([self._imbalance(outside, logit) for logit in logits]))
+
     def shortest(self, outside: float, bounds: tuple[float, float], logits: Sequence[float]) -> tuple[float, float]:
         """The interval that is shortest in the values. Its ends have equal density, unless one is among the `bounds`.
 
         The search begins at these logits of the part of `outside` that lies below the interval.
         """
-        known: dict[float, float] = {}
-
-        def imbalance(logit: float) -> float:
-            if logit not in known:
-                low, high = self._ends(outside, logit)
-                known[logit] = self._log_density(low) - self._log_density(high)
-            return known[logit]
-
+        imbalance = functools.cache(functools.partial(self._imbalance, outside))
         grid = list(logits)
         while imbalance(grid[0]) > 0 and grid[0] > -_LAST_LOGIT:
             grid.insert(0, max(grid[0] - 2 * (grid[1] - grid[0]), -_LAST_LOGIT))

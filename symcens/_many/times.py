@@ -14,7 +14,7 @@ from symcens._calculus.estimate import in_doubles
 from symcens._calculus.functions import Expr, LogAbs
 from symcens._calculus.nested import Integrand, Tree, at_nodes
 from symcens._calculus.roots import roots
-from symcens._calculus.summits import Columns
+from symcens._calculus.summits import Columns, climb_all
 from symcens._families.axis import Axis
 from symcens._families.frame import index_program
 from symcens._families.logforms import on_line
@@ -148,16 +148,11 @@ class Times:
             log, sign = self._time(points[-1], points[:-1])
             return [np.zeros(1), sign / np.sqrt(1 + np.exp(2 * (floor - log)))]
 
-        frames = np.zeros((len(rows), 1, size + 1, 1))
-        frames[:, :, -1] = self._step
         is_dear = on_line(self.model).sf is None and self.model.pdf is not None and rank.log_tilt is not None
-        tree = Tree.around(
-            (height, self.members.log_integrand if is_dear else height),
-            [size],
-            np.column_stack([rows, np.full(len(rows), self._start)])[:, None],
-            frames,
-            0,
-        )
+        guide, frames = self.members.log_integrand if is_dear else height, np.zeros((len(rows), size + 1, 1))
+        frames[:, -1] = self._step
+        peaks = climb_all(guide, np.column_stack([rows, np.full(len(rows), self._start)]), frames, 0)
+        tree = Tree.around((height, guide), [size], peaks, len(rows), 0)
         log_size, shares, errors = tree.refine(
             goal, Integrand(None if is_positive else at_nodes(share)), panels, 2 * panels
         )

@@ -208,6 +208,23 @@ def test_a_bent_ridge_gives_what_a_round_hill_does():
     assert bent.interval("quantile(0.01)") == pytest.approx(plain.interval("quantile(0.01)"), rel=1e-7)
 
 
+def test_a_ridge_with_two_branches():
+    # At a large shape, the scale is either far below the data or far above them, with a deep valley between.
+    x = np.array([3.1, 5.2, 9.8, 14.0, 21.5, 33.0, 47.2, 120.4])
+    shape, scale = np.meshgrid(np.exp(np.linspace(-2, 8, 300)), np.exp(np.linspace(-20, 12, 700)), sparse=True)
+    logs = stats.fatiguelife.logpdf(x, shape[..., None], scale=scale[..., None]).sum(axis=-1)
+    weights = special.softmax(logs + np.log(shape) - shape / 30 + 0.1 * np.log(scale) - scale / 5000)
+    post = sc.posterior("birnbaum_saunders", x, {"shape": GAMMA(1, 30), "scale": GAMMA(0.1, 5000)})
+    assert post.estimate("shape") == pytest.approx((weights * shape).sum(), rel=1e-7)
+
+
+def test_a_target_that_spans_more_than_doubles_do():
+    # log sf(t) runs from -10 to below -1e20 here.
+    post = sc.posterior("gompertz", [1, 2, 3], {"shape": GAMMA(0.1, 500), "rate": GAMMA(1, 1)})
+    high = post.interval("log(sf(30))", 0.9)[1]
+    assert post.interval("sf(30)", method=SHORTEST) == pytest.approx((0, math.exp(high)), rel=1e-6, abs=0)
+
+
 def test_a_large_sample():
     logs = np.random.default_rng(1).normal(size=200_000)
     ends = stats.t(len(logs) - 1, logs.mean(), stats.sem(logs)).interval(0.95)
