@@ -56,7 +56,7 @@ class Crossings:
     def _onto_turns(self, matters: Array) -> None:
         """Move each node at which the quantity turns onto the turn itself, so that no two crossings share a gap."""
         steps = np.where(self.is_inner, np.diff(self.values), 0)
-        is_clear = np.isfinite(steps) & (abs(steps) > 1e-9 * abs(self.values[1:]))
+        is_clear = np.isfinite(steps) & (abs(steps) > 1e-7 * abs(self.values[1:]))
         turns = 1 + np.flatnonzero((steps[:-1] * steps[1:] < 0) & is_clear[:-1] & is_clear[1:] & matters[1:-1])
         low, high, side = self.places[turns - 1], self.places[turns + 1], np.sign(steps[turns - 1])[:, None]
         for _ in range(14 if len(turns) else 0):

@@ -17,13 +17,13 @@ from symcens._base.values import NumberLike, exact, probability
 from symcens._bayes.density import Density
 from symcens._bayes.future import Future
 from symcens._bayes.laws import Approximate, Law, interval_of
-from symcens._bayes.means import Measure
+from symcens._bayes.means import mean_of
+from symcens._bayes.measure import Measure
 from symcens._bayes.priors import Priors, beliefs_of
 from symcens._calculus.arithmetic import DOUBLES, Array
 from symcens._calculus.functions import Expm1, Expr
 from symcens._calculus.quantiles import Scale
 from symcens._calculus.summits import Columns, Height
-from symcens._families.axis import Axis
 from symcens._families.catalogue import family_of
 from symcens._families.distribution import points_of
 from symcens._families.family import Family, values_by_name
@@ -82,20 +82,12 @@ class Posterior(Report):
 
     def _always_infinite(self, fewest_at_risk: int, number: int) -> float | None:
         """The infinite mean of a failure, if that is what members from all over the posterior have."""
-        measure, found = self._measure, set()
-        for point in (
-            measure.peaks.points[0],
-            *measure.bulk[measure.bulk.argmin(axis=0)],
-            *measure.bulk[measure.bulk.argmax(axis=0)],
-        ):
-            axis = Axis(measure.chart.model, tuple(map(Fraction, measure.chart.values_at(point))))
-            if (infinite := divergent(axis, 1, fewest_at_risk, number)) is None:
-                return None
-            found.add(float(infinite.rest))
-        return found.pop() if len(found) == 1 else None
+        found = [divergent(axis, 1, fewest_at_risk, number) for axis in self._measure.members_all_over()]
+        values = {None if infinite is None else float(infinite.rest) for infinite in found}
+        return values.pop() if len(values) == 1 else None
 
     def _mean(self, functions: Functions, expr: Expr, what: str) -> Approximate:
-        log_size, share, error = self._measure.mean(functions, expr, what, as_double=True)
+        log_size, share, error = mean_of(self._measure, functions, expr, what, as_double=True)
         if 700 < log_size < math.inf:
             raise SymcensError(f"The posterior mean of {what} is finite, but outside the range of doubles.")
         return Approximate(share * math.exp(log_size), error and error * math.exp(log_size))
@@ -106,7 +98,9 @@ class Posterior(Report):
             np.nan_to_num(functions.plain(expr)(list(self._measure.bulk.T)), nan=np.nan), (0.1, 0.5, 0.9)
         )
         if not abs(c) * (high - low) < 0.3 or abs(middle) > 1e300:
-            log_size, _, error = self._measure.mean(functions, sp.exp(-sp.Rational(c) * expr), what, as_double=False)
+            log_size, _, error = mean_of(
+                self._measure, functions, sp.exp(-sp.Rational(c) * expr), what, as_double=False
+            )
             return Approximate(-log_size / c, error / abs(c))
         # The mean is near 1 here, so it is its distance from 1 that is integrated.
         rest = self._mean(functions, Expm1(-sp.Rational(c) * (expr - sp.Rational(middle))), what)

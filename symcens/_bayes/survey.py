@@ -2,7 +2,7 @@
 
 Quadrature sees only where the mass seems to be. Yet an integral may diverge along a ridge that lies far below the
 peak. So each coordinate is held at distances out to the end of what can be computed, and the others are climbed.
-Laplace's approximation then gives that coordinate's marginal, whose fall decides.
+The height and the width of what is climbed give that coordinate's marginal, whose fall decides.
 """
 
 from __future__ import annotations
@@ -17,8 +17,9 @@ from symcens._calculus.arithmetic import Array
 from symcens._calculus.summits import Height, Summits, climb_all, heights_at, highest, holding, joined
 
 # Distances in a logarithmic coordinate, and those in any other as multiples of its spread.
-_IN_LOGS = np.array([1.5, 3, 6, 12, 24, 48, 96, 192, 384, 600, 1e4, 1e6, 1e9])
+_IN_LOGS = np.array([1.5, 3, 6, 9, 12, 18, 24, 48, 96, 192, 384, 600, 1e4, 1e6, 1e9])
 _IN_SPREADS = np.array([3, 6, 12, 24, 48, 100, 300, 1e3, 1e4, 1e6, 1e9, 1e12])
+_STEPS = 2.0 ** np.arange(-2, 30)
 _MOST_PEAKS = 8
 # A peak whose mass is this far below the greatest, in logarithms, does not matter.
 _NEGLIGIBLE = 30
@@ -87,11 +88,15 @@ def _followed(height: Height, probes: _Probes, top: float) -> Summits | None:
     candidates[np.arange(len(late)), :, columns] = climbs.points[late, columns, None]
     best, heights = highest(height, candidates)
     is_better = heights > climbs.heights[late] + 1 + 1e-3 * abs(heights - top)
-    if not is_better.any():
+    # While a ray is not falling fast, it is worth more rounds to see further along it.
+    is_level = climbs.log_masses[late - 1] > climbs.log_masses[late - 2] - 3
+    goes_on = is_level & ~is_better & ~climbs.is_settled[late] & np.isfinite(climbs.heights[late])
+    if not (is_due := is_better | goes_on).any():
         return None
-    again = climb_all(height, candidates[is_better, best[is_better]], climbs.frames[late[is_better] - 1], top, 10)
+    starts = np.where(is_better[:, None], candidates[np.arange(len(late)), best], climbs.points[late])
+    again = climb_all(height, starts[is_due], climbs.frames[(late - is_better)[is_due]], top, 12)
     places = np.arange(len(climbs.heights))
-    places[late[is_better]] = len(places) + np.arange(len(again.heights))
+    places[late[is_due]] = len(places) + np.arange(len(again.heights))
     return joined([climbs, again]).only(places)
 
 
@@ -113,28 +118,46 @@ def _probes(terrain: Terrain, centre: Summits) -> _Probes:
     return probes
 
 
+def _log_masses(height: Height, climbs: Summits) -> Array:
+    """About the logarithms of the integrals over the free directions: the product of those along each of them.
+
+    Unlike Laplace's approximation, this is also right for a peak that leans against a wall.
+    """
+    if not climbs.frames.size or not len(climbs.heights):
+        return climbs.heights
+    steps = np.einsum("nij,s->njsi", climbs.frames, np.concatenate([_STEPS, -_STEPS]))
+    changes = np.minimum(heights_at(height, climbs.points[:, None, None] + steps) - climbs.heights[:, None, None], 1)
+    # Each side ends where it first falls far: what lies beyond belongs to another hill.
+    changes = changes.reshape(*changes.shape[:2], 2, -1)
+    shares = np.exp(changes) * np.logical_and.accumulate(changes > -15, axis=-1)
+    return climbs.log_masses + np.log((shares @ _STEPS).sum(axis=-1) + 2 * _STEPS[0]).sum(axis=-1)
+
+
 def _falls_too_slowly(distances: Array, masses: Array, is_log: bool) -> bool:
-    """Whether a marginal has no integral, to judge by its last stretch."""
+    """Whether a marginal has no integral, to judge by its last three points. The allowances are for its own error."""
     if len(distances) < 3:
         return False
-    first = min(max(np.flatnonzero(4 * distances <= distances[-1]), default=0), len(distances) - 3)
-    # The least fall of a marginal that has one. Laplace's approximation is not exact, hence the allowances.
-    needed = np.zeros(len(distances) - 1) if is_log else 1.02 * np.diff(np.log(distances))
-    excess = (-np.diff(masses) - needed)[first:]
-    is_level = excess.sum() < 0.3 or (excess[-1] < 0.02 and distances[-1] > 20) if is_log else excess.sum() < 0
-    return bool(is_level and excess.max() < 1)
+    falls, spans = -np.diff(masses[-3:]), np.diff(np.log(distances[-3:]))
+    # It must fall faster than one over the distance.
+    if falls.sum() > 1.02 * spans.sum() or (falls > spans + 1).any():
+        return bool(is_log and falls[1] < 0.02 and falls[0] < 1 and distances[-1] > 20)
+    # In a logarithm, a fall that gathers pace is a small power of the parameter, and will be fast enough in the end.
+    return bool(not is_log or falls.sum() < 0.3 or falls[1] / spans[1] < 1.3 * falls[0] / spans[0] + 0.1)
 
 
-def _escape(probes: _Probes, ray: Array, is_trusted: Array, is_log: bool) -> Escape | None:
-    """The ray's last trusted point, unless the marginal is falling there fast enough to have an integral."""
-    distances, masses = abs(probes.offsets[ray]), probes.climbs.log_masses[ray]
+def _escape(probes: _Probes, ray: Array, masses: Array, is_trusted: Array, is_log: bool) -> Escape | None:
+    """A far point of the ray, unless the marginal is falling there fast enough to have an integral."""
+    distances, masses = abs(probes.offsets[ray]), masses[ray]
     known = np.flatnonzero(is_trusted[ray])
     # Near by, a height of minus infinity is the end of the support. Far out it is an overflow.
     ends = np.flatnonzero((probes.climbs.heights[ray] == -np.inf) & ((distances < 100) | (not is_log)))
-    if not _falls_too_slowly(distances[known], masses[known], is_log) or (ends > known[-1]).any():
-        return None
-    column, side = int(probes.columns[ray[0]]), int(np.sign(probes.offsets[ray[0]]))
-    return Escape(probes.climbs.points[ray[known[-1]]], column, side, bool(masses[known[-1]] < masses[known[-3]] + 3))
+    # Where rounding has hidden a long ridge, the points beyond lie off it and prove nothing.
+    breaks = 1 + np.flatnonzero((np.diff(known) > 1) & (distances[known[:-1]] > (20 if is_log else 1e3 * distances[0])))
+    for own in (known[:stop] for stop in (*breaks[:1], None)):
+        if _falls_too_slowly(distances[own], masses[own], is_log) and not (ends > own[-1]).any():
+            column, side = int(probes.columns[ray[0]]), int(np.sign(probes.offsets[ray[0]]))
+            return Escape(probes.climbs.points[ray[own[-1]]], column, side, bool(masses[own[-1]] < masses[own[-3]] + 3))
+    return None
 
 
 def _distinct(peaks: Summits) -> Summits:
@@ -179,7 +202,11 @@ def survey(terrain: Terrain, points: Array, frames: Array) -> Survey:
     probes, top = _probes(terrain, centre), float(centre.heights[0])
     least, rounding = sure_heights(terrain, probes.climbs.points, probes.climbs.heights)
     is_trusted = probes.climbs.is_settled & (rounding < 0.02 + 1e-3 * abs(probes.climbs.heights - top))
-    escapes = [_escape(probes, ray, is_trusted, terrain.is_log[probes.columns[ray[0]]]) for ray in probes.rays()]
+    masses, is_high = probes.climbs.log_masses.copy(), is_trusted & (least > top - 1e5)
+    masses[is_high] = _log_masses(terrain.height, probes.climbs.only(is_high))
+    escapes = [
+        _escape(probes, ray, masses, is_trusted, terrain.is_log[probes.columns[ray[0]]]) for ray in probes.rays()
+    ]
     # Where a ray rises again there may be another peak.
     rising = np.concatenate([ray[np.diff(least[ray], prepend=top) > 0] for ray in probes.rays()])
     rising = rising[(least[rising] > top - 3 * _NEGLIGIBLE) & (least[rising] < np.inf)]

@@ -227,9 +227,12 @@ class Tree:
         holed = np.flatnonzero(is_lost.any(axis=1)) if is_lost.any() else np.zeros(0, dtype=int)
         logs = np.where(is_lost, -np.inf, logs) if len(holed) else logs
         shift = _per_line(np.maximum, line, logs.max(axis=1), count, -1e300)
-        values = np.exp(logs - shift[line, None])
+        # Numbers near underflow would slow all that follows.
+        logs = logs - shift[line, None]
+        values = np.exp(np.maximum(logs, -600)) * (logs > -600)
         product = values if np.ndim(factor) == 0 and factor == 1 else np.where(values > 0, values * factor, 0)
-        size, total = (np.bincount(line, part @ self.rule.weights * half, count) for part in (values, product))
+        size = np.bincount(line, values @ self.rule.weights * half, count)
+        total = size if product is values else np.bincount(line, product @ self.rule.weights * half, count)
         start, end = self._extents(level, panels)
         is_last = np.stack([low == start, high == end], axis=1) & self.lines[level].is_open[line]
         beyond = 2 * (end - start)[:, None] * np.where(is_last, values[:, [0, -1]], 0)
@@ -237,7 +240,7 @@ class Tree:
         if len(holed):
             beside = np.maximum(is_lost[holed, 1:] * values[holed, :-1], is_lost[holed, :-1] * values[holed, 1:])
             errors[holed, 3] = (end - start)[holed] * beside.max(axis=1)
-            size[line[holed][size[line[holed]] == 0]] = np.nan
+            size = np.where((size == 0) & (np.bincount(line[holed], minlength=count) > 0), np.nan, size)
         return Sums(panels, values, shift, size, total, errors)
 
     def sums(self, integrand: Integrand) -> list[Sums]:
@@ -318,6 +321,10 @@ class Tree:
             )
         return faults, total, goes_on
 
+    def _lost(self, sums: list[Sums]) -> float:
+        levels = zip(sums, self.weights(sums), self.panels, strict=True)
+        return sum(float(own.errors[:, 3] @ weight[panels.line[own.panels]]) for own, (_, weight), panels in levels)
+
     def refine(
         self, goal: float, integrand: Integrand | None = None, rounds: int = 300, most: int = 250_000
     ) -> Integrals:
@@ -332,7 +339,13 @@ class Tree:
             found[:, is_open] = np.stack([first.shift + np.log(first.size), first.total / first.size, errors])[
                 :, is_open
             ]
-            if not left or not sum(self._mend(level, sums[level], is_bad) for level, is_bad in faults.items()):
+            # No new nodes bring back what is lost where the function has no value.
+            is_hopeless = rounds - left > 10 and len(found[0]) == 1 and self._lost(sums) > 1e3 * goal
+            if (
+                not left
+                or is_hopeless
+                or not sum(self._mend(level, sums[level], is_bad) for level, is_bad in faults.items())
+            ):
                 break
             if (is_open & ~goes_on).any():
                 self._drop(0, first.panels[~goes_on[self.panels[0].line[first.panels]]])

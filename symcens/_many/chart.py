@@ -83,17 +83,27 @@ class _Rewriter:
             return bool(factor.is_positive) and any(map(self._is_growing, factor.args))
         return factor in self.logs or (isinstance(factor, sp.exp) and bool(factor.free_symbols))
 
+    def _of_function(self, expr: Expr) -> Expr | None:
+        """A form of a function that goes on from the logarithm of its argument, which may be beyond doubles."""
+        argument = expr.args[-1]
+        if isinstance(expr, sp.log | f.LogAbs):
+            return self.log(argument, expr.func)
+        if isinstance(expr, f.Log1p) and argument.is_positive:
+            return f.Softplus(self.log(argument))
+        if isinstance(expr, f.Log1p) and self._beside_an_end(1 + argument):
+            return self.log(1 + argument, sp.log)
+        if isinstance(expr, f.Log1mExp) and argument.is_negative:
+            return f.LogCdf(self.log(-argument))
+        if isinstance(expr, f.LogCumHazard) and argument.is_negative:
+            log = self.log(-argument)
+            return sp.Piecewise((f.LogAbs(f.LogCdf(log)), log < -30), (f.LogCumHazard(self.value(argument)), True))
+        return _stirling_rest(self.value(argument)) if isinstance(expr, StirlingRest) and expr.args[0] == 0 else None
+
     def _value(self, expr: Expr) -> Expr:
         if expr.is_Atom:
             return self.plain.get(expr, expr)
-        if isinstance(expr, sp.log | f.LogAbs):
-            return self.log(expr.args[0], expr.func)
-        if isinstance(expr, f.Log1p) and expr.args[0].is_positive:
-            return f.Softplus(self.log(expr.args[0]))
-        if isinstance(expr, f.Log1p) and self._beside_an_end(1 + expr.args[0]):
-            return self.log(1 + expr.args[0], sp.log)
-        if isinstance(expr, StirlingRest) and expr.args[0] == 0:
-            return _stirling_rest(self.value(expr.args[1]))
+        if expr.is_Function and (stable := self._of_function(expr)) is not None:
+            return stable
         if expr.is_Add and (beside := self._beside_an_end(expr)):
             return beside[0] + beside[1] * sp.exp(beside[2])
         if (expr.is_Mul or expr.is_Pow) and (growing := list(filter(self._is_growing, sp.Mul.make_args(expr)))):

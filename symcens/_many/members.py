@@ -80,6 +80,8 @@ class Members:
         tree = Tree.between(self.log_integrand, points, np.minimum(*ends), np.maximum(*ends), is_open.reshape(-1, 2))
         logs, _, errors = (part.reshape(y.shape) for part in tree.refine(goal, None, panels // 2, panels))
         logs = np.where((ends[0] == ends[1]).reshape(y.shape), -np.inf, logs)
+        # So steep an integrand changes faster than y can be stepped.
+        logs[reach < 1e-12 * abs(y[:, -1])] = np.nan
         total, error = (np.logaddexp.accumulate(each[:, ::-1], axis=1) for each in (logs, logs + np.log(errors)))
         # Deep in a tail, a rough integral still has a good logarithm.
         return np.where((error - total > np.log(accepted)) & (total > -700), np.nan, total)[:, ::-side]
@@ -110,9 +112,14 @@ class Members:
         values = np.nan_to_num(np.exp(log_integrand - top)) * (y[:, -1:] - y[:, :1]) / 2
         running = np.polynomial.chebyshev.chebvander(chebyshev.nodes, chebyshev.degree + 1).T
         if self.model.pdf is None:
-            return self.log_sf_in_y(y[:, :1], u) - np.maximum(chebyshev.antiderivative(values) @ running, 0) * np.exp(
-                top
-            )
+            first = self.log_sf_in_y(y[:, :1], u)
+            logs = first - np.maximum(chebyshev.antiderivative(values) @ running, 0) * np.exp(top)
+            # A hazard that soars within the row would drown its own early values.
+            is_rough = ~((chebyshev.roughness(values) + 1e-15) * np.exp(top[:, 0]) < self.effort.goal)
+            logs[is_rough] = -np.inf
+            if len(rows := np.flatnonzero(is_rough & (first[:, 0] > -700))):
+                logs[rows] = self.log_sf_in_y(y[rows], [column[rows] for column in u])
+            return logs
         rest = np.log(np.maximum(chebyshev.antiderivative(values[:, ::-1]) @ running, 0))[:, ::-1] + top
         return np.minimum(np.logaddexp(self.log_sf_in_y(y[:, -1:], u), rest), 0)
 

@@ -168,7 +168,7 @@ class Times:
             log, sign, *margins = np.broadcast_arrays(
                 rows[:, 0], *self.members.chart.kept("mean", [], lambda: closed)(*rows.T)
             )[1:]
-            holds = np.all([log < np.inf, *(margin > 0 for margin in margins)], axis=0)
+            holds = np.all([log < np.inf, *(margin >= 0 for margin in margins)], axis=0)
             found[holds] = np.column_stack([log, np.sign(sign)])[holds]
             # The margins are the rates at which a positive lifetime's integrand falls.
             for margin in margins if model.x.is_positive else ():

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import symcens as sc
+from tests.helpers import stored_densities
 
 GAMMA, FLUID, BEARINGS = sc.family("gamma"), sc.dataset("insulating_fluid"), sc.dataset("ball_bearings")
 UNIFORM = sc.Family(pdf="1/(b - a)", support=("a", "b"))
@@ -35,6 +36,24 @@ CAUCHY = sc.Family(cdf="1/2 + atan(x - mu)/pi", support=("-oo", "oo"), real="mu"
 def test_an_improper_posterior_is_an_error(family, sample, prior, cause):
     with pytest.raises(sc.SymcensError, match=f"improper.*{cause}"):
         sc.posterior(family, sample, prior)
+
+
+@pytest.mark.parametrize(
+    "name, n", [("mo_exp", 20), ("mo_exp", 3000), pytest.param("exp_weibull", 3000, marks=pytest.mark.slow)]
+)
+def test_a_ridge_towards_another_family(name, n):
+    # As alpha nears 0 these become the log-logistic, where the formula cancels, and a power law that ends at a wall.
+    case = stored_densities()[name]
+    family = sc.Family(**case["family"])
+    sample = sc.simulate(family(**case["params"]), sc.TypeII(n, n - 5), 1, seed=2).sample()
+    with pytest.raises(sc.SymcensError, match="improper.*(alpha nears 0|beta grows)"):
+        sc.posterior(family, sample, dict.fromkeys(family.parameters, "1/x"))
+
+
+def test_weight_where_a_formula_cancels_is_an_error():
+    family = sc.Family(**stored_densities()["mo_exp"]["family"])
+    with pytest.raises(sc.SymcensError, match="lighter tails"):
+        sc.posterior(family, FLUID, dict.fromkeys(family.parameters, GAMMA(0.001, 1000)))
 
 
 def test_a_posterior_that_is_only_just_proper():

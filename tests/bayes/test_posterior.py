@@ -151,8 +151,11 @@ def test_a_survival_function_that_must_be_integrated():
 
     (mean, shape), weights = on_a_grid([(4, 30), (0.5, 4)], log_likelihood, 30)
     post = sc.posterior("inverse_gaussian", FLUID, {"mean": UNIFORM(4, 30), "shape": UNIFORM(0.5, 4)})
-    law, found = stats.invgauss(mean / shape, scale=shape), post.predict(sc.TypeII(3, 3), 1)
-    assert post.estimate("sf(3)") == pytest.approx((weights * law.sf(3)).sum(), rel=1e-8)
+    exact = (weights * stats.invgauss.sf(3, mean / shape, scale=shape)).sum()
+    assert post.estimate("sf(3)") == pytest.approx(exact, rel=1e-8)
+    (mean,), weights = on_a_grid([(4, 30)], lambda mean: log_likelihood(mean, 2), 30)
+    found = sc.posterior("inverse_gaussian", FLUID, {"mean": UNIFORM(4, 30)}, {"shape": 2}).predict(sc.TypeII(3, 3), 1)
+    law = stats.invgauss(mean / 2, scale=2)
     assert (weights * law.sf(found.equal_tail[0]) ** 3).sum() == pytest.approx(0.975, rel=1e-8)
     assert found.value == pytest.approx(
         integrate.quad(lambda t: (weights * law.sf(t) ** 3).sum(), 0, np.inf)[0], rel=1e-6
@@ -225,6 +228,13 @@ def test_a_target_that_spans_more_than_doubles_do():
     assert post.interval("sf(30)", method=SHORTEST) == pytest.approx((0, math.exp(high)), rel=1e-6, abs=0)
 
 
+def test_a_survival_function_whose_parts_underflow():
+    # (x/10)^500 is far below the smallest double, and yet its power a is of ordinary size.
+    post = sc.posterior(sc.Family(cdf="(1 - exp(-(x/10)^c))^a"), FLUID, {"a": "1/x"}, {"c": 500})
+    limit = sc.posterior(sc.Family(cdf="(x/10)^(500*a)", support=(0, 10)), FLUID, {"a": "1/x"})
+    assert post.estimate("a") == pytest.approx(limit.estimate("a"), rel=1e-9)
+
+
 def test_a_large_sample():
     logs = np.random.default_rng(1).normal(size=200_000)
     ends = stats.t(len(logs) - 1, logs.mean(), stats.sem(logs)).interval(0.95)
@@ -289,6 +299,22 @@ def test_prediction_beyond_three_parameters():
         *([each.value, *each.equal_tail, *each.highest_density] for each in (found, exact)), strict=True
     ):
         assert abs(own - wanted) < 4 * own.error < 0.01
+
+
+@pytest.mark.slow
+def test_a_hazard_that_must_be_integrated():
+    # The hazard is a multiple of a, so a is gamma, and the first of three failures has a Lomax law in H.
+    def cumulative(t):
+        return integrate.quad(lambda x: math.exp(math.sqrt(1 + x * x)), 0, t, epsabs=0)[0]
+
+    x = FLUID.times[:5]
+    total, post = sum(map(cumulative, x)), sc.posterior(sc.Family(hazard="a*exp(sqrt(1 + x^2))"), x, {"a": "1/x"})
+    found = post.predict(sc.TypeII(3, 3), 1)
+    assert post.estimate("a") == pytest.approx(5 / total, rel=1e-8)
+    assert (1 + 3 * cumulative(found.equal_tail[1]) / total) ** -5 == pytest.approx(0.025, rel=1e-7)
+    assert found.value == pytest.approx(
+        integrate.quad(lambda t: (1 + 3 * cumulative(t) / total) ** -5, 0, 20)[0], rel=1e-7
+    )
 
 
 @pytest.mark.parametrize("name", each_family("gompertz"))

@@ -1,0 +1,75 @@
+"""The reasons for which a posterior is refused. Points are rows of coordinates. NumPy's warnings must be off."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from symcens._base.errors import SymcensError
+from symcens._bayes.density import Density
+from symcens._bayes.poles import signs_at_poles
+from symcens._bayes.survey import Escape, Survey
+from symcens._calculus.arithmetic import Array
+from symcens._calculus.summits import Height
+from symcens._families.axis import Axis
+from symcens._many.chart import Chart
+from symcens._many.targets import Functions
+
+
+def _place(chart: Chart, point: Array) -> str:
+    return chart.model.describe(chart.values_at(point))
+
+
+def _way(chart: Chart, escape: Escape) -> str:
+    end = chart.ranges[escape.column][escape.side > 0]
+    how = f"nears {float(end):g}" if math.isfinite(end) else "grows" if escape.side > 0 else "falls"
+    return f"{chart.names[escape.column]} {how}"
+
+
+def require_proper(density: Density, found: Survey) -> None:
+    """Refuse a posterior whose integral diverges in some direction."""
+    has_proper_priors = all(belief.formula is None for belief in density.beliefs.values())
+    # With proper priors, a tail that looks level is only falling slowly.
+    if escapes := [escape for escape in found.escapes if not (has_proper_priors and escape.is_level)]:
+        ways = " or as ".join(list(dict.fromkeys(_way(density.chart, escape) for escape in escapes))[:2])
+        advice = "The likelihood has no bound there: fix a parameter." if has_proper_priors else "Give a proper prior."
+        raise SymcensError(f"The posterior is improper: it has no finite integral as {ways}. {advice}")
+    if not len(found.peaks.heights):
+        raise SymcensError("The posterior has no peak that can be found. It may be improper: try narrower priors.")
+
+
+def require_no_poles(density: Density, centre: Axis, height: Height, points: Array) -> None:
+    """Refuse a prior that has no integral across a point between the first of these and another."""
+    functions = Functions(density.members, {}, centre)
+    for name, belief in density.beliefs.items():
+        if belief.formula is not None and signs_at_poles(functions, belief.formula, points, height):
+            raise SymcensError(f"The posterior is improper: the prior of {name} has a pole inside its range.")
+
+
+def require_densities(density: Density, points: Array) -> None:
+    """Refuse a prior, or a user's family, that is negative at one of these points."""
+    chart = density.chart
+    for name, belief in density.beliefs.items():
+        if belief.formula is not None and not belief.formula.is_positive:
+            values = chart.formula([], [belief.formula])(*points.T)[0] + np.zeros(len(points))
+            if (values < 0).any():
+                raise SymcensError(f"The prior of {name} is negative at {_place(chart, points[values < 0][0])}.")
+    near = points[(abs(points) < np.where(chart.map.is_log, 25, np.inf)).all(axis=1)]
+    is_negative = density.likelihood.is_negative(np.array(np.broadcast_arrays(*chart.values(list(near.T)))))
+    if is_negative.any():
+        raise SymcensError(
+            f"The family's formula is no density at {_place(chart, near[is_negative][0])}, which the priors allow. "
+            "Narrow them, or give ranges= to the family."
+        )
+
+
+def require_digits(density: Density, nodes: Array, weights: Array, allowed: float) -> None:
+    """Refuse a posterior that has weight where a formula cancels or underflows, and so may be wrong."""
+    nodes, weights = (part[:: 1 + len(nodes) // 1000] for part in (nodes, weights))
+    losses = weights / weights.sum() * np.fmin(density.rounding(nodes), 1)
+    if losses.sum() > allowed:
+        raise SymcensError(
+            f"The family's formula loses its digits at {_place(density.chart, nodes[losses.argmax()])}, where the "
+            "posterior has weight. Try priors with lighter tails."
+        )
