@@ -143,6 +143,17 @@ class Tree:
         tree._add_panels(0, np.arange(len(points)), low, high)
         return tree
 
+    def cut(self, places: Array) -> None:
+        """Split the first level's panels at kinks, one for each integral. A place that is NaN is passed over."""
+        line, low, high, _, is_alive = self.panels[0]
+        if len(own := np.flatnonzero(is_alive & (low < places[line]) & (places[line] < high))):
+            # The two halves stop just short of the place, so that neither sees the other side of a jump.
+            places, gap = places[line[own]], 1e-14 * (abs(places[line[own]]) + high[own] - low[own])
+            self._drop(0, own)
+            self._add_panels(
+                0, np.tile(line[own], 2), np.append(low[own], places + gap), np.append(places - gap, high[own])
+            )
+
     def copy(self) -> Tree:
         """A tree that can be refined without changing this one."""
         other = copy.copy(self)

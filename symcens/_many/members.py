@@ -14,6 +14,7 @@ from symcens._calculus.nested import Tree
 from symcens._calculus.partials import derivative
 from symcens._calculus.summits import Columns
 from symcens._families.logforms import Y, in_x, is_linear, line_map, on_line
+from symcens._families.pieces import kinks
 from symcens._many.chart import Chart, Charted
 
 _INTEGRALS_AT_ONCE = 3_000
@@ -65,6 +66,17 @@ class Members:
         """The density of y, or its hazard where that is all there is. The last coordinate is y."""
         return self.in_y("integrand", lambda: [on_line(self.model).integrand])(points[-1], *points[:-1])[0]
 
+    def cut_at_kinks(self, tree: Tree, rows: Array) -> None:
+        """Split the panels of integrals over y, one for each member, where the formula is known to change its form."""
+        model = self.model
+
+        def places() -> list[Expr]:
+            found = [] if model.is_smooth or model.follows_quantile else kinks(model.declaration.formula, model.x) or []
+            return [line_map(model)[2].xreplace({model.x: kink.point}) for kink in found]
+
+        for place in self.chart.kept("kinks", [], places)(*rows.T):
+            tree.cut(place + np.zeros(len(rows)))
+
     def _log_beyond(self, side: int, rows: Array) -> Array:
         """The integral of that from each y to the end on this side. Each row holds a member's u, and then its y."""
         size, integrand, (goal, accepted, panels) = len(self.chart.free), on_line(self.model).integrand, self.effort
@@ -78,6 +90,7 @@ class Members:
         is_open[:, -1, int(side > 0)] = True
         points = np.column_stack([np.repeat(u, y.shape[1], axis=0), y.ravel()])
         tree = Tree.between(self.log_integrand, points, np.minimum(*ends), np.maximum(*ends), is_open.reshape(-1, 2))
+        self.cut_at_kinks(tree, points[:, :-1])
         logs, _, errors = (part.reshape(y.shape) for part in tree.refine(goal, None, panels // 2, panels))
         logs = np.where((ends[0] == ends[1]).reshape(y.shape), -np.inf, logs)
         # So steep an integrand changes faster than y can be stepped.

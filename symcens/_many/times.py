@@ -152,7 +152,11 @@ class Times:
         guide, frames = self.members.log_integrand if is_dear else height, np.zeros((len(rows), size + 1, 1))
         frames[:, -1] = self._step
         peaks = climb_all(guide, np.column_stack([rows, np.full(len(rows), self._start)]), frames, 0)
+        if not self.model.is_smooth:
+            # A peak at a jump has no width of its own.
+            peaks = peaks._replace(frames=np.maximum(abs(peaks.frames), frames / 2))
         tree = Tree.around((height, guide), [size], peaks, len(rows), 0)
+        self.members.cut_at_kinks(tree, rows)
         log_size, shares, errors = tree.refine(
             goal, Integrand(None if is_positive else at_nodes(share)), panels, 2 * panels
         )

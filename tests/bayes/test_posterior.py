@@ -235,6 +235,14 @@ def test_a_survival_function_whose_parts_underflow():
     assert post.estimate("a") == pytest.approx(limit.estimate("a"), rel=1e-9)
 
 
+def test_a_hazard_with_a_jump():
+    # The two rates are independent gammas, of the failures before time 1 and after it.
+    x, family = FLUID.times, sc.Family(sf="exp(-a*min(x, 1) - b*max(x - 1, 0))")
+    a, b = stats.gamma(3, scale=1 / np.minimum(x, 1).sum()), stats.gamma(5, scale=1 / np.maximum(x - 1, 0).sum())
+    mean = a.expect(lambda rate: -math.expm1(-rate) / rate) + a.expect(lambda rate: math.exp(-rate)) * 5 / b.mean() / 4
+    assert sc.posterior(family, x, {"a": "1/x", "b": "1/x"}).estimate("mean") == pytest.approx(mean, rel=1e-7)
+
+
 def test_a_large_sample():
     logs = np.random.default_rng(1).normal(size=200_000)
     ends = stats.t(len(logs) - 1, logs.mean(), stats.sem(logs)).interval(0.95)
