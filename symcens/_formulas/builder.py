@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import sympy as sp
 
-from symcens._calculus.algebra import factored, is_small, shortest
+from symcens._calculus.algebra import factored, shortest
 from symcens._calculus.functions import Expr
 from symcens._formulas.kernel_steps import (
     NotedKernel,
@@ -20,6 +20,7 @@ from symcens._formulas.pair_sums import PairSums, require_fixed_stages
 from symcens._formulas.phase_sums import PhaseSums, Span
 from symcens._formulas.plan_sums import PlanSums
 from symcens._formulas.request import Request
+from symcens._formulas.spreads import difference, multiplied_out
 from symcens._formulas.working import Working, tidy
 from symcens._plans.fields import Count
 from symcens._plans.quantities import Order, Question
@@ -205,7 +206,7 @@ class _Builder:
     def failure_variance(self, i: int) -> Expr:
         test = self._until(self.request.failure)
         first, second = (test.mean_of(power_kernel(self.model, order)) for order in (1, 2))
-        return _difference(second, first**2)
+        return difference(second, first**2)
 
     def density(self, i: int | None, x: Fraction) -> Expr:
         return self._until(self.request.failure).law_in_x(is_cdf=False)
@@ -265,7 +266,7 @@ class _Builder:
             means = pair.mean(g, one) * pair.mean(one, g)
         else:
             means = sp.Mul(*(self._until(failure).mean_of(g) for failure in (first, last)))
-        return _difference(product, means)
+        return difference(product, means)
 
     def _fixed_duration(self) -> Expr | None:
         """The duration, if no failure can end the test."""
@@ -346,7 +347,7 @@ class _Builder:
         def of_scheme(scheme: sums.Scheme) -> Expr:
             first, second = (self._expect(scheme, power_kernel(self.model, order), False) for order in (1, 2))
             plain = second - first**2
-            return shortest(plain, _multiplied_out(plain))
+            return shortest(plain, multiplied_out(plain))
 
         if self.last is None:
             value = self.mean_of(power_kernel(self.model, 2)) - self.mean_of(power_kernel(self.model, 1)) ** 2
@@ -364,22 +365,3 @@ def _at(kernel: Kernel, time: Expr) -> Expr:
 def _anchor(kernel: Kernel, span: Span) -> Expr:
     """g at the time from which a span's share of the mean is measured."""
     return next((_at(kernel, time) for time in (span.start, span.end) if time is not None), sp.S.Zero)
-
-
-def _multiplied_out(expr: Expr) -> Expr:
-    """Products multiplied out, with each sum and product over an index left whole."""
-    masks = {loop: sp.Dummy() for loop in expr.atoms(sp.Sum, sp.Product)}
-    masked = expr.xreplace(masks)
-    if not is_small(masked):
-        return expr
-    return sp.factor_terms(sp.expand(masked, power_exp=False, power_base=False, log=False)).xreplace(
-        {v: k for k, v in masks.items()}
-    )
-
-
-def _difference(product: Expr, means: Expr) -> Expr:
-    """A variance or a covariance, in its shortest form."""
-    spread = product - means
-    is_plain = not spread.has(sp.Sum, sp.Product, sp.Function, sp.Integral) and sp.count_ops(spread) < 150
-    forms = [sp.factor(spread)] if is_plain and spread.is_rational_function() else []
-    return shortest(spread, _multiplied_out(spread), *forms)

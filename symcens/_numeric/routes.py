@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
-import sympy as sp
 
 from symcens._base import limits
 from symcens._base.errors import SymcensError
@@ -17,10 +15,19 @@ from symcens._families.axis import Axis
 from symcens._numeric import closed
 from symcens._numeric.chains import rank_weights, weights_after
 from symcens._numeric.integrands import Integrand
-from symcens._numeric.laplace import by_laplace, steepness, step_of
+from symcens._numeric.laplace import by_laplace, steepness
 from symcens._numeric.laws import Law, OrderLaw, RankLaw, SumLaw, TypeIILaw
 from symcens._numeric.mixtures import MovedLaw
 from symcens._numeric.pairing import estimates, pair
+from symcens._numeric.running_times import (
+    alternating_seconds,
+    chain_seconds,
+    laplace_seconds,
+    product_seconds,
+    quadrature_seconds,
+    stepped_seconds,
+    weights_seconds,
+)
 from symcens._numeric.stages import Stages
 from symcens._numeric.stepped import SteppedLaw
 from symcens._symbolic.kernels import Kernel, function_kernel
@@ -32,72 +39,14 @@ _STEEPEST = 40
 _WORTH_A_KERNEL = 1
 
 
-# Each of these is a rough running time. Only its order of magnitude decides anything.
-def _operation(bits: float) -> float:
-    return 0.4e-6 * (1 + (bits / 700) ** 1.6)
-
-
-def _nodes(ar: Arithmetic) -> float:
-    return (ar.bits / 3 + 8) * (16 + ar.bits / 12)
-
-
-def _quadrature_seconds(ar: Arithmetic) -> float:
-    return 5e-3 if ar.is_double else 150 * _nodes(ar) * _operation(ar.bits)
-
-
-def _chain_seconds(ar: Arithmetic, n: int, m: int) -> float:
-    if ar.is_double:
-        return n * (1.2e-5 + 5e-9 * min(m, 50 * math.sqrt(m))) + 1e-4 * math.sqrt(n)
-    return n * _operation(ar.bits) * (3 * m + 2 * _nodes(ar) + 30) if n < 2e6 else math.inf
-
-
-def _stepped_seconds(ar: Arithmetic, m: int) -> float:
-    is_possible = ar.is_double and m <= limits.SCHEME_LENGTH
-    return 0.1 + (2 * m + 10_000) * (6e-6 + 1.5e-9 * min(m, 25 * math.sqrt(m))) if is_possible else math.inf
-
-
-def _weights_seconds(ar: Arithmetic, stages: Stages, all_failures: bool) -> float:
-    m = stages.m
-    if not stages.is_plain:
-        return _quadrature_seconds(ar) + min(_chain_seconds(ar, stages.n, m), _stepped_seconds(ar, m))
-    terms = 0 if ar.is_double or not all_failures else min(m, math.sqrt(m * ar.bits))
-    return _quadrature_seconds(ar) + _nodes(ar) * _operation(ar.bits) * terms
-
-
-def _alternating_seconds(ar: Arithmetic, stages: Stages, kernel: Kernel | None) -> float:
-    n, m = stages.n, stages.m
-    wide, weights = _operation(ar.bits + m * (2 + math.log2(n / m))), m * m * (2e-7 + 4e-11 * m * math.log2(n))
-    if kernel is None:
-        return weights + _quadrature_seconds(ar) + 3 * _nodes(ar) * (m + 100) * wide
-    return weights + 1e-3 + m * wide * (3000 if _is_slow(kernel) else 80)
-
-
-def _laplace_seconds(ar: Arithmetic, stages: Stages, kernel: Kernel) -> float:
-    operation, loose = _operation(ar.bits + 100), stages.loose_stages
-    # Further out on the path, only the first few stages matter.
-    near, every = (span / step_of(ar, 0) for span in (math.log(ar.depth) + 3, math.log(stages.n) + ar.depth / 13 + 4))
-    scheme = 1e-5 * loose + near * operation * (3 * loose + 200 * len(stages.long_runs))
-    return 3e-3 + scheme + every * operation * (2000 if _is_slow(kernel) else 400)
-
-
-def _is_slow(kernel: Kernel) -> bool:
-    """Whether the kernel has gamma functions of s."""
-    return any(call.args[-1].free_symbols - set(kernel.model.parameters) for call in _special(kernel))
-
-
-def _special(kernel: Kernel) -> set[sp.Expr]:
-    return kernel.model.remember(("special", kernel), lambda: kernel.raw().atoms(sp.gamma, sp.polygamma))
-
-
 def _options(ar: Arithmetic, stages: Stages, all_failures: bool, kernel: Kernel | None, count: int) -> dict[str, float]:
     """The routes for one row, given its kernel if that is closed. `count` schemes share one pass of weights."""
-    options = {"weights": _weights_seconds(ar, stages, all_failures) / (count if ar.is_double else 1)}
-    options["alternating"] = _alternating_seconds(ar, stages, kernel)
+    options = {"weights": weights_seconds(ar, stages, all_failures) / (count if ar.is_double else 1)}
+    options["alternating"] = alternating_seconds(ar, stages, kernel)
     if kernel is not None:
-        options["laplace"] = _laplace_seconds(ar, stages, kernel)
+        options["laplace"] = laplace_seconds(ar, stages, kernel)
     if kernel is not None and kernel.is_exponential:
-        each = 1e-7 if ar.is_double else 8 * _operation(ar.bits)
-        options["product"] = stages.m * each if stages.m <= limits.SCHEME_LENGTH else math.inf
+        options["product"] = product_seconds(ar, stages.m)
     return options
 
 
@@ -122,7 +71,7 @@ def mean_by_laplace(axis: Axis, ar: Arithmetic, stages: Stages, g: Expr) -> Esti
     kernel = function_kernel(axis.model, g)
     if not kernel.holds(axis, stages.fewest_at_risk) or steepness(axis, kernel) > _STEEPEST:
         return None
-    if _laplace_seconds(ar, stages, kernel) > min(by_quadrature, limits.ROUTE_SECONDS):
+    if laplace_seconds(ar, stages, kernel) > min(by_quadrature, limits.ROUTE_SECONDS):
         return None
     axis.require_mass(ar)
     return by_laplace(axis, ar, stages, False, [kernel])[0]
@@ -134,7 +83,7 @@ def quadrature_route(ar: Arithmetic, stages: Stages, all_failures: bool, by_chai
         return "alternating"
     options = _options(ar, stages, all_failures, None, 1)
     if by_chain and not stages.is_plain:
-        options["weights"] = _quadrature_seconds(ar) + _chain_seconds(ar, stages.n, stages.m)
+        options["weights"] = quadrature_seconds(ar) + chain_seconds(ar, stages.n, stages.m)
     return _choose(stages, options, None)
 
 
@@ -150,7 +99,7 @@ def law_of(ar: Arithmetic, stages: Stages, all_failures: bool, route: str | None
         return _of_groups(SumLaw(stages.gammas, all_failures), stages)
     if stages.is_plain:
         return _of_groups((TypeIILaw if all_failures else OrderLaw)(stages.n, stages.m), stages)
-    if _stepped_seconds(ar, stages.m) < _chain_seconds(ar, stages.n, stages.m):
+    if stepped_seconds(ar, stages.m) < chain_seconds(ar, stages.n, stages.m):
         return _of_groups(SteppedLaw(stages.gammas, all_failures), stages)
     return _of_groups(_rank_law(ar, [stages], all_failures), stages)
 
@@ -158,8 +107,8 @@ def law_of(ar: Arithmetic, stages: Stages, all_failures: bool, route: str | None
 def unstopped_intensity(ar: Arithmetic, stages: Stages) -> Law:
     """The intensity of all failures, in a test that goes on after these stages until no unit is left."""
     left = stages.fewest_at_risk // stages.group - 1
-    by_steps = _stepped_seconds(ar, stages.m + left)
-    if by_steps < min(_chain_seconds(ar, stages.n, stages.m), _alternating_seconds(ar, stages, None)):
+    by_steps = stepped_seconds(ar, stages.m + left)
+    if by_steps < min(chain_seconds(ar, stages.n, stages.m), alternating_seconds(ar, stages, None)):
         return _of_groups(SteppedLaw(np.concatenate([stages.gammas, np.arange(left, 0, -1)]), True), stages)
     if quadrature_route(ar, stages, True, by_chain=not stages.is_plain) == "alternating":
         return _of_groups(SumLaw(stages.gammas, True, unstopped=True), stages)
