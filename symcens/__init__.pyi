@@ -29,7 +29,7 @@ from ._formulas.derive import derive as derive
 from ._formulas.report import report as report
 from ._inference.blue import Blue as Blue
 from ._inference.blue import blue as blue
-from ._inference.fit import Correction as Correction
+from ._inference.correction import Correction as Correction
 from ._inference.fit import Fit as Fit
 from ._inference.fit import fit as fit
 from ._inference.goodness import Goodness as Goodness

@@ -18,7 +18,7 @@ from symcens._families.distribution import Distribution
 from symcens._families.model import Names
 from symcens._numeric.pairing import stride_down, stride_up
 from symcens._numeric.standard_error import estimated_parameters
-from symcens._numeric.targets import Target
+from symcens._numeric.targets import Target, is_a_name
 
 PRECISIONS = ("D", "A", "information", "variance", "quantile", "integrated_quantile")
 
@@ -108,7 +108,7 @@ class Precision:
             raise unknown("precision", name, PRECISIONS)
         if p is not None and name != "quantile":
             raise SymcensError('p belongs to the criterion "quantile" only.')
-        self.name, is_formula = name, isinstance(wrt, str) and (wrt == "mean" or not wrt.isidentifier())
+        self.name, is_formula = name, isinstance(wrt, str) and not is_a_name(dists[0].family.model, wrt)
         self.wrt = () if is_formula and name == "variance" else [dist.axis.regular(wrt) for dist in dists][0]
         if name in ("information", "variance") and len(self.wrt) > 1:
             raise SymcensError(f'The criterion "{name}" is about one parameter: name it with wrt=.')

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -26,13 +25,14 @@ from symcens._families.ranges import POSITIVE, REAL
 from symcens._inference import intervals
 from symcens._inference.contour import target_interval
 from symcens._inference.coordinates import Coordinates
+from symcens._inference.correction import Correction, bootstrap_bias, corrected
 from symcens._inference.cox_snell import cox_snell_bias
 from symcens._inference.estimation import covariance_at, estimate
 from symcens._inference.likelihood import Likelihood
 from symcens._inference.peak import Maximum
 from symcens._inference.replicates import replicates
 from symcens._inference.spacings import spacings_sample
-from symcens._numeric.targets import Target
+from symcens._numeric.targets import Target, is_a_name
 from symcens._plans.plan import Plan
 from symcens._samples.sample import Sample
 from symcens._samples.sources import Data, sample_of, timed_sample
@@ -47,20 +47,6 @@ class Estimated(NamedTuple):
 
     value: float
     stderr: float
-
-
-@dataclass(frozen=True, repr=False)
-class Correction(Report):
-    """The estimated `bias` of each parameter, and `params` with it taken off."""
-
-    method: str
-    params: dict[str, float]
-    bias: dict[str, float]
-    notes: list[str]
-
-    def __str__(self) -> str:
-        rows = [(name, self.bias[name], value) for name, value in self.params.items()]
-        return "\n".join([table(("parameter", f"{self.method} bias", "corrected"), rows), *self.notes])
 
 
 class Fit(Report):
@@ -172,8 +158,8 @@ class Fit(Report):
         The method is "profile", "wald", "log-wald" on the logarithm, or "logit-wald", which keeps a probability inside
         0 and 1.
         """
-        normal, text = intervals.normal_point(level, method), getattr(name, "name", name)
-        if not isinstance(text, str) or not text.isidentifier() or (text == "mean" and text not in self.params):
+        normal = intervals.normal_point(level, method)
+        if not is_a_name(self.family.model, name):
             return self._target_interval(name, normal, method)
         name = self.family.model.symbol(name).name
         value, error, allowed = self.params[name], self.stderr[name], self.family.model.ranges[name]
@@ -256,36 +242,25 @@ class Fit(Report):
 
         Cox-Snell needs a complete or progressive sample. The bootstrap follows `plan`, if one is given.
         """
-        notes = []
         if method == "bootstrap":
             size = whole(size, "size", 2, limits.OBSERVATIONS)
-            values = np.array([best.values for best in self.refits(size, seed, plan)])
-            bias = {
-                k: 0.0 if k in self.fixed else float(mean - self.params[k])
-                for k, mean in zip(self.params, values.mean(axis=0), strict=True)
-            }
-            if len(values) < size:
-                notes.append(f"{size - len(values)} of {size} simulated samples had no estimate.")
-        elif method != "cox-snell":
+            bias, notes = bootstrap_bias(self.params, [best.values for best in self.refits(size, seed, plan)], size)
+        elif method == "cox-snell":
+            bias, notes = self._cox_snell_bias(), []
+        else:
             raise unknown("method", method, ("cox-snell", "bootstrap"))
-        elif self.method != "likelihood":
+        return corrected(self.family.model, method, self.params, self.fixed, bias, notes)
+
+    def _cox_snell_bias(self) -> dict[str, float]:
+        if self.method != "likelihood":
             raise SymcensError('Cox-Snell corrects maximum-likelihood estimates only. Use "bootstrap".')
-        elif (
-            (scheme := timed_sample(self.sample, "Cox-Snell").plan) is None
-            or self.boundary
-            or not self.family.model.is_smooth
-        ):
+        scheme = timed_sample(self.sample, "Cox-Snell").plan
+        if scheme is None or self.boundary or not self.family.model.is_smooth:
             raise SymcensError(
                 'Cox-Snell needs a complete or progressive sample and a smooth, regular family. Use "bootstrap".'
             )
-        else:
-            found = cox_snell_bias(self.distribution, scheme, self.distribution.axis.regular(self.free))
-            bias = dict.fromkeys(self.params, 0.0) | dict(zip(self.free, map(float, found), strict=True))
-        params = {name: value - bias[name] for name, value in self.params.items()}
-        for name, allowed in self.family.model.ranges.items():
-            if name not in self.fixed and not allowed.low < params[name] < allowed.high:
-                notes.append(f"The corrected {name} is not {allowed}: the sample is too small for this correction.")
-        return Correction(method, params, bias, notes)
+        found = cox_snell_bias(self.distribution, scheme, self.distribution.axis.regular(self.free))
+        return dict(zip(self.free, map(float, found), strict=True))
 
     def __str__(self) -> str:
         rows = [

@@ -79,6 +79,12 @@ def _jet(axis: Axis, ar: Arithmetic, part: Part, wrt: tuple[Expr, ...]) -> list[
     return estimates(rows, 8 * ar.goal * abs(rows))
 
 
+def is_a_name(model: Model, source: object) -> bool:
+    """Whether an argument that may be any target is just the name of a parameter, or is meant as one."""
+    text = getattr(source, "name", source)
+    return isinstance(text, str) and text.isidentifier() and (text != "mean" or text in model.names)
+
+
 class Target:
     """A target, read for one family. `expr` has a symbol for each of its `parts`."""
 
@@ -134,14 +140,19 @@ class Target:
         return found
 
     def in_doubles(self, axis: Axis, wrt: tuple[Expr, ...], bits: int = 53) -> tuple[float, Array]:
-        """The value and the gradient as floats. They are computed with more bits if the value's digits need that."""
+        """The value and the gradient as floats. They are computed with more bits if their digits need that."""
         ar = DOUBLES if bits == 53 else multiple(bits)
         sizes = [abs(float(axis.values[self.model.names.index(p.name)])) for p in wrt]
         try:
             with ar.active():
                 value, *gradient = self.jet(axis, ar, wrt)
                 slopes = np.array([float(each.value) for each in gradient])
-                if value.radius <= 1e-10 * (abs(value.value) + abs(slopes) @ sizes):
+                blurs = np.array([float(each.radius) for each in gradient])
+                change = abs(slopes) @ sizes
+                size = abs(value.value) + change
+                # A slope may be blurred if it is nothing beside the others, or is zero to a hundred digits.
+                is_sharp = (blurs <= 1e-8 * abs(slopes)) | (blurs * sizes < max(1e-8 * change, 1e-100 * float(size)))
+                if value.radius <= 1e-10 * size and is_sharp.all():
                     return float(value.value), slopes
         except Doubt:
             if not ar.is_double:

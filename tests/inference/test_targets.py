@@ -116,3 +116,10 @@ def test_spacings_find_a_threshold_where_the_likelihood_has_no_bound():
     sample = sc.simulate(sc.family("weibull3")(0.6, 1, 5), sc.TypeII(80, 80), 1, seed=1).sample(0)
     fit = sc.fit("weibull3", sample, method="spacings")
     assert fit.params["threshold"] == pytest.approx(5, abs=0.01) and fit.params["shape"] == pytest.approx(0.6, abs=0.15)
+
+
+def test_a_gradient_that_cancels_keeps_its_digits():
+    fit = sc.fit("exponential", [1, 2, 4])
+    # The slope is 1e-14, as the difference of two numbers near 1.
+    found = fit.estimate("5 + rate + (exp(rate/10^14) - 1)*10^14 - 2*rate")
+    assert found.stderr == pytest.approx(fit.stderr["rate"] * fit.params["rate"] / 1e14, rel=1e-6, abs=0)
