@@ -78,6 +78,11 @@ class Program:
     def _branch(self, condition: Expr, then: int, otherwise: int) -> int:
         if condition is sp.true:
             return then
+        if condition is sp.false:
+            return otherwise
+        if isinstance(condition, sp.ITE):
+            test, *cases = condition.args
+            return self._branch(test, *(self._branch(case, then, otherwise) for case in cases))
         if isinstance(condition, sp.And | sp.Or):
             first, rest = condition.args[0], condition.func(*condition.args[1:])
             if isinstance(condition, sp.And):

@@ -96,7 +96,10 @@ class Target:
             return model.symbol(own) if own in model.names else self._symbol_of(Part("mean"))
 
         functions = {name: ((1,), functools.partial(self._call, name)) for name in _FUNCTIONS}
-        self.expr = formula(source, Scope(symbol, functions=functions), "The target")
+        read = formula(source, Scope(symbol, functions=functions), "The target")
+        self.expr = read.replace(
+            lambda part: isinstance(part, sp.Min | sp.Max), lambda part: part.rewrite(sp.Piecewise)
+        )
         if not self.expr.free_symbols or self.expr.atoms(sp.core.function.AppliedUndef):
             raise SymcensError(
                 f"The target {quoted(source)} must be a formula in the parameters, "

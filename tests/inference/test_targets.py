@@ -123,3 +123,9 @@ def test_a_gradient_that_cancels_keeps_its_digits():
     # The slope is 1e-14, as the difference of two numbers near 1.
     found = fit.estimate("5 + rate + (exp(rate/10^14) - 1)*10^14 - 2*rate")
     assert found.stderr == pytest.approx(fit.stderr["rate"] * fit.params["rate"] / 1e14, rel=1e-6, abs=0)
+
+
+def test_a_target_with_min_and_max():
+    fit = sc.fit("weibull", [1, 2, 4, 5])
+    assert fit.params["shape"] < fit.params["scale"] < 9
+    assert fit.estimate("max(shape, min(scale, 9))") == pytest.approx(fit.estimate("scale"), rel=1e-14)
