@@ -6,23 +6,25 @@ for on each line, and the density's Chebyshev series is integrated up to there.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from symcens._calculus.arithmetic import Array
 from symcens._calculus.chebyshev import clenshaw
 from symcens._calculus.nested import Sums, Tree
 from symcens._calculus.roots import roots
-from symcens._calculus.summits import Columns
+from symcens._calculus.summits import Height
 
 
 class Crossings:
-    """One level of a tree as it now is. `at_nodes` is the `quantity` at the nodes of all that level's panels."""
+    """One level of a tree as it now is. `at_nodes` is the `quantity` at the nodes of all that level's panels.
+
+    With a `share`, the density counts only by that share at each crossing.
+    """
 
     def __init__(
-        self, tree: Tree, level: int, sums: Sums, quantity: Callable[[Columns], Array], at_nodes: Array
+        self, tree: Tree, level: int, sums: Sums, quantity: Height, at_nodes: Array, share: Height | None
     ) -> None:
+        self.share = share
         self.tree, self.level, self.quantity, self.sizes = tree.copy(), level, quantity, np.nan_to_num(sums.size)
         own = tree.panels[level]
         order = np.lexsort((own.low[sums.panels], own.line[sums.panels]))
@@ -78,13 +80,16 @@ class Crossings:
         within = np.clip((places - self.low[panel]) / half - 1, -1, 1)
         start = clenshaw(rule.antiderivative(self.density[panel]), each, within) * half
         before, after = self.before[panel] + start, self.after[panel] + (self.masses[panel] - start)
-        step = 1e-4 * abs(ends[1] - ends[0]) + 1e-14 * abs(places)
+        # A quantity that is shared has corners, which a long step would blur.
+        step = (1e-4 if self.share is None else 1e-6) * abs(ends[1] - ends[0]) + 1e-14 * abs(places)
         slopes = (
             np.diff(self._at(line, places[:, None] + np.outer(step, (-1, 1))))[:, 0] / (2 * step) if len(gaps) else step
         )
         density = np.nan_to_num(
             clenshaw(rule.coefficients(self.density[panel]), each, within) / abs(slopes), posinf=0, neginf=0
         )
+        if self.share is not None and len(gaps):
+            density *= self.share(self.tree.on_lines(self.level, line, places[:, None]))[:, 0]
         # Each crossing adds the smaller of its two sides, so that a small chance is no difference of large ones.
         is_early, leaves = before < after, np.where(is_below[gaps], 1, -1)
         parts = np.bincount(line, leaves * np.where(is_early, before, -after), count)

@@ -5,39 +5,31 @@ from __future__ import annotations
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 import sympy as sp
 
-from symcens._base.errors import SymcensError
 from symcens._base.progress import Progress
 from symcens._bayes.observed import Observed
 from symcens._bayes.priors import Belief
 from symcens._calculus.arithmetic import Array
 from symcens._calculus.summits import Columns, heights_at
 from symcens._families.model import Model
-from symcens._families.ranges import Range
 from symcens._inference.likelihood import Likelihood
 from symcens._inference.starts import starts
 from symcens._many.chart import Chart, Charted, chart_of
 from symcens._many.members import Members
+from symcens._many.walls import walls_of
 from symcens._samples.sample import Sample
 
 _VALUES_AT_ONCE = 40_000
 
 
-def _within_the_data(model: Model, name: str, allowed: Range, sample: Sample) -> Range:
-    """The range of a parameter, cut short if it is an end of the support: that must hold the data."""
-    (low, high), (starts, ends) = allowed, sample.interval_bounds.T
-    if model.low == model.symbol(name) and sample.m:
-        high = min(high, Fraction(np.concatenate([sample.times, ends]).min()))
-    if model.high == model.symbol(name):
-        latest = np.concatenate([sample.times, sample.censored_times, starts]).max()
-        low = max(low, Fraction(latest)) if np.isfinite(latest) else low
-    if not low < high:
-        raise SymcensError(f"{name} is an end of the support, and its prior has no weight where that holds the data.")
-    return Range(low, high)
+def _extremes(sample: Sample) -> tuple[float, float]:
+    """The time by which the support must have begun, and the time until which it must last."""
+    starts, ends = sample.interval_bounds.T
+    first = np.concatenate([sample.times, ends]).min(initial=np.inf)
+    return float(first), float(np.concatenate([sample.times, sample.censored_times, starts]).max(initial=-np.inf))
 
 
 @dataclass(frozen=True)
@@ -54,10 +46,14 @@ class Density:
     landmark: tuple[Array, float] | None = None
 
     @classmethod
-    def of(cls, model: Model, sample: Sample, beliefs: Mapping[str, Belief], held: Mapping[str, float]) -> Density:
-        """The density for a sample."""
-        ranges = tuple((name, _within_the_data(model, name, each.range, sample)) for name, each in beliefs.items())
-        likelihood, chart = Likelihood.of(model, sample, held), chart_of(model, ranges, tuple(held.items()))
+    def of(
+        cls, model: Model, sample: Sample, beliefs: Mapping[str, Belief], held: Mapping[str, float], spared: str = ""
+    ) -> Density:
+        """The density for a sample. The coordinate of the parameter that is `spared` depends on no other."""
+        allowed = {name: each.range for name, each in beliefs.items()}
+        ranges, walls = walls_of(model, allowed, held, _extremes(sample), spared)
+        chart = chart_of(model, tuple(ranges.items()), tuple(held.items()), walls)
+        likelihood = Likelihood.of(model, sample, held)
         return cls(likelihood, Observed.of(likelihood), Members(chart), beliefs)
 
     @property
@@ -96,7 +92,7 @@ class Density:
                 progress.update(f"{start:,} of {len(heights):,} points")
                 some = slice(start, start + step)
                 heights[some] += self.observed.log_likelihood(self.members, list(points[:, some, None]))
-        is_far = (abs(points[self.chart.map.is_log]) > 600).any(axis=0)
+        is_far = (abs(points[self.chart.is_log]) > 600).any(axis=0)
         heights[(heights == np.inf) | (is_far & (heights == -np.inf))] = np.nan
         heights[self._noise(points.T, heights)] = np.nan
         return heights.reshape(columns[0].shape)
@@ -106,7 +102,7 @@ class Density:
         if self.landmark is None or self.chart.model.declaration.trusted:
             return np.zeros(0, dtype=int)
         centre, top = self.landmark
-        is_far = ((abs(points - centre) > 8) & self.chart.map.is_log).any(axis=1)
+        is_far = ((abs(points - centre) > 8) & self.chart.is_log).any(axis=1)
         if not len(suspects := np.flatnonzero(is_far & (heights > top - 50))):
             return suspects
         return suspects[self.rounding(points[suspects]) > 0.1 + 1e-3 * abs(heights[suspects] - top)]
@@ -120,8 +116,5 @@ class Density:
         chart, likelihood = self.chart, self.likelihood
         places = list(map(chart.model.names.index, chart.names))
         fitting = likelihood.values(starts(likelihood, 12 if len(places) < 3 else 40))[:, places]
-        medians = np.nan_to_num(
-            chart.map.of(np.array([each.median for each in self.beliefs.values()])), posinf=0, neginf=0
-        )
-        points = chart.map.of(fitting)
-        return np.vstack([np.where(np.isfinite(points), points, medians), medians])
+        medians = chart.coordinates(np.array([[self.beliefs[name].median for name in chart.names]]), np.zeros(1))
+        return np.vstack([chart.coordinates(fitting, medians), medians])

@@ -7,11 +7,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from symcens._base.errors import SymcensError
-from symcens._bayes.crossings import Crossings
-from symcens._bayes.laws import Check, Conditional, Law, Mean, ascending, evenly, rough_sample, spread_of
+from symcens._bayes.laws import Conditional, Law, Mean, evenly
+from symcens._bayes.tree_laws import Mixture, OfQuantity, Shared, cloud_of, share_of
 from symcens._calculus.arithmetic import Array
-from symcens._calculus.nested import Integrals, Integrand, Sums, Tree, at_nodes
-from symcens._calculus.quantiles import Chances
+from symcens._calculus.nested import Integrals, Integrand, Tree, at_nodes
 from symcens._calculus.summits import Columns, Height, Summits
 from symcens._many.times import Signed
 
@@ -32,6 +31,7 @@ def _accepted(found: Integrals, what: str) -> Integrals:
 class Integrated:
     """`heights` are the height and a quick stand-in, and `noise` is its rounding.
 
+    With a `moving_wall`, the last coordinate is the logarithm of the distance from it.
     NumPy's warnings must be off in all methods.
     """
 
@@ -39,7 +39,8 @@ class Integrated:
     # The most that the estimated error of an interval's end may be, as a share of the interval.
     accepted_in_ends = 1e-4
 
-    def __init__(self, heights: tuple[Height, Height], peaks: Summits, noise: float) -> None:
+    def __init__(self, heights: tuple[Height, Height], peaks: Summits, noise: float, moving_wall: bool) -> None:
+        self.moving_wall = moving_wall
         self.heights, self.peaks, self.natural = heights, peaks, tuple(range(peaks.points.shape[1]))
         self.goal = min(max(_GOALS[len(self.natural)], noise), _ACCEPTED)
         tree, whole = self._grown(self.natural)
@@ -60,7 +61,7 @@ class Integrated:
 
     def cloud(self) -> tuple[Array, Array]:
         """The nodes that have weight, one to a row, and their weights."""
-        return _cloud(self._trees[self.natural])
+        return cloud_of(self._trees[self.natural])
 
     def mean(self, signed: Callable[[Columns], Signed]) -> Mean:
         """The mean of a function whose product with the posterior peaks where the posterior does."""
@@ -70,8 +71,11 @@ class Integrated:
         whole = tree.refine(self.goal, rounds=0)
         return Mean(float(found.log_size[0] - whole.log_size[0]), float(found.share[0]), float(found.error[0]))
 
-    def _order_for(self, quantity: Callable[[Columns], Array], columns: Sequence[int]) -> tuple[int, ...]:
-        """The quantity's own coordinates first, and last among them the one along which it surely changes most."""
+    def _best_column(self, quantity: Height, columns: Sequence[int]) -> int:
+        """The coordinate along which a quantity surely changes most."""
+        if self.moving_wall and self.natural[-1] in columns:
+            # While the distance from the wall is integrated first, the wall's corners do not show.
+            return self.natural[-1]
         nodes, weights = self.cloud()
         frame, steps = self.peaks.frames[0][list(columns)], np.zeros((len(columns), len(self.natural)))
         steps[np.arange(len(columns)), columns] = 1 / np.linalg.norm(np.linalg.pinv(frame), axis=0)
@@ -80,98 +84,21 @@ class Integrated:
         changes = np.quantile(np.nan_to_num(changes), 0.05, axis=0)
         # The tree that there is already will do unless another is clearly better.
         changes[-1] *= 1.5
-        last = columns[int(changes.argmax())]
-        return *(k for k in columns if k != last), last, *(k for k in self.natural if k not in columns)
+        return columns[int(changes.argmax())]
 
-    def law_of(self, quantity: Callable[[Columns], Array], columns: Sequence[int]) -> Law:
-        """The law of a quantity that depends on these coordinates."""
-        return _OfQuantity(self._tree(self._order_for(quantity, columns)), len(columns) - 1, quantity, self.goal)
+    def law_of(self, quantity: Height, columns: Sequence[int], with_density: bool) -> Law:
+        """The law of a quantity that depends on these coordinates. Its density may be needed, or only its chances."""
+
+        def along(last: int, share: Height | None = None) -> OfQuantity:
+            order = *(k for k in columns if k != last), last, *(k for k in self.natural if k not in columns)
+            return OfQuantity(self._tree(order), len(columns) - 1, quantity, self.goal, share)
+
+        law = along(best := self._best_column(quantity, columns))
+        if not (with_density and len(columns) > 1 and law.has_level_stretches):
+            return law
+        steps = 1e-7 * np.linalg.norm(self.peaks.frames[0], axis=1) * np.isin(self.natural, columns)
+        return Shared([along(k, share_of(k, quantity, steps)) for k in sorted(columns, key=lambda k: k != best)])
 
     def mixture_of(self, conditional: Conditional, typical: Callable[[Array], Array]) -> Law:
         """The law that has these chances for each member. `typical` takes members to a rough draw from each."""
-        return _Mixture(self._tree(self.natural), conditional, typical, self.goal)
-
-
-def _cloud(tree: Tree, least: float = 1e-17) -> tuple[Array, Array]:
-    panels, weights = tree.cloud()
-    return np.stack([(column + 0 * weights)[weights > least] for column in tree.columns(-1, panels)], axis=1), weights[
-        weights > least
-    ]
-
-
-def _size(tree: Tree) -> int:
-    return sum(len(panels.line) for panels in tree.panels)
-
-
-class _OnTree:
-    """A law that adds nodes to its own tree wherever a point needs them."""
-
-    points: Array
-    weights: Array
-
-    def __init__(self, tree: Tree, goal: float) -> None:
-        self.tree, self.goal = tree, goal
-        self._refresh()
-
-    def _refresh(self) -> None:
-        """Take in the nodes that the tree now has."""
-        raise NotImplementedError
-
-    def _integrand(self, point: float, row: int, unit: float) -> Integrand:
-        """One of the three chances at a point, times a unit."""
-        raise NotImplementedError
-
-    def at(self, point: float) -> Chances:
-        raise NotImplementedError
-
-    def check(self, point: float, tail: float, with_density: bool) -> Check:
-        before, goal, here = _size(self.tree), max(self.goal * min(1, 40 * tail), 1e-13), self.at(point)
-        chance = self.tree.refine(goal, self._integrand(point, int(here.below > 0.5), 1.0)).error[0]
-        # The density is multiplied by a length that makes it about as large as a chance.
-        unit = min(spread_of(self)[1] / 10, tail / 4 / max(here.density, 1e-300))
-        density = self.tree.refine(goal, self._integrand(point, 2, unit), 40).error[0] / unit if with_density else 0
-        if has_changed := before != _size(self.tree):
-            self._refresh()
-        return Check(float(chance), float(density), has_changed)
-
-
-class _OfQuantity(_OnTree):
-    def __init__(self, tree: Tree, level: int, quantity: Callable[[Columns], Array], goal: float) -> None:
-        self.level, self.quantity, self._crossed_at = level, quantity, 0
-        self._at_nodes = at_nodes(lambda u: [quantity(u)], level)
-        panels, weights = tree.cloud(level)
-        self.points, self.weights = ascending(self._at_nodes(tree)[0][panels].ravel(), weights.ravel())
-        super().__init__(tree, goal)
-
-    def _crossings_of(self, tree: Tree, sums: Sums) -> Crossings:
-        if self._crossed_at != _size(tree):
-            self._crossed_at = _size(tree)
-            self._crossings = Crossings(tree, self.level, sums, self.quantity, self._at_nodes(tree)[0])
-        return self._crossings
-
-    def _refresh(self) -> None:
-        sums = self.tree.sums(Integrand())
-        self._now, self._units = self._crossings_of(self.tree, sums[self.level]), self.tree.weights(sums)[self.level][1]
-
-    def _integrand(self, point: float, row: int, unit: float) -> Integrand:
-        return Integrand(None, lambda tree, sums: self._crossings_of(tree, sums).at(point)[row] * unit, self.level)
-
-    def at(self, point: float) -> Chances:
-        return Chances(*(self._now.at(point) * self._units).sum(axis=1).tolist())
-
-
-class _Mixture(_OnTree):
-    def __init__(self, tree: Tree, conditional: Conditional, typical: Callable[[Array], Array], goal: float) -> None:
-        self.conditional = conditional
-        super().__init__(tree, goal)
-        self.points, self.weights = rough_sample(self._members, self._shares, typical)
-
-    def _refresh(self) -> None:
-        self._members, self._shares = _cloud(self.tree, self.goal * 1e-6)
-
-    def _integrand(self, point: float, row: int, unit: float) -> Integrand:
-        return Integrand(at_nodes(lambda u: [np.zeros(1), self.conditional(u, point)[row] * unit]))
-
-    def at(self, point: float) -> Chances:
-        rows = self.conditional(list(self._members.T), point)
-        return Chances(*(float((np.nan_to_num(row, posinf=0) * self._shares).sum()) for row in rows))
+        return Mixture(self._tree(self.natural), conditional, typical, self.goal)

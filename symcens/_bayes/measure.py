@@ -35,7 +35,7 @@ def _surveyed(density: Density) -> tuple[Terrain, Survey]:
             "values that the priors allow?"
         )
     quick = replace(quick, landmark=(starts[heights.argmax()], heights.max()))
-    terrain = Terrain(quick, quick.rounding, density.chart.map.is_log)
+    terrain = Terrain(quick, quick.rounding, density.chart.is_log)
     return terrain, survey(terrain, starts, frames)
 
 
@@ -82,7 +82,7 @@ class Measure:
         if len(self.chart.free) > MOST_PARAMETERS:
             return Sampled(height, peaks)
         noise = float(self.density.rounding(peaks.points[:1])[0])
-        return Integrated((height, rough), with_ridges(rough, peaks, ridges), noise)
+        return Integrated((height, rough), with_ridges(rough, peaks, ridges), noise, self.chart.has_moving_wall)
 
     def members_all_over(self) -> list[Axis]:
         """The member at the peak, and those of the bulk that have the least and the greatest of each parameter."""

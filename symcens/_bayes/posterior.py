@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import sympy as sp
@@ -16,14 +17,14 @@ from symcens._base.lock import serialised
 from symcens._base.values import NumberLike, exact, probability
 from symcens._bayes.density import Density
 from symcens._bayes.future import Future
-from symcens._bayes.laws import Approximate, Law, interval_of
+from symcens._bayes.laws import Approximate, Law, interval_of, spread_of
 from symcens._bayes.means import mean_of
 from symcens._bayes.measure import Measure
 from symcens._bayes.priors import Priors, beliefs_of
 from symcens._calculus.arithmetic import DOUBLES, Array
 from symcens._calculus.functions import Expm1, Expr
 from symcens._calculus.quantiles import Scale
-from symcens._calculus.summits import Columns, Height
+from symcens._calculus.summits import Height
 from symcens._families.catalogue import family_of
 from symcens._families.distribution import points_of
 from symcens._families.family import Family, values_by_name
@@ -55,6 +56,14 @@ def _loss_constant(loss: str, c: NumberLike | None) -> Fraction:
     if not (constant := exact(1 if c is None else c, "c")):
         raise SymcensError("The constant c of a loss must not be zero.")
     return constant
+
+
+def _on_scale(functions: Functions, expr: Expr, scale: Scale) -> Height:
+    """A target's point on a scale, as a function of the coordinates."""
+    if not scale.sign:
+        return functions.plain(expr)
+    signed = functions.signed(expr)
+    return lambda u: scale.sign * signed(u)[0]
 
 
 class Posterior(Report):
@@ -133,15 +142,26 @@ class Posterior(Report):
             raise SymcensError(f"The target {what} has no value.")
         return Approximate(value)
 
-    def _law(self, functions: Functions, expr: Expr) -> tuple[Law, Scale, Height]:
+    @cached_property
+    def _spare_measure(self) -> Measure:
+        """The same posterior with its moving walls solved for another parameter, if there is one that serves."""
+        own = self._measure.density
+        other = Density.of(self.family.model, self.sample, own.beliefs, self.fixed, own.chart.names[-1])
+        with contextlib.suppress(SymcensError):
+            if len(other.chart.walls) == len(own.chart.walls):
+                return Measure(other)
+        return self._measure
+
+    def _law(self, functions: Functions, expr: Expr, with_density: bool) -> tuple[Law, Scale, Height]:
         """A target's law, its scale, which is logarithmic if it keeps its sign, and its point on that scale."""
-        signed, scale = functions.signed(expr), Scale(1 if expr.is_positive else -1 if expr.is_negative else 0)
-
-        def in_logs(u: Columns) -> Array:
-            return scale.sign * signed(u)[0]
-
-        quantity = in_logs if scale.sign else functions.plain(expr)
-        return self._measure.rule.law_of(quantity, functions.columns_of(expr)), scale, quantity
+        measure, scale = self._measure, Scale(1 if expr.is_positive else -1 if expr.is_negative else 0)
+        own = quantity = _on_scale(functions, expr, scale)
+        if measure.chart.has_moving_wall and expr.free_symbols == {measure.chart.free[-1]}:
+            # A parameter's law is far quicker to find where it has a coordinate of its own.
+            measure = self._spare_measure
+            functions = Functions(measure.density.members, {}, measure.centre)
+            own = _on_scale(functions, expr, scale)
+        return measure.rule.law_of(own, functions.columns_of(expr), with_density), scale, quantity
 
     def _interval(
         self, law: Law, scale: Scale, level: NumberLike, bounds: tuple[float, float] | None
@@ -167,11 +187,17 @@ class Posterior(Report):
             functions, expr = self._read(target)
             if not functions.columns_of(expr):
                 return (value := self._constant(functions, expr, quoted(target))), value
-            law, scale, quantity = self._law(functions, expr)
+            law, scale, quantity = self._law(functions, expr, method != "equal-tail")
             if method == "equal-tail":
                 return self._interval(law, scale, level, None)
             bounds = self._measure.least(quantity), -self._measure.least(lambda u: -quantity(u))
             return self._interval(law, scale, level, bounds)
+
+    def _density_at(self, law: Law, point: float) -> float:
+        error, density = law.check(point, 0.5, True).density, max(law.at(point).density, 0)
+        if not error <= 10 * self._measure.rule.accepted_in_ends * max(density, 1 / spread_of(law)[1]):
+            raise SymcensError("The posterior density cannot be found accurately enough there: it may be infinite.")
+        return density
 
     @serialised
     def density(self, target: Formula, x: NumberLike | Sequence[float] | Array) -> float | Array:
@@ -181,12 +207,11 @@ class Posterior(Report):
             functions, expr = self._read(target)
             if not functions.columns_of(expr):
                 raise SymcensError(f"The target {quoted(target)} does not change with the free parameters.")
-            law, scale, _ = self._law(functions, expr)
+            law, scale, _ = self._law(functions, expr, True)
             found = np.zeros(values.size)
             for place, point in enumerate(map(scale.point, values.ravel().tolist())):
                 if math.isfinite(point):
-                    law.check(point, 0.5, True)
-                    found[place] = max(law.at(point).density, 0) * np.exp(-scale.log_slope(point))
+                    found[place] = self._density_at(law, point) * np.exp(-scale.log_slope(point))
         return found.reshape(values.shape) if values.ndim else float(found[0])
 
     def _predictor(self, rank: Rank) -> Approximate:

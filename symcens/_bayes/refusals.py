@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from symcens._base.errors import SymcensError
@@ -22,8 +20,11 @@ def _place(chart: Chart, point: Array) -> str:
 
 
 def _way(chart: Chart, escape: Escape) -> str:
-    end = chart.ranges[escape.column][escape.side > 0]
-    how = f"nears {float(end):g}" if math.isfinite(end) else "grows" if escape.side > 0 else "falls"
+    end = chart.spans[chart.free[escape.column]].end(-1 if escape.side > 0 else 1)
+    if end.free_symbols:
+        how = "nears its least value" if escape.side < 0 else "nears its greatest value"
+    else:
+        how = f"nears {float(end):g}" if end.is_finite else "grows" if escape.side > 0 else "falls"
     return f"{chart.names[escape.column]} {how}"
 
 
@@ -55,7 +56,7 @@ def require_densities(density: Density, points: Array) -> None:
             values = chart.formula([], [belief.formula])(*points.T)[0] + np.zeros(len(points))
             if (values < 0).any():
                 raise SymcensError(f"The prior of {name} is negative at {_place(chart, points[values < 0][0])}.")
-    near = points[(abs(points) < np.where(chart.map.is_log, 25, np.inf)).all(axis=1)]
+    near = points[(abs(points) < np.where(chart.is_log, 25, np.inf)).all(axis=1)]
     is_negative = density.likelihood.is_negative(np.array(np.broadcast_arrays(*chart.values(list(near.T)))))
     if is_negative.any():
         raise SymcensError(

@@ -140,7 +140,7 @@ class Sampled:
         share = float((signs * terms).sum())
         return Mean(log_size, share, _standard_error(signs * terms - share * self.weights))
 
-    def law_of(self, quantity: Callable[[Columns], Array], columns: Sequence[int]) -> Law:
+    def law_of(self, quantity: Callable[[Columns], Array], columns: Sequence[int], with_density: bool) -> Law:
         """The law of a quantity that depends on these coordinates."""
         values, near = np.zeros(len(self.points)), self.weights > 1e-17
         values[near] = quantity(list(self.points[near].T))

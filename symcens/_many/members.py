@@ -59,8 +59,13 @@ class Members:
         return self.chart.kept(("in y", key), [Y], outputs)
 
     def support(self, u: Columns) -> list[Array]:
-        """The two ends."""
-        return self.chart.kept("ends", [], lambda: [self.model.low, self.model.high])(*u)
+        """The two ends. Rounding never takes one across the time at a wall."""
+        ends = self.chart.kept("ends", [], lambda: [self.model.low, self.model.high])(*u)
+        for wall in self.chart.walls:
+            own, outside = ends[wall.end > 0], np.nextafter(float(wall.time), wall.end * np.inf)
+            is_at_wall = (wall.end * (own - outside) < 0) & self.chart.stands(wall, u)
+            ends[wall.end > 0] = np.where(is_at_wall, outside, own)
+        return ends
 
     def log_integrand(self, points: Columns) -> Array:
         """The density of y, or its hazard where that is all there is. The last coordinate is y."""

@@ -55,9 +55,9 @@ class Functions:
 
     def columns_of(self, expr: Expr) -> list[int]:
         """The coordinates on which an expression may depend."""
-        free, symbols = self.members.chart.free, self.adopted(expr).free_symbols
+        chart, symbols = self.members.chart, self.adopted(expr).free_symbols
         has_parts = not symbols <= set(self.members.model.parameters)
-        return [column for column, parameter in enumerate(free) if has_parts or parameter in symbols]
+        return chart.columns_of(set(chart.free) if has_parts else symbols)
 
     def _at_a_time(self, part: Part, u: Columns) -> tuple[Array, Array]:
         x, members, wide = np.array([float(part.at)]), self.members, [column[..., None] for column in u]

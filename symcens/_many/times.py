@@ -113,7 +113,7 @@ class Times:
     def _has_heavy_tail(self, side: int, multiplicity: int, rows: Array) -> Array:
         """Whether a tail falls as a power that leaves the failure no mean."""
         chart, u = self.members.chart, list(rows.T[..., None])
-        is_moderate = (abs(rows) < np.where(chart.map.is_log, _MODERATE, 1e20)).all(axis=1, keepdims=True)
+        is_moderate = (abs(rows) < np.where(chart.is_log, _MODERATE, 1e20)).all(axis=1, keepdims=True)
         if not (is_open := (np.isinf(self.members.support(u)[side > 0]) & is_moderate)[:, 0]).any():
             return is_open
         index = index_program(self.model, side).unchecked(_DEPTHS, *chart.values(u))[0]
