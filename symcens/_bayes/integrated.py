@@ -65,11 +65,11 @@ class Integrated:
 
     def mean(self, signed: Callable[[Columns], Signed]) -> Mean:
         """The mean of a function whose product with the posterior peaks where the posterior does."""
-        tree = self._tree(self.natural)
-        found = _accepted(tree.refine(self.goal, Integrand(at_nodes(signed))), "This posterior mean")
+        tree, integrand = self._tree(self.natural), Integrand(at_nodes(signed))
         # With the same nodes above and below the line, a function that is nearly constant loses nothing.
-        whole = tree.refine(self.goal, rounds=0)
-        return Mean(float(found.log_size[0] - whole.log_size[0]), float(found.share[0]), float(found.error[0]))
+        found, whole = (_accepted(each, "This posterior mean") for each in tree.refine_ratio(self.goal, integrand))
+        error = float(found.error[0] + whole.error[0])
+        return Mean(float(found.log_size[0] - whole.log_size[0]), float(found.share[0]), error)
 
     def _best_column(self, quantity: Height, columns: Sequence[int]) -> int:
         """The coordinate along which a quantity surely changes most."""

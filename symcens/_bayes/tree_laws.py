@@ -21,10 +21,6 @@ def cloud_of(tree: Tree, least: float = 1e-17) -> tuple[Array, Array]:
     return np.stack([(column + 0 * weights)[matters] for column in tree.columns(-1, panels)], axis=1), weights[matters]
 
 
-def _size(tree: Tree) -> int:
-    return sum(len(panels.line) for panels in tree.panels)
-
-
 class _OnTree:
     """A law that adds nodes to its own tree wherever a point needs them."""
 
@@ -47,12 +43,16 @@ class _OnTree:
         raise NotImplementedError
 
     def check(self, point: float, tail: float, with_density: bool) -> Check:
-        before, goal, here = _size(self.tree), max(self.goal * min(1, 40 * tail), 1e-13), self.at(point)
+        before, goal, here = self.tree.size, max(self.goal * min(1, 40 * tail), 1e-13), self.at(point)
         chance = self.tree.refine(goal, self._integrand(point, int(here.below > 0.5), 1.0)).error[0]
         # The density is multiplied by a length that makes it about as large as a chance.
         unit = min(spread_of(self)[1] / 10, tail / 4 / max(here.density, 1e-300))
         density = self.tree.refine(goal, self._integrand(point, 2, unit), 40).error[0] / unit if with_density else 0
-        if has_changed := before != _size(self.tree):
+        if before != self.tree.size:
+            # The new lines may be too coarse for the total mass, by which each chance is divided.
+            blur = self.tree.refine(self.goal).error[0]
+            chance, density = chance + blur * tail, density + blur * here.density
+        if has_changed := before != self.tree.size:
             self._refresh()
         return Check(float(chance), float(density), has_changed)
 
@@ -79,8 +79,8 @@ class OfQuantity(_OnTree):
         return float(weights[:, 1:][(abs(np.diff(values)) < 1e-9 * spread) & is_inside[:, 1:]].sum())
 
     def _crossings_of(self, tree: Tree, sums: Sums) -> Crossings:
-        if self._crossed_at != _size(tree):
-            self._crossed_at = _size(tree)
+        if self._crossed_at != tree.size:
+            self._crossed_at = tree.size
             self._crossings = Crossings(tree, self.level, sums, self.quantity, self._at_nodes(tree)[0], self.share)
         return self._crossings
 

@@ -154,6 +154,11 @@ class Tree:
                 0, np.tile(line[own], 2), np.append(low[own], places + gap), np.append(places - gap, high[own])
             )
 
+    @property
+    def size(self) -> int:
+        """The number of panels that the tree has ever had."""
+        return sum(len(panels.line) for panels in self.panels)
+
     def copy(self) -> Tree:
         """A tree that can be refined without changing this one."""
         other = copy.copy(self)
@@ -362,3 +367,16 @@ class Tree:
                 self._drop(0, first.panels[~goes_on[self.panels[0].line[first.panels]]])
             is_open &= goes_on
         return Integrals(found[0], np.nan_to_num(found[1]), found[2])
+
+    def refine_ratio(self, goal: float, integrand: Integrand, rounds: int = 300) -> tuple[Integrals, Integrals]:
+        """One integral with the integrand and without it, on the same nodes.
+
+        Lines that are added for the one may be too coarse for the other, as where the integrand is zero.
+        """
+        found = self.refine(goal, integrand, rounds)
+        for _ in range(4):
+            before, whole = self.size, self.refine(goal)
+            if self.size == before:
+                return found, whole
+            found = self.refine(goal, integrand, rounds)
+        return found, self.refine(goal, rounds=0)

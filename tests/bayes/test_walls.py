@@ -101,6 +101,13 @@ def test_the_generalised_pareto_where_its_likelihood_has_no_bound():
     assert over_the_shape(lambda k: pareto_marginal(k, most=low), -low / X[-1]) / mass == pytest.approx(0.025, rel=1e-6)
 
 
+def test_a_target_that_is_zero_where_the_posterior_has_weight():
+    sample = sc.Sample([0.1, 0.3, 0.45, 0.6], [0, 0, 0, 2])
+    post = sc.posterior("generalized_pareto", sample, {"shape": NORMAL(0, 1), "scale": GAMMA(2, 1)})
+    survives, fails = post.estimate("sf(0.9)"), post.estimate("cdf(0.9)")
+    assert abs(survives + fails - 1) <= survives.error + fails.error < 1e-7
+
+
 @pytest.mark.slow
 def test_a_prior_whose_bound_crosses_a_wall():
     prior = {"shape": "Piecewise((exp(-x^2/2), x < 7), (0, True))", "scale": "Piecewise((1/x, x < 1.5), (0, True))"}
