@@ -24,7 +24,10 @@ _HEADER = ("plan", "target", "method", "bias", "MSE", "coverage", "length", "fai
 
 
 class Row(TypedDict):
-    """One method's figures for one target under one plan. `failed` samples are in none of the figures."""
+    """One method's figures for one target under one plan.
+
+    `failed` samples lack an estimate or an interval, and are in none of the figures that need what they lack.
+    """
 
     plan: Plan
     target: str
@@ -53,7 +56,7 @@ def _mean(values: Array) -> tuple[float, float]:
 
 def row_of(plan: Plan, target: str, method: str, truth: float, found: Array) -> Row:
     """The figures, from each sample's estimate and interval."""
-    estimates, lows, highs = found[~np.isnan(found).any(axis=1)].T
+    estimates, (lows, highs) = found[~np.isnan(found[:, 0]), 0], found[~np.isnan(found[:, 1:]).any(axis=1), 1:].T
     with np.errstate(all="ignore"):
         misses, is_covered = estimates - truth, (lows <= truth) & (truth <= highs)
         bias, mse, coverage, length = map(_mean, (misses, misses**2, is_covered * 1.0, highs - lows))
@@ -68,10 +71,10 @@ def row_of(plan: Plan, target: str, method: str, truth: float, found: Array) -> 
         mse_error=mse[1],
         coverage=coverage[0],
         # Where every interval covers, or none does, the error is taken as if one more had not.
-        coverage_error=max(coverage[1], 1 / (len(estimates) + 1)),
+        coverage_error=max(coverage[1], 1 / (len(lows) + 1)),
         length=length[0],
         length_error=length[1],
-        failed=len(found) - len(estimates),
+        failed=int(np.isnan(found).any(axis=1).sum()),
     )
 
 
@@ -81,9 +84,14 @@ def notes_on(row: Row, found: Array, reasons: Sequence[str]) -> list[str]:
     if reasons:
         kinds = [re.sub(r"[-+]?\d[\d.e+-]*", "", reason) for reason in reasons]
         commonest = reasons[kinds.index(collections.Counter(kinds).most_common(1)[0][0])]
-        notes.append(
-            f"{name}: {len(reasons)} of {len(found)} samples failed, and are in no figure. Most often: {commonest}"
+        lacking = np.isnan(found[:, :2]).sum(axis=0).tolist()
+        effect = (
+            ", and are in no figure"
+            if min(lacking) == len(reasons)
+            else f". The bias and MSE leave out {lacking[0]} without an estimate, and the coverage and length "
+            f"{lacking[1]} without an interval"
         )
+        notes.append(f"{name}: {len(reasons)} of {len(found)} samples failed{effect}. Most often: {commonest}")
     with np.errstate(all="ignore"):
         misses = abs(found[~np.isnan(found[:, 0]), 0] - row["truth"])
         if infinite := np.isinf(misses).sum():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from symcens._syntax.expressions import Formula
 
 # The step of a target's differences, in standard errors.
 _STEP = 1e-4
+Ends: TypeAlias = tuple[float, float]
 
 
 class Question(NamedTuple):
@@ -59,27 +60,28 @@ class Trials(NamedTuple):
     reasons: dict[tuple[int, int], str]
 
 
-def _answers(question: Question, sample: Sample) -> Callable[[Formula], tuple[float, ...]]:
-    """From a target to its estimate and its interval, by the public functions."""
+def _answers(question: Question, sample: Sample) -> tuple[Callable[[Formula], float], Callable[[Formula], Ends]]:
+    """From a target to its estimate, and to its interval, by the public functions."""
     family, _, method, _, level, interval, prior, fixed = question
     if method == "bayes":
         post = posterior(family, sample, prior, fixed)
-        return lambda target: (post.estimate(target), *post.interval(target, level, interval))
+        return post.estimate, lambda target: post.interval(target, level, interval)
     fitted = fit(family, sample, fixed, method=method)
-    return lambda target: (fitted.estimate(target).value, *fitted.interval(target, level, interval))
+    return lambda target: fitted.estimate(target).value, lambda target: fitted.interval(target, level, interval)
 
 
 def _singly(question: Question, sample: Sample) -> tuple[Array, dict[int, str]]:
-    found, reasons = np.full((len(question.targets), 3), np.nan), {}
+    found, reasons = np.full((len(question.targets), 3), np.nan), dict[int, str]()
     try:
-        answer = _answers(question, sample)
+        estimate, interval = _answers(question, sample)
     except SymcensError as error:
         return found, dict.fromkeys(range(len(found)), str(error))
     for place, target in enumerate(question.targets):
-        try:
-            found[place] = answer(target)
-        except SymcensError as error:
-            reasons[place] = str(error)
+        for columns, answer in ((0, estimate), (slice(1, 3), interval)):
+            try:
+                found[place, columns] = answer(target)
+            except SymcensError as error:
+                reasons.setdefault(place, str(error))
     return found, reasons
 
 

@@ -174,3 +174,12 @@ def test_progress_is_shown_on_a_terminal(monkeypatch):
 def test_refusals(changes, message):
     with pytest.raises(sc.SymcensError, match=message):
         sc.study(**{"dist": WEIBULL, "plans": [sc.TypeII(9, 5)], "targets": ["shape"], "size": 5} | changes)
+
+
+def test_an_estimate_without_an_interval_still_counts_in_the_bias():
+    # The least of n Pareto lifetimes is Pareto, with n times the shape.
+    table = sc.study(sc.family("pareto")(shape=2, scale=3), sc.TypeII(10, 10), "scale", size=100, seed=1)
+    row = table.rows[0]
+    assert abs(row["bias"] - 3 / 19) < 3 * row["bias_error"] < 0.06
+    assert row["failed"] == 100 and math.isnan(row["coverage"])
+    assert "leave out 0 without an estimate" in table.notes[0] and "100 without an interval" in table.notes[0]
