@@ -92,6 +92,11 @@ def locate(model: Model, values: Sequence[Fraction]) -> Frame:
     grid = search_grid(model, values)
     heights = height(grid)
     if not np.isfinite(heights).any():
+        if any(q != 0 and not 1e-300 < abs(q) < 1e300 for q in model.declaration.formula.atoms(sp.Rational)):
+            raise SymcensError(
+                "The formula holds a constant outside the range of doubles, as (x/1000)^120 does. Write a parameter "
+                "in its place, or change the unit of time."
+            )
         raise SymcensError(f"The formula is not a density at {model.describe(values)}: it has no positive value.")
     if model.pdf is None:
         # A hazard has no peak. Its bulk is where its integral first nears one.

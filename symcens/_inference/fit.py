@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
@@ -31,7 +32,7 @@ from symcens._inference.estimation import covariance_at, estimate
 from symcens._inference.likelihood import Likelihood
 from symcens._inference.peak import Maximum
 from symcens._inference.replicates import replicates
-from symcens._inference.spacings import spacings_sample
+from symcens._inference.spacings import in_terms_of_spacings, spacings_sample
 from symcens._numeric.targets import Target, is_a_name
 from symcens._plans.plan import Plan
 from symcens._samples.sample import Sample
@@ -163,8 +164,10 @@ class Fit(Report):
             return self._target_interval(name, normal, method)
         name = self.family.model.symbol(name).name
         value, error, allowed = self.params[name], self.stderr[name], self.family.model.ranges[name]
-        if name in self.fixed or (name in self.boundary and method != "profile"):
-            raise SymcensError(f"{name} is {'fixed' if name in self.fixed else 'a boundary'}: it has no such interval.")
+        if name in self.fixed:
+            raise SymcensError(f"{name} is fixed: it has no such interval.")
+        if name in self.boundary and method != "profile":
+            raise SymcensError(f'{name} is a boundary: it has no such interval. Use "profile".')
         if method != "profile":
             return intervals.wald(value, normal * error, method, allowed.low >= 0)
         own, best, drop = Coordinates([allowed]), self._maximum(), normal**2 / 2
@@ -304,4 +307,5 @@ def fit(
     held, wanted = values_by_name(family, fixed, "fixed"), values_by_name(family, start, "start")
     if method not in ESTIMATORS:
         raise unknown("method", method, ESTIMATORS)
-    return Fit(family, sample, held, estimate(family, as_fitted(sample, method), held, wanted=wanted), method)
+    with in_terms_of_spacings() if method == "spacings" else contextlib.nullcontext():
+        return Fit(family, sample, held, estimate(family, as_fitted(sample, method), held, wanted=wanted), method)

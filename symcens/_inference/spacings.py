@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
+
 import numpy as np
 
 from symcens._base.errors import SymcensError
@@ -19,3 +22,14 @@ def spacings_sample(sample: Sample) -> Sample:
     low = np.concatenate([[-np.inf], sample.times, sample.censored_times])
     high = np.concatenate([sample.times, np.full(1 + len(sample.censored_times), np.inf)])
     return Sample.intervals(low, high, np.concatenate([np.ones(sample.m + 1, int), sample.censored_counts]))
+
+
+@contextlib.contextmanager
+def in_terms_of_spacings() -> Iterator[None]:
+    """Let the errors of a fit to that other sample speak of spacings."""
+    try:
+        yield
+    except SymcensError as error:
+        text = str(error).replace("maximum-likelihood", "maximum-spacings")
+        error.args = (text.replace("he likelihood", "he product of spacings"),)
+        raise

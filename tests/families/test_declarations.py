@@ -176,3 +176,8 @@ def test_a_threshold_without_a_closed_survival_function():
 def test_rice_far_from_the_origin():
     rice = sc.Family(pdf="x/sigma^2*exp(-(x^2+nu^2)/(2*sigma^2))*besseli(0,x*nu/sigma^2)")(nu=30, sigma=1)
     assert relative(rice.logpdf(30), mpmath.log(30 * mpmath.besseli(0, 900) * mpmath.exp(-900))) < 1e-11
+
+
+def test_a_constant_beyond_doubles_is_named_as_the_cause():
+    with pytest.raises(sc.SymcensError, match="constant outside the range of doubles"):
+        sc.Family(sf="exp(-a*(x/1000)^120)")

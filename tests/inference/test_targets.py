@@ -129,3 +129,8 @@ def test_a_target_with_min_and_max():
     fit = sc.fit("weibull", [1, 2, 4, 5])
     assert fit.params["shape"] < fit.params["scale"] < 9
     assert fit.estimate("max(shape, min(scale, 9))") == pytest.approx(fit.estimate("scale"), rel=1e-14)
+
+
+def test_a_failed_fit_by_spacings_speaks_of_spacings():
+    with pytest.raises(sc.SymcensError, match="No finite maximum-spacings estimate.*product of spacings keeps rising"):
+        sc.fit("lomax", [9, 10, 11, 12], method="spacings")
