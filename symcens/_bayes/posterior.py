@@ -41,6 +41,7 @@ from symcens._samples.sources import Data, sample_of
 from symcens._syntax.expressions import Formula
 
 _LOSSES, INTERVALS = ("squared", "linex", "entropy"), ("equal-tail", "highest-density")
+_CUT = "The posterior of {0} is cut off at 0. If {0} may be negative, list it in the family's real=."
 _MEAN = sp.Symbol("#mean", real=True)
 
 
@@ -70,7 +71,8 @@ class Posterior(Report):
     """The posterior of a family's `free` parameters.
 
     `method` is "quadrature" or "quasi-Monte Carlo", and `error` the estimated relative error of the posterior's mass.
-    Each estimate, and each end of an interval, is a float with an absolute `error` of its own.
+    Each estimate, and each end of an interval, is a float with an absolute `error` of its own. `notes` are
+    cautions about the data and the priors.
     """
 
     def __init__(self, family: Family, sample: Sample, prior: Priors | None, fixed: dict[str, float]) -> None:
@@ -80,6 +82,7 @@ class Posterior(Report):
             density = Density.of(family.model, sample, beliefs, fixed)
             require_inside(family, sample, density.likelihood)
             self._measure = Measure(density)
+            self.notes = [*map(_CUT.format, self._measure.cut_at_zero()), *sample.warnings]
         self.free, self.method, self.error = tuple(beliefs), self._measure.rule.name, self._measure.rule.error
 
     def _read(self, target: Formula) -> tuple[Functions, Expr]:
@@ -261,7 +264,7 @@ class Posterior(Report):
         head = (
             f"Posterior of {self.family.name} given {self.sample!r}, by {self.method}: relative error {self.error:.1g}"
         )
-        return "\n".join([head, table(("parameter", "mean", "2.5%", "97.5%"), rows), *notes, *self.sample.warnings])
+        return "\n".join([head, table(("parameter", "mean", "2.5%", "97.5%"), rows), *notes, *self.notes])
 
     def __reduce__(self) -> tuple[Callable[..., Posterior], tuple[Family, Sample, Priors, dict[str, float]]]:
         return posterior, (self.family, self.sample, self.prior, self.fixed)

@@ -30,13 +30,15 @@ Priors: TypeAlias = Mapping[str, Distribution | Formula]
 class Belief(NamedTuple):
     """One parameter's prior: its log density, and where that is not zero.
 
-    A distribution has a `median`. A `formula` may be improper, or no density at all.
+    A distribution has a `median`. A `formula` may be improper, or no density at all. A prior `is_cut` if it would go
+    on below the parameter's range.
     """
 
     log: Expr
     range: Range
     median: float = math.nan
     formula: Expr | None = None
+    is_cut: bool = False
 
 
 def _of_distribution(parameter: Expr, dist: Distribution) -> Belief:
@@ -119,7 +121,8 @@ def beliefs_of(model: Model, prior: Priors | None, held: Mapping[str, float]) ->
             if isinstance(source, Distribution)
             else _of_formula(model, parameter, source)
         )
-        beliefs[name] = found._replace(range=Range(max(own.low, found.range.low), min(own.high, found.range.high)))
+        shared = Range(max(own.low, found.range.low), min(own.high, found.range.high))
+        beliefs[name] = found._replace(range=shared, is_cut=found.range.low < own.low)
         if not beliefs[name].range.low < beliefs[name].range.high:
             raise SymcensError(f"{name} must be {own}, and its prior has no weight there.")
     return beliefs

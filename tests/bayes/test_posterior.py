@@ -352,3 +352,12 @@ def test_an_answer_does_not_depend_on_earlier_questions():
     fresh = pickle.loads(pickle.dumps(post))
     post.estimate("scale^6"), post.interval("sf(0.01)", 0.9999)
     assert (post.estimate("shape"), post.interval("sf(3)")) == (fresh.estimate("shape"), fresh.interval("sf(3)"))
+
+
+def test_a_posterior_that_is_cut_off_at_zero_says_so():
+    def notes(real, shift, prior="1"):
+        family = sc.Family(pdf="exp(-(x - m)^2/2)/sqrt(2*pi)", support=("-oo", "oo"), real=real)
+        return sc.posterior(family, np.array([-1, 0.5, 1]) + shift, {"m": prior}).notes
+
+    assert "m is cut off at 0" in notes([], 0)[0] and notes([], -2) == notes([], 0)
+    assert notes(["m"], 0) == notes([], 5) == notes([], 0, GAMMA(1, 1)) == []
