@@ -1,5 +1,6 @@
 """Studies against exact figures, and against fitting each sample by itself."""
 
+import contextlib
 import csv
 import io
 import math
@@ -39,20 +40,16 @@ def test_the_exponential_rate_has_its_exact_figures():
 
 def singly(dist, plan, target, method, size, level=0.95, interval="wald", fixed=None):
     """A row's figures, from the public functions on each sample."""
-    tests, found, truth = (
-        sc.simulate(dist, plan, size, seed=3),
-        [],
-        sc.study(dist, plan, target, size=2).rows[0]["truth"],
-    )
+    tests, truth = sc.simulate(dist, plan, size, seed=3), sc.study(dist, plan, target, size=2).rows[0]["truth"]
+    values, ends = [], []
     for k in range(size):
-        try:
+        with contextlib.suppress(sc.SymcensError):
             fit = sc.fit(dist.family, tests.sample(k), fixed, method=method)
-            found.append((fit.estimate(target).value, *fit.interval(target, level, interval)))
-        except sc.SymcensError:
-            continue
-    value, low, high = np.array(found).T
+            values.append(fit.estimate(target).value)
+            ends.append(fit.interval(target, level, interval))
+    value, (low, high) = np.array(values), np.array(ends).T
     figures = (value - truth, (value - truth) ** 2, (low <= truth) & (truth <= high), high - low)
-    return [*map(np.mean, figures), size - len(found)]
+    return [*map(np.mean, figures), size - len(ends)]
 
 
 @pytest.mark.parametrize(
