@@ -103,6 +103,16 @@ def _per_line(reduce: np.ufunc, line: Array, values: Array, count: int, start: f
     return found
 
 
+def _next_door(line: Array, low: Array, values: Array, is_lost: Array) -> Array:
+    """For each panel that has no value at an edge, the value that its neighbour has there."""
+    order, found = np.lexsort((low, line)), np.zeros(len(line))
+    is_joined = line[order[:-1]] == line[order[1:]]
+    left, right = order[:-1][is_joined], order[1:][is_joined]
+    found[left] = is_lost[left, -1] * values[right, 0]
+    found[right] = np.maximum(found[right], is_lost[right, 0] * values[left, -1])
+    return found
+
+
 def _distinct(peaks: Array, spreads: Array, heights: Array) -> Array:
     """Which of each line's peaks are neither an earlier one over again, nor far below the highest."""
     is_kept = heights > heights.max(axis=1, keepdims=True) - 60
@@ -255,7 +265,8 @@ class Tree:
         errors = np.column_stack([self.rule.roughness(product) * half, beyond, 0 * half])
         if len(holed):
             beside = np.maximum(is_lost[holed, 1:] * values[holed, :-1], is_lost[holed, :-1] * values[holed, 1:])
-            errors[holed, 3] = (end - start)[holed] * beside.max(axis=1)
+            errors[holed, 3] = beside.max(axis=1)
+            errors[:, 3] = (end - start) * np.maximum(errors[:, 3], _next_door(line, low, values, is_lost))
             size = np.where((size == 0) & (np.bincount(line[holed], minlength=count) > 0), np.nan, size)
         return Sums(panels, values, shift, size, total, errors)
 

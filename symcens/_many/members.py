@@ -71,35 +71,53 @@ class Members:
         """The density of y, or its hazard where that is all there is. The last coordinate is y."""
         return self.in_y("integrand", lambda: [on_line(self.model).integrand])(points[-1], *points[:-1])[0]
 
-    def cut_at_kinks(self, tree: Tree, rows: Array) -> None:
-        """Split the panels of integrals over y, one for each member, where the formula is known to change its form."""
+    def kinks(self, rows: Array) -> list[Array]:
+        """The y at which the formula is known to change its form, for each of these members."""
         model = self.model
 
         def places() -> list[Expr]:
             found = [] if model.is_smooth or model.follows_quantile else kinks(model.declaration.formula, model.x) or []
             return [line_map(model)[2].xreplace({model.x: kink.point}) for kink in found]
 
-        for place in self.chart.kept("kinks", [], places)(*rows.T):
-            tree.cut(place + np.zeros(len(rows)))
+        return [place + np.zeros(len(rows)) for place in self.chart.kept("kinks", [], places)(*rows.T)]
+
+    def _pieces(self, side: int, u: Array, y: Array, reach: Array) -> Tree:
+        """For each member, the integrals from each y to the next, and from the last on. `reach` is its width."""
+        is_open, near = np.zeros((*y.shape, 2), dtype=bool), y.copy()
+        is_open[:, -1, int(side > 0)] = True
+        # On the whole line a tail may fall only as a power, so it is integrated in v, with y = last + unit sinh(v).
+        units = np.outer(reach * is_linear(self.model) / 2, is_open[0].any(axis=1))
+        far = np.column_stack([y[:, 1:], y[:, -1] + side * reach])
+        near[units > 0], far[units > 0] = 0, side * 1.5
+
+        def stretched(points: Columns) -> Array:
+            *own, last, unit, v = points
+            y, log_slope = last + unit * np.sinh(v), np.log(unit / 2) + np.logaddexp(v, -v)
+            return self.log_integrand([*own, np.where(unit > 0, y, v)]) + np.where(unit > 0, log_slope, 0)
+
+        def plain(points: Columns) -> Array:
+            return self.log_integrand([*points[:-3], points[-1]])
+
+        points = np.column_stack([np.repeat(u, y.shape[1], axis=0), y.ravel(), units.ravel(), near.ravel()])
+        low, high = np.minimum(near, far).ravel(), np.maximum(near, far).ravel()
+        tree = Tree.between(stretched if units.any() else plain, points, low, high, is_open.reshape(-1, 2))
+        for place in self.kinks(points[:, :-3]):
+            tree.cut(np.where(units.ravel() > 0, np.arcsinh((place - y.ravel()) / units.ravel()), place))
+        return tree
 
     def _log_beyond(self, side: int, rows: Array) -> Array:
         """The integral of that from each y to the end on this side. Each row holds a member's u, and then its y."""
         size, integrand, (goal, accepted, panels) = len(self.chart.free), on_line(self.model).integrand, self.effort
         u, y = rows[:, :size], rows[:, size:][:, ::side]
-        slope, bend = self.in_y("bends", lambda: [rise := derivative(integrand, Y), derivative(rise, Y)])(
-            y[:, -1], *u.T
-        )
+        bends = self.in_y("bends", lambda: [integrand, rise := derivative(integrand, Y), derivative(rise, Y)])
+        height, slope, bend = (part + np.zeros(len(y)) for part in bends(y[:, -1], *u.T))
         reach = np.fmin(5 / (abs(slope) / 4 + np.sqrt(abs(bend))), 1 + abs(y[:, -1]) if is_linear(self.model) else 20)
-        ends = y.ravel(), np.column_stack([y[:, 1:], y[:, -1] + side * reach]).ravel()
-        is_open = np.zeros((*y.shape, 2), dtype=bool)
-        is_open[:, -1, int(side > 0)] = True
-        points = np.column_stack([np.repeat(u, y.shape[1], axis=0), y.ravel()])
-        tree = Tree.between(self.log_integrand, points, np.minimum(*ends), np.maximum(*ends), is_open.reshape(-1, 2))
-        self.cut_at_kinks(tree, points[:, :-1])
-        logs, _, errors = (part.reshape(y.shape) for part in tree.refine(goal, None, panels // 2, panels))
-        logs = np.where((ends[0] == ends[1]).reshape(y.shape), -np.inf, logs)
-        # So steep an integrand changes faster than y can be stepped.
-        logs[reach < 1e-12 * abs(y[:, -1])] = np.nan
+        found = self._pieces(side, u, y, reach).refine(goal, None, panels // 2, panels)
+        logs, _, errors = (part.reshape(y.shape) for part in found)
+        logs[:, :-1][y[:, :-1] == y[:, 1:]] = -np.inf
+        # So steep an integrand changes faster than y can be stepped. If it falls, its slope gives the integral.
+        is_steep = reach < 1e-12 * abs(y[:, -1])
+        logs[is_steep, -1], errors[is_steep, -1] = (height - np.log(-side * slope))[is_steep], 0
         total, error = (np.logaddexp.accumulate(each[:, ::-1], axis=1) for each in (logs, logs + np.log(errors)))
         # Deep in a tail, a rough integral still has a good logarithm.
         return np.where((error - total > np.log(accepted)) & (total > -700), np.nan, total)[:, ::-side]
@@ -159,6 +177,10 @@ class Members:
         return (
             np.where(is_below, 0, np.where(is_above, -np.inf, inside)) if is_below.any() or is_above.any() else inside
         )
+
+    def has_surely_failed(self, x: Array, u: Columns) -> Array:
+        """Whether a closed cdf is 1 to within rounding, where the formula for log S may have no value."""
+        return np.array(False) if in_x(self.model).cdf is None else abs(self._in_x("cdf")(x, *u)[0]) < 1e-13
 
     def log_pdf(self, x: Array, u: Columns) -> Array:
         """log f. At an end of the support, the formula decides."""

@@ -16,8 +16,8 @@ from symcens._calculus.nested import Integrand, Tree, at_nodes
 from symcens._calculus.roots import roots
 from symcens._calculus.summits import Columns, climb_all
 from symcens._families.axis import Axis
-from symcens._families.frame import index_program
-from symcens._families.logforms import on_line
+from symcens._families.frame import index_program, program_of
+from symcens._families.logforms import line_map, on_line
 from symcens._families.model import Model
 from symcens._many.members import Members, in_batches
 from symcens._symbolic.kernels import S, power_kernel
@@ -44,8 +44,13 @@ def _as_rows(u: Columns) -> tuple[Array, tuple[int, ...]]:
     return np.stack([column.ravel() for column in shaped], axis=1), shaped[0].shape
 
 
-def _log_spread(axis: Axis) -> float:
-    return float(np.log(np.ptp(in_doubles(lambda ar: axis(ar, ar.array([0.3, 1.4]))))))
+def _quartiles(axis: Axis) -> Array:
+    return axis.remember("rough quartiles", lambda: in_doubles(lambda ar: axis(ar, ar.array([0.3, 1.4]))))
+
+
+def _spread_in_y(axis: Axis) -> float:
+    to_y = program_of(axis.model, "y", axis.model.x, lambda: [line_map(axis.model)[2]])
+    return float(np.ptp(to_y.unchecked(_quartiles(axis), *map(float, axis.values))[0]))
 
 
 def _closed_mean(model: Model) -> list[Expr] | None:
@@ -66,6 +71,9 @@ class Times:
     def __init__(self, members: Members, centre: Axis) -> None:
         self.members, self.model, self.centre = members, members.model, centre
         self._start, self._step = (0.0, 1.0) if self.model.follows_quantile else centre.tails.frame[:2]
+        if not self.model.is_smooth:
+            # A peak at a jump has no width of its own.
+            self._step = max(self._step, _spread_in_y(centre) / 2)
 
     def _time(self, y: Array, u: Columns) -> Signed:
         x = on_line(self.model).x
@@ -138,7 +146,7 @@ class Times:
         size, centre, (goal, accepted, panels) = rows.shape[1], self.centre, self.members.effort
         is_positive = bool(self.model.x.is_positive)
         # Where the time changes sign, its size is smoothed over.
-        floor = -np.inf if is_positive else centre.remember("log spread", lambda: _log_spread(centre))
+        floor = -np.inf if is_positive else np.log(np.ptp(_quartiles(centre)))
 
         def height(points: Columns) -> Array:
             log = self._time(points[-1], points[:-1])[0]
@@ -153,10 +161,10 @@ class Times:
         frames[:, -1] = self._step
         peaks = climb_all(guide, np.column_stack([rows, np.full(len(rows), self._start)]), frames, 0)
         if not self.model.is_smooth:
-            # A peak at a jump has no width of its own.
             peaks = peaks._replace(frames=np.maximum(abs(peaks.frames), frames / 2))
         tree = Tree.around((height, guide), [size], peaks, len(rows), 0)
-        self.members.cut_at_kinks(tree, rows)
+        for place in self.members.kinks(rows):
+            tree.cut(place)
         log_size, shares, errors = tree.refine(
             goal, Integrand(None if is_positive else at_nodes(share)), panels, 2 * panels
         )

@@ -60,6 +60,16 @@ def _sign(expr: Expr, ranges: Mapping[Expr, Range]) -> int:
     return bool(signed.is_positive) - bool(signed.is_negative)
 
 
+def _possible(room: Expr, ranges: Mapping[Expr, Range]) -> dict[Expr, Range]:
+    """The ranges, less any positive or negative half in which an end of the support leaves the data no room."""
+    found = dict(ranges)
+    for parameter, (low, high) in ranges.items():
+        halves = Range(low, Fraction(0)), Range(Fraction(0), high)
+        for half, other in (halves, halves[::-1]) if low < 0 < high else ():
+            found[parameter] = other if _sign(room, {**ranges, parameter: half}) < 0 else found[parameter]
+    return found
+
+
 def _solutions(
     end: int, time: Expr, formula: Expr, case: Mapping[Expr, Range], ranges: Mapping[Expr, Range]
 ) -> Iterator[Wall]:
@@ -107,12 +117,19 @@ def walls_of(
     model = model.at([held.get(name, math.nan) for name in model.names])
     free = {model.symbol(name): allowed for name, allowed in ranges.items()}
     values = {model.symbol(name): sp.Rational(value) for name, value in held.items()}
+    ends = [
+        (end, sp.Rational(time), own.xreplace(values))
+        for end, own, time in zip((-1, 1), (model.low, model.high), times, strict=True)
+        if math.isfinite(time) and own.free_symbols
+    ]
+    for end, time, own in ends:
+        free = _possible(end * (own - time), free)
     found = [
         wall
-        for end, own, time in zip((-1, 1), (model.low, model.high), times, strict=True)
-        for formula, case in _cases(own.xreplace(values), free)
-        if math.isfinite(time) and formula.free_symbols
-        for wall in _solutions(end, sp.Rational(time), formula, case, free)
+        for end, time, own in ends
+        for formula, case in _cases(own, free)
+        if formula.free_symbols
+        for wall in _solutions(end, time, formula, case, free)
     ]
     fixed = [wall for wall in found if not wall.moves and wall.bound.is_Rational]
     for wall in fixed:

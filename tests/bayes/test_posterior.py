@@ -15,6 +15,7 @@ from tests.helpers import DATA, each_family, member
 
 GAMMA, FLUID, BEARINGS = sc.family("gamma"), sc.dataset("insulating_fluid"), sc.dataset("ball_bearings")
 UNIFORM = sc.Family(pdf="1/(b - a)", support=("a", "b"), real=["a", "b"])
+BOUNDED = "Piecewise((1, (x > 0.2) & (x < 0.9)), (0, True))"
 SHORTEST, FLAT = "highest-density", {"mu": "1", "sigma": "1/x"}
 
 
@@ -361,3 +362,41 @@ def test_a_posterior_that_is_cut_off_at_zero_says_so():
 
     assert "m is cut off at 0" in notes([], 0)[0] and notes([], -2) == notes([], 0)
     assert notes(["m"], 0) == notes([], 5) == notes([], 0, GAMMA(1, 1)) == []
+
+
+@pytest.mark.parametrize(
+    ("declared", "times"),
+    [
+        # Its survival function is integrated, and falls as exp(-exp(x)).
+        ({"pdf": "(exp(a*x) - a)*exp(a*x - (exp(a*x) - 1)/a)", "ranges": {"a": (0, 1)}}, [0.2, 0.7, 1.1, 1.9]),
+        # Its highest point is at a jump.
+        ({"sf": "exp(-a*min(x, 1) - 3*a*max(x - 1, 0))"}, [0.4, 1.1, 1.3, 1.6, 2.2, 2.5]),
+    ],
+)
+def test_the_predictor_of_one_lifetime_is_the_posterior_mean_lifetime(declared, times):
+    family = sc.Family(**declared)
+    post, (nodes, weights) = sc.posterior(family, times, {"a": BOUNDED}), np.polynomial.legendre.leggauss(20)
+    members = [family(a) for a in 0.55 + 0.35 * nodes]
+    weights = weights * [np.prod(member.pdf(times)) for member in members]
+    mean = np.average([sc.duration(member, sc.TypeII(1, 1)) for member in members], weights=weights)
+    assert post.predict(sc.TypeII(1, 1), 1).value == pytest.approx(mean, rel=1e-7)
+
+
+def test_a_survival_function_that_is_integrated_over_a_power_tail():
+    family = sc.Family(pdf="gamma((a + 1)/2)/(sqrt(a*pi)*gamma(a/2))*(1 + x^2/a)^(-(a + 1)/2)", support=("-oo", "oo"))
+    post = sc.posterior(family, sc.Sample.intervals([-3, 1, 8], [-3, 1, np.inf]), {"a": BOUNDED})
+    (a,), weights = on_a_grid(
+        [(0.2, 0.9)], lambda a: stats.t.logpdf([-3, 1], a).sum(axis=-1) + stats.t.logsf(8, a[:, 0])
+    )
+    assert post.estimate("a") == pytest.approx(a @ weights, rel=1e-7)
+
+
+def test_an_interval_at_whose_upper_bound_the_cdf_rounds_to_one():
+    family = sc.Family(cdf="(0.3^(1 - exp(-x^b)) - 1)/(0.3 - 1)")
+    post = sc.posterior(family, sc.Sample.intervals([0.5, 1], [1, 9], [3, 2]), {"b": GAMMA(3, 1)})
+
+    def weight(b):
+        return np.prod(np.diff(0.3 ** -np.expm1(-(np.array([0.5, 1, 9]) ** b))) ** [3, 2]) * b**2 * math.exp(-b)
+
+    mass, first = (integrate.quad(lambda b, k=k: b**k * weight(b), 0, 60, epsabs=0)[0] for k in (0, 1))
+    assert post.estimate("b") == pytest.approx(first / mass, rel=1e-7)

@@ -115,6 +115,13 @@ def test_a_prior_whose_bound_crosses_a_wall():
     assert sc.posterior("generalized_pareto", X, prior).estimate("scale") == pytest.approx(first / mass, rel=1e-6)
 
 
+def test_a_sign_for_which_the_support_is_empty():
+    family = sc.Family(sf="(1 + shape*x/scale)^(-1/shape)", support=(0, "-scale/shape"), real=["shape"])
+    mass, first = (integrate.quad(pareto_marginal, -9, 0, args=(power,))[0] for power in (0, 1))
+    post = sc.posterior(family, X, {"shape": NORMAL(0, 1), "scale": "1/x"})
+    assert post.estimate("scale") == pytest.approx(first / mass, rel=1e-6)
+
+
 def test_a_wall_with_the_other_parameter_fixed():
     post = sc.posterior("generalized_pareto", X, {"scale": "1/x"}, fixed={"shape": -3})
     assert post.estimate("scale") == pytest.approx(pareto_marginal(-3, 1) / pareto_marginal(-3), rel=1e-8)
