@@ -68,7 +68,7 @@ class Density:
 
     def rough(self) -> Density:
         """The same with few digits in what must be integrated."""
-        return replace(self, members=Members(self.chart, is_rough=True))
+        return replace(self, members=self.members.rough())
 
     def thinned(self, most: int) -> Density:
         """A quick approximation, on at most so many times of each kind."""

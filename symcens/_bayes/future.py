@@ -49,7 +49,8 @@ class Future:
     def chances(self, u: Columns, point: float) -> list[Array]:
         """For each member, the failure's chances before and after a point of the scale, and its density."""
         x, wide = np.array([self.scale.value(point)]), [column[..., None] for column in u]
-        z = np.maximum(-self.members.log_sf(x, wide)[..., 0], 0) + np.zeros(np.broadcast(*u).shape)
+        log_sf = self.members.filled(self.members.log_sf(x, wide), x, wide)
+        z = np.maximum(-log_sf[..., 0], 0) + np.zeros(np.broadcast(*u).shape)
         t, log_pdf = np.clip(np.log(z), *self._ends), self.members.log_pdf(x, wide)[..., 0]
         density = np.where(z < np.inf, np.exp(log_pdf + self._log_tilt(z) + self.scale.log_slope(point)), 0)
         return [self._below(t), self._above(-t), density]

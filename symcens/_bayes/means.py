@@ -59,7 +59,13 @@ class _Product(NamedTuple):
         measure = self.measure
         starts, own = starts[np.argsort(-heights_at(measure.terrain.height, starts))[:3]], _Product(measure, part)
         frames = measure.peaks.frames[[0] * len(starts)]
-        return bool(len(starts) and own.signs_of_escapes(survey(own.terrain, starts, frames)))
+        if not len(starts):
+            return False
+        peak, _, top, _ = (part[0] for part in measure.survey.peaks)
+        found = survey(own.terrain, starts, frames, float(top))
+        # From a start far out, the way back to the posterior rises too.
+        outward = [each for each in found.escapes if each.side * (each.point - peak)[each.column] >= 0]
+        return bool(own.signs_of_escapes(found._replace(escapes=outward)))
 
     def finite_mean(self, found: Survey) -> Mean:
         """The function's mean, given the survey of this product."""

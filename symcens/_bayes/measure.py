@@ -20,6 +20,8 @@ from symcens._calculus.arithmetic import Array
 from symcens._calculus.summits import Height, Summits, climb_all, heights_at
 from symcens._families.axis import Axis
 from symcens._families.validation import valid_axis
+from symcens._many.members import Members
+from symcens._many.peaks import peaks_of_one
 
 # A survey needs no accuracy, and so takes at most this many times of each kind.
 _SURVEYED_TIMES = 300
@@ -59,12 +61,12 @@ class Measure:
     """
 
     def __init__(self, density: Density) -> None:
-        self.density, self.chart = density, density.chart
-        self.terrain, self.survey = _surveyed(density)
-        refusals.require_densities(density, self.survey.visited)
-        refusals.require_proper(density, self.survey)
-        self.peaks = peaks = polished(density, self.survey)
-        self.centre = valid_axis(self.chart.model, self._exact(peaks.points[0]))
+        self.chart = density.chart
+        self._look_over(density)
+        if known := peaks_of_one(self.centre):
+            # The first look may have missed a peak of the family's own density, wherever it integrated that.
+            self._look_over(replace(density, members=Members(self.chart, known)))
+        density, peaks = self.density, self.peaks
         refusals.require_no_poles(density, self.centre, self.terrain.height, self.survey.visited)
         quick = replace(density, landmark=(peaks.points[0], peaks.heights[0])).condensed(_around(peaks))
         self.rule = self.rule_for(quick, quick.rough(), peaks, self.survey.ridges)
@@ -73,6 +75,14 @@ class Measure:
         self.points = np.vstack([peaks.points, self.survey.visited, self.bulk, nodes[:: 1 + len(nodes) // 400]])
         refusals.require_densities(density, self.points)
         refusals.require_digits(density, nodes, weights, max(1e-6, self.rule.error))
+
+    def _look_over(self, density: Density) -> None:
+        self.density = density
+        self.terrain, self.survey = _surveyed(density)
+        refusals.require_densities(density, self.survey.visited)
+        refusals.require_proper(density, self.survey)
+        self.peaks = polished(density, self.survey)
+        self.centre = valid_axis(self.chart.model, self._exact(self.peaks.points[0]))
 
     def _exact(self, point: Array) -> tuple[Fraction, ...]:
         return tuple(map(Fraction, self.chart.values_at(point)))

@@ -79,8 +79,7 @@ class Observed(NamedTuple):
             times = np.unique(np.concatenate([survivors.x, bounds[np.isfinite(bounds)]]))
             logs = np.hstack([np.zeros((len(total), 1)), members.log_sf(times, u) + np.zeros((len(total), len(times)))])
             lows, highs, own = (logs[:, np.searchsorted(times, x, side="right")] for x in (*bounds.T, survivors.x))
-            if np.isnan(highs).any():
-                highs = np.where(np.isnan(highs) & members.has_surely_failed(bounds[:, 1], u), -np.inf, highs)
+            highs = members.filled(highs, bounds[:, 1], u)
             total += _total(log_between(lows, highs), counts) + _total(own, survivors.weights)
         elif len(survivors.x):
             total += _total(members.log_sf(survivors.x, u), survivors.weights)
@@ -90,7 +89,7 @@ class Observed(NamedTuple):
         """About a bound on the rounding in that, from a few of the times."""
         # The chance of an interval is at most S at its lower bound, and so it is there that digits count.
         lows, highs = self.counted.x.T
-        bounds: Array = np.where(np.isfinite(lows) & (lows != 0), lows, highs)
+        bounds = np.asarray(np.where(np.isfinite(lows) & (lows != 0), lows, highs))
         kinds = ("pdf", *self.failures), ("sf", *self.survivors), ("sf", bounds, self.counted.weights)
         errors = np.zeros(len(u[0]))
         for form, x, weights in (kind for kind in kinds if len(kind[1])):

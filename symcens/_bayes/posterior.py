@@ -30,7 +30,7 @@ from symcens._families.distribution import points_of
 from symcens._families.family import Family, values_by_name
 from symcens._inference.estimation import require_inside
 from symcens._many.targets import Functions
-from symcens._many.times import Rank
+from symcens._many.times import Rank, Times
 from symcens._numeric.divergence import divergent
 from symcens._numeric.prediction import Prior, checked_future
 from symcens._numeric.predictive import NO_MEAN, Prediction, fewest_at_risk, future_law
@@ -88,15 +88,22 @@ class Posterior(Report):
     def _read(self, target: Formula) -> tuple[Functions, Expr]:
         read = Target(self.family.model, target)
         functions = Functions(self._measure.density.members, read.parts, self._measure.centre)
-        if Part("mean") in read.parts and (infinite := self._always_infinite(1, 1)) is not None:
-            return functions, read.expr.xreplace({read.parts[Part("mean")]: sp.S(infinite)})
+        if Part("mean") in read.parts and (shared := self._shared_mean(Rank())) is not None:
+            return functions, read.expr.xreplace({read.parts[Part("mean")]: sp.S(float(shared) or 0)})
         return functions, functions.adopted(read.expr)
 
-    def _always_infinite(self, fewest_at_risk: int, number: int) -> float | None:
-        """The infinite mean of a failure, if that is what members from all over the posterior have."""
-        found = [divergent(axis, 1, fewest_at_risk, number) for axis in self._measure.members_all_over()]
+    def _shared_mean(self, rank: Rank) -> Approximate | None:
+        """The mean of a failure, if it is infinite, or zero by symmetry, for members from all over the posterior."""
+        measure = self._measure
+        found = [divergent(axis, 1, rank.fewest_at_risk, rank.number) for axis in measure.members_all_over()]
         values = {None if infinite is None else float(infinite.rest) for infinite in found}
-        return values.pop() if len(values) == 1 else None
+        if len(values) == 1 and (infinity := values.pop()) is not None:
+            return Approximate(infinity)
+        if measure.chart.model.x.is_positive:
+            return None
+        times = Times(measure.density.members, measure.centre)
+        blur = 1e-9 * times.spread
+        return Approximate(0, blur) if (np.exp(times.mean(list(measure.bulk[::40].T), rank)[0]) < blur).all() else None
 
     def _mean(self, functions: Functions, expr: Expr, what: str) -> Approximate:
         log_size, share, error = mean_of(self._measure, functions, expr, what, as_double=True)
@@ -219,8 +226,8 @@ class Posterior(Report):
 
     def _predictor(self, rank: Rank) -> Approximate:
         try:
-            if (infinite := self._always_infinite(rank.fewest_at_risk, rank.number)) is not None:
-                return Approximate(infinite)
+            if (shared := self._shared_mean(rank)) is not None:
+                return shared
             functions = Functions(self._measure.density.members, {Part("mean"): _MEAN}, self._measure.centre, rank)
             return self._mean(functions, _MEAN, f"failure {rank.number}")
         except Undefined:

@@ -191,8 +191,11 @@ def _climbed(terrain: Terrain, points: Array, frames: Array, top: float) -> tupl
     return climbs.only(is_peak), climbs._replace(heights=least).only(~is_peak)
 
 
-def survey(terrain: Terrain, points: Array, frames: Array) -> Survey:
-    """Look over the function from these starts, of which one must have a height. NumPy's warnings must be off."""
+def survey(terrain: Terrain, points: Array, frames: Array, ordinary: float = -np.inf) -> Survey:
+    """Look over the function from these starts, of which one must have a height. NumPy's warnings must be off.
+
+    A climb is not soaring while it is no higher than an `ordinary` height, however deep it began.
+    """
     heights = heights_at(terrain.height, points)
     start = Summits(points, frames, heights, heights < np.inf).only(np.argsort(-heights)[:1])
     if start.heights[0] == np.inf:
@@ -213,7 +216,10 @@ def survey(terrain: Terrain, points: Array, frames: Array) -> Survey:
     if len(rising) and not any(escape and not escape.is_level for escape in escapes):
         more = _climbed(terrain, probes.climbs.points[rising], np.repeat(centre.frames, len(rising), axis=0), top)
         peaks, strays = joined([peaks, more[0]]), joined([strays, more[1]])
-    far, bar = np.vstack([strays.points, probes.climbs.points]), max(top, peaks.heights.max(initial=top)) + _SOARING
+    far, bar = (
+        np.vstack([strays.points, probes.climbs.points]),
+        max(ordinary, peaks.heights.max(initial=top)) + _SOARING,
+    )
     for point in far[np.append(strays.heights, least) > bar]:
         way = (point - centre.points[0]) / np.where(terrain.is_log, 1, np.linalg.norm(centre.frames[0], axis=1))
         escapes.append(Escape(point, column := int(abs(way).argmax()), int(np.sign(way[column]))))

@@ -21,11 +21,15 @@ _PEAKS = 6
 
 
 class Frame(NamedTuple):
-    """The coordinate, and the values of v at which panels should begin so that no peak is missed."""
+    """The coordinate, and the values of v at which panels should begin so that no peak is missed.
+
+    `other_peaks` are the y of those that are not the centre.
+    """
 
     centre: float
     width: float
     edges: tuple[float, ...]
+    other_peaks: tuple[float, ...] = ()
 
 
 def program_in_v(model: Model, key: Hashable, outputs: Callable[[], Sequence[Expr]]) -> Program:
@@ -116,4 +120,4 @@ def locate(model: Model, values: Sequence[Fraction]) -> Frame:
     centre, width = peaks[0]
     marks = [top + step * spread for top, spread in peaks[1:] for step in (-16, -4, -1, 0, 1, 4, 16)]
     edges = {*np.arange(-3, 3.5, 0.5), *np.arcsinh((np.array(marks) - centre) / width)}
-    return Frame(centre, width, tuple(sorted(map(float, edges))))
+    return Frame(centre, width, tuple(sorted(map(float, edges))), tuple(top for top, _ in peaks[1:]))

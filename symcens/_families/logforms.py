@@ -80,30 +80,31 @@ class LogForms:
         drift = self.drift(parameter)
         return derivative(expr, parameter) + (0 if drift == 0 else drift * derivative(expr, Y))
 
-    def _log(self, expr: Expr | None) -> Expr:
+    def log_of(self, expr: Expr | None) -> Expr:
+        """The logarithm of a positive function of x, in this variable."""
         return None if expr is None else through_zeros(self._stabiliser.log(self.moved(expr)), self.model.parameters)
 
     @cached_property
     def pdf(self) -> Expr:
         """log f."""
-        return self._log(self.model.pdf)
+        return self.log_of(self.model.pdf)
 
     @cached_property
     def sf(self) -> Expr:
         """log S."""
-        return self._log(self.model.sf)
+        return self.log_of(self.model.sf)
 
     @cached_property
     def cdf(self) -> Expr:
         """log F."""
         if self.model.follows_quantile:
             return Log1mExp(self.sf)
-        return None if self.model.sf is None else self._log(1 - self.model.sf)
+        return None if self.model.sf is None else self.log_of(1 - self.model.sf)
 
     @cached_property
     def hazard(self) -> Expr:
         """log h."""
-        return self._log(self.model.hazard)
+        return self.log_of(self.model.hazard)
 
     @property
     def integrand(self) -> Expr:

@@ -144,7 +144,7 @@ def validate(axis: Axis) -> None:
         return
     grid = search_grid(model, axis.values)
     _check_sign(axis, grid, np.array([-3.0, 3.0]))
-    centre, width, _ = axis.tails.frame
+    centre, width = axis.tails.frame[:2]
     with DOUBLES.active():
         near = centre + width * np.sinh(np.linspace(-8, 8, 1601))
     _check_sign(axis, near, near[600:1001])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +12,14 @@ from symcens._calculus.chebyshev import rule
 from symcens._calculus.functions import Expr
 from symcens._calculus.nested import Tree
 from symcens._calculus.partials import derivative
-from symcens._calculus.summits import Columns
+from symcens._calculus.summits import Columns, Summits
 from symcens._families.logforms import Y, in_x, is_linear, line_map, on_line
 from symcens._families.pieces import kinks
 from symcens._many.chart import Chart, Charted
+from symcens._many.peaks import peaks_of_many
 
 _INTEGRALS_AT_ONCE = 3_000
+_LOG_ROUNDING = -37.0
 
 
 class Effort(NamedTuple):
@@ -45,11 +47,24 @@ class Members:
     """The members at coordinates u. Times have an axis of their own, the last, on which they ascend.
 
     Where no formula gives S, it is integrated over the coordinate y of the time, and is NaN if that fails.
+    `known_peaks` are the y at which a typical member has its peaks, if it has several.
     """
 
-    def __init__(self, chart: Chart, is_rough: bool = False) -> None:
-        self.chart, self.model = chart, chart.model
+    def __init__(self, chart: Chart, known_peaks: Sequence[float] = (), is_rough: bool = False) -> None:
+        self.chart, self.model, self.known_peaks = chart, chart.model, known_peaks
         self.effort = Effort(1e-3, 0.1, 16) if is_rough else Effort(1e-8, 1e-7, 30 if self.model.is_smooth else 120)
+
+    def rough(self) -> Members:
+        """The same with few digits in what must be integrated."""
+        return Members(self.chart, self.known_peaks, is_rough=True)
+
+    def peaks(self, rows: Array) -> list[Summits]:
+        """For each of these members, the peaks of its density in y, if it may have several."""
+        return peaks_of_many(self.chart, rows, self.known_peaks)
+
+    def y_of(self, x: Array, u: Columns) -> Array:
+        """The coordinate of a time."""
+        return self.chart.kept("y", [self.model.x], lambda: [line_map(self.model)[2]])(x, *u)[0]
 
     def _in_x(self, form: str) -> Charted:
         return self.chart.kept(("in x", form), [self.model.x], lambda: [getattr(in_x(self.model), form)])
@@ -125,17 +140,25 @@ class Members:
     def _integrated_log_sf(self, rows: Array) -> Array:
         if self.model.pdf is None:
             return -np.exp(self._log_beyond(-1, rows))
+        u, y = np.hsplit(rows, [len(self.chart.free)])
+        # The integrals are taken from peak to peak as well, so that they miss none.
+        peaks = [np.where(each.is_settled, each.points[:, -1], y[:, 0]) for each in self.peaks(u)]
+        order = np.argsort(marks := np.column_stack([y, *peaks]), axis=1, kind="stable")
+        rows = np.hstack([u, np.take_along_axis(marks, order, axis=1)])
         logs = self._log_beyond(1, rows)
         early = np.flatnonzero(~(logs[:, 0] < -1e-4))
         if len(early):
             failed = np.exp(self._log_beyond(-1, rows[early]))
             logs[early] = np.where(failed < 0.5, np.log1p(-failed), logs[early])
-        return np.minimum(logs, 0)
+        return np.take_along_axis(np.minimum(logs, 0), order.argsort(axis=1), axis=1)[:, : y.shape[1]]
 
     def log_sf_in_y(self, y: Array, u: Columns) -> Array:
         """log S."""
         if on_line(self.model).sf is not None:
-            return self.in_y("sf", lambda: [on_line(self.model).sf])(y, *u)[0]
+            logs = self.in_y("sf", lambda: [on_line(self.model).sf])(y, *u)[0]
+            if not np.isnan(logs).any():
+                return logs
+            return self.filled(logs, self.in_y("x", lambda: [on_line(self.model).x])(y, *u)[0], u)
         y, *columns = np.broadcast_arrays(y, *u)
         rows = np.column_stack([*(column[..., 0].ravel() for column in columns), y.reshape(-1, y.shape[-1])])
         return in_batches(self._integrated_log_sf, rows, y.shape[-1]).reshape(y.shape)
@@ -170,17 +193,18 @@ class Members:
         if in_x(self.model).sf is not None:
             inside = self._in_x("sf")(x, *u)[0]
         else:
-            y = self.chart.kept("y", [self.model.x], lambda: [line_map(self.model)[2]])(x, *u)[0]
-            y = np.where(is_below | is_above, np.nan, y)
+            y = np.where(is_below | is_above, np.nan, self.y_of(x, u))
             first, last = (reduce.reduce(y, axis=-1, keepdims=True) for reduce in (np.fmin, np.fmax))
             inside = self.log_sf_in_y(np.nan_to_num(np.where(is_below, first, np.where(is_above, last, y))), u)
         return (
             np.where(is_below, 0, np.where(is_above, -np.inf, inside)) if is_below.any() or is_above.any() else inside
         )
 
-    def has_surely_failed(self, x: Array, u: Columns) -> Array:
-        """Whether a closed cdf is 1 to within rounding, where the formula for log S may have no value."""
-        return np.array(False) if in_x(self.model).cdf is None else abs(self._in_x("cdf")(x, *u)[0]) < 1e-13
+    def filled(self, log_sf: Array, x: Array, u: Columns) -> Array:
+        """log S at these times, with the size of rounding where it has no value because a cdf has rounded above 1."""
+        if not np.isnan(log_sf).any() or in_x(self.model).cdf is None:
+            return log_sf
+        return np.where(np.isnan(log_sf) & (abs(self._in_x("cdf")(x, *u)[0]) < 1e-13), _LOG_ROUNDING, log_sf)
 
     def log_pdf(self, x: Array, u: Columns) -> Array:
         """log f. At an end of the support, the formula decides."""

@@ -85,6 +85,15 @@ def _as_one_logarithm(terms: Sequence[Expr]) -> tuple[Expr, Expr] | None:
     return (pairs[0][0], sp.Mul(*(log.args[0] ** (factor / pairs[0][0]) for factor, log in pairs))) if is_logs else None
 
 
+def _without_cancelling_terms(terms: Sequence[Expr]) -> Sequence[Expr]:
+    """A sum's terms, with Softplus(a - b) + b, in which b cancels if a is far greater, as LogAddExp(a, b)."""
+    for call in (term for term in terms if isinstance(term, f.Softplus)):
+        if shared := [term for term in terms if -term in sp.Add.make_args(call.args[0]) and not term.is_Number]:
+            others = [term for term in terms if term != call and term not in shared]
+            return [*others, f.LogAddExp(call.args[0] + sp.Add(*shared), sp.Add(*shared))]
+    return terms
+
+
 class Rewriter:
     """Expressions with some symbols replaced. `logs` are the logarithms of those that are positive."""
 
@@ -159,7 +168,7 @@ class Rewriter:
     def _of_sum(self, total: Expr) -> Expr:
         if beside := self._beside_an_end(total):
             return beside[0] * sp.exp(beside[1])
-        plain = sp.Add(*map(self.value, total.args))
+        plain = sp.Add(*map(self.value, _without_cancelling_terms(total.args)))
         if (log := _as_one_logarithm(total.args)) and any(self._beside_walls(log[1] - 1)):
             factor, rest = self.value(log[0]), self.value(log[1] - 1)
             return self._cases((factor * f.Log1p(rest), (plain / factor) ** 2 < sp.S.Half), (plain, True))
@@ -252,11 +261,14 @@ class Rewriter:
                 for condition, distance, _, slope, log_gap, divisor in nears
             )
             return self._cases(*cases, ((f.LogAbs if may_be_negative else sp.log)(self.value(expr)), True))
-        if self.logs.keys().isdisjoint(expr.free_symbols) and not expr.has(sp.exp):
+        if self.logs.keys().isdisjoint(expr.free_symbols) and not expr.has(sp.exp, sp.gamma):
             return None
         if all(term.is_positive for term in expr.args):
             return functools.reduce(f.LogAddExp, map(self.log, expr.args))
         first, second, *others = expr.args
         if may_be_negative and not others and first.is_Number and (first * second).is_negative:
             return self.log(first) + f.Log1mExp(self.log(second) - self.log(first))
+        if may_be_negative and len(great := [term for term in expr.args if term.has(sp.exp, sp.gamma)]) == 1:
+            # Where one term overflows, the others no longer count.
+            return self._cases((log := self.log(great[0]), log > 700), (f.LogAbs(self.value(expr)), True))
         return None

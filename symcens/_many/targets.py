@@ -31,22 +31,22 @@ class Functions:
 
     def __init__(self, members: Members, parts: Mapping[Part, Expr], centre: Axis, rank: Rank | None = None) -> None:
         self.members, self.centre, self.rank = members, centre, rank or Rank()
-        model, names = members.model, {part: symbol.name for part, symbol in parts.items()}
-        self._is_signed = {part: part.name in ("mean", "quantile") and not model.x.is_positive for part in parts}
-        self._inputs = {part: sp.Symbol(f"{name} given", real=True) for part, name in names.items()}
-        own = {
-            part: self._inputs[part] if self._is_signed[part] else sp.Symbol(names[part], positive=True)
-            for part in parts
+        model = members.model
+        # A part is given by the logarithm of its size, which may be beyond doubles, and by its sign.
+        self._inputs = {
+            part: (sp.Symbol(f"{symbol.name} log", real=True), sp.Symbol(f"{symbol.name} sign", real=True))
+            for part, symbol in parts.items()
         }
-        self._logs = {own[part]: self._inputs[part] for part in parts if not self._is_signed[part]}
-        self._symbols = {parts[part].name: own[part] for part in parts} | dict(
-            zip(model.names, model.parameters, strict=True)
-        )
+        self._sizes = {part: sp.Symbol(f"{symbol.name} size", positive=True) for part, symbol in parts.items()}
+        self._symbols = dict(zip(model.names, model.parameters, strict=True))
+        for part, symbol in parts.items():
+            is_signed = part.name in ("mean", "quantile") and not model.x.is_positive
+            self._symbols[symbol.name] = self._sizes[part] * (self._inputs[part][1] if is_signed else 1)
 
     def rough(self) -> Functions:
         """The same functions, quickly and to a few digits."""
         other = copy.copy(self)
-        other.members = Members(self.members.chart, is_rough=True)
+        other.members = self.members.rough()
         return other
 
     def adopted(self, expr: Expr) -> Expr:
@@ -63,32 +63,31 @@ class Functions:
         x, members, wide = np.array([float(part.at)]), self.members, [column[..., None] for column in u]
         if part.name == "hazard":
             return members.log_hazard(x, wide)[..., 0], members.is_outside(x, wide)[0][..., 0]
-        log_sf, (is_below, is_above) = members.log_sf(x, wide)[..., 0], members.is_outside(x, wide)
+        log_sf = members.filled(members.log_sf(x, wide), x, wide)[..., 0]
+        is_below, is_above = members.is_outside(x, wide)
         return (log_sf, is_above[..., 0]) if part.name == "sf" else (log_between(0 * x[0], log_sf), is_below[..., 0])
 
-    def _part(self, part: Part, u: Columns) -> tuple[Array, Array]:
-        """The part, or its logarithm if it is positive, and whether that is truly infinite and no overflow."""
+    def _part(self, part: Part, u: Columns) -> tuple[Array, Array, Array]:
+        """The logarithm of the part's size, its sign, and whether that logarithm is truly infinite and no overflow."""
         if part.name == "mean":
             log, sign = Times(self.members, self.centre).mean(u, self.rank)
-        elif part.name == "quantile":
+            return log, sign, log == np.inf
+        if part.name == "quantile":
             z = -math.log1p(-part.at) if part.at < 0.5 else -math.log(1 - part.at)
-            log, sign = Times(self.members, self.centre).quantile(z, u)
-        else:
-            return self._at_a_time(part, u)
-        is_infinite = (log == np.inf) & (part.name == "mean")
-        return (sign * np.exp(log) if self._is_signed[part] else log), is_infinite
+            return *Times(self.members, self.centre).quantile(z, u), np.array(False)
+        log, is_infinite = self._at_a_time(part, u)
+        return log, np.ones(1), is_infinite
 
     def _rows(self, outputs: list[Expr]) -> Callable[[Columns], tuple[list[Array], Array]]:
         symbols = set().union(*(output.free_symbols for output in outputs))
-        used = [
-            part for part, given in self._inputs.items() if given in symbols or given in map(self._logs.get, symbols)
-        ]
-        formula = self.members.chart.formula([self._inputs[part] for part in used], outputs, self._logs)
+        used = [part for part, size in self._sizes.items() if symbols & {size, self._inputs[part][1]}]
+        logs = {self._sizes[part]: self._inputs[part][0] for part in used}
+        formula = self.members.chart.formula([symbol for part in used for symbol in self._inputs[part]], outputs, logs)
 
         def rows(u: Columns) -> tuple[list[Array], Array]:
             parts, zeros = [self._part(part, u) for part in used], np.zeros(np.broadcast(*u).shape)
-            found = formula(*(value for value, _ in parts), *u)
-            return [row + zeros for row in found], sum((is_infinite for _, is_infinite in parts), zeros) > 0
+            found = formula(*(value for own in parts for value in own[:2]), *u)
+            return [row + zeros for row in found], sum((is_infinite for *_, is_infinite in parts), zeros) > 0
 
         return rows
 

@@ -14,7 +14,7 @@ from symcens._calculus.estimate import in_doubles
 from symcens._calculus.functions import Expr, LogAbs
 from symcens._calculus.nested import Integrand, Tree, at_nodes
 from symcens._calculus.roots import roots
-from symcens._calculus.summits import Columns, climb_all
+from symcens._calculus.summits import Columns, Height, Summits, climb_all, highest, joined
 from symcens._families.axis import Axis
 from symcens._families.frame import index_program, program_of
 from symcens._families.logforms import line_map, on_line
@@ -57,12 +57,15 @@ def _closed_mean(model: Model) -> list[Expr] | None:
     """The mean lifetime, its sign, and what must be positive for it to hold, if it is a formula that cannot cancel."""
     if (kernel := power_kernel(model, 1)).terms is None or kernel.raw().has(sp.Sum):
         return None
-    mean, *bounds = (factored(each.xreplace({S: sp.S.One})) for each in (kernel.raw(), *kernel.bounds()))
-    calls = {call for call in mean.atoms(sp.Function) if call.free_symbols}
-    is_plain = all(isinstance(call, sp.gamma | sp.exp) for call in calls) and not mean.has(sp.nan, sp.zoo, sp.oo)
-    if not is_plain or any(total.has(*calls) for total in mean.atoms(sp.Add) if calls):
+    mean, *bounds = (each.xreplace({S: sp.S.One}) for each in (kernel.raw(), *kernel.bounds()))
+    # A shift, such as a threshold, can cancel only what is no greater than itself.
+    shift = sp.Add(*(term for term in sp.Add.make_args(mean) if term.is_Symbol))
+    rest = factored(mean - shift)
+    calls = {call for call in rest.atoms(sp.Function) if call.free_symbols}
+    is_plain = all(isinstance(call, sp.gamma | sp.exp) for call in calls) and not rest.has(sp.nan, sp.zoo, sp.oo)
+    if not is_plain or any(total.has(*calls) for total in rest.atoms(sp.Add) if calls):
         return None
-    return [LogAbs(mean), sp.S.One if model.x.is_positive else mean, *bounds]
+    return [LogAbs(shift + rest), sp.S.One if model.x.is_positive else shift + rest, *map(factored, bounds)]
 
 
 class Times:
@@ -75,10 +78,19 @@ class Times:
             # A peak at a jump has no width of its own.
             self._step = max(self._step, _spread_in_y(centre) / 2)
 
+    @property
+    def spread(self) -> float:
+        """About the distance between the quartiles of the typical member."""
+        return float(np.ptp(_quartiles(self.centre)))
+
     def _time(self, y: Array, u: Columns) -> Signed:
         x = on_line(self.model).x
         log, value = self.members.in_y("time", lambda: [LogAbs(x), sp.S.One if self.model.x.is_positive else x])(y, *u)
-        return log, np.sign(value)
+        if self.model.x.is_positive or self.model.follows_quantile:
+            return log, np.sign(value)
+        # Measured from an end that lies this far away, a time has lost its digits.
+        ends = np.maximum(*(abs(np.nan_to_num(end, posinf=0, neginf=0)) for end in self.members.support(u)))
+        return np.where(ends > 1e9 * (abs(value) + self.spread), np.nan, log), np.sign(value)
 
     def _solved(self, z: float, rows: Array) -> Array:
         """The y at which H = z."""
@@ -142,11 +154,25 @@ class Times:
         own = own + log_sf if self.model.pdf is None else own
         return own if rank.log_tilt is None else np.where(own == -np.inf, own, own + rank.log_tilt(-log_sf))
 
+    def _peaks(self, height: Height, rows: Array) -> Summits:
+        """For each member in turn, the peak in y of a height, or the density's own peaks if it may have several."""
+        if several := self.members.peaks(rows):
+            return joined(several).only(np.arange(len(rows) * len(several)).reshape(-1, len(rows)).T.ravel())
+        frames = np.zeros((len(rows), rows.shape[1] + 1, 1))
+        frames[:, -1] = self._step
+        starts = np.column_stack([rows, np.full(len(rows), self._start)])
+        if self.model.moves_an_end and not self.model.follows_quantile:
+            # The same y is then another time for each member, and the same time may be the better start.
+            others = np.column_stack([rows, self.members.y_of(_quartiles(self.centre).mean(), list(rows.T))])
+            starts = np.where(highest(height, np.stack([starts, others], axis=1))[0][:, None], others, starts)
+        peaks = climb_all(height, starts, frames, 0)
+        return peaks if self.model.is_smooth else peaks._replace(frames=np.maximum(abs(peaks.frames), frames / 2))
+
     def _mean(self, rows: Array, rank: Rank) -> Array:
-        size, centre, (goal, accepted, panels) = rows.shape[1], self.centre, self.members.effort
+        size, (goal, accepted, panels) = rows.shape[1], self.members.effort
         is_positive = bool(self.model.x.is_positive)
         # Where the time changes sign, its size is smoothed over.
-        floor = -np.inf if is_positive else np.log(np.ptp(_quartiles(centre)))
+        floor = -np.inf if is_positive else np.log(self.spread)
 
         def height(points: Columns) -> Array:
             log = self._time(points[-1], points[:-1])[0]
@@ -157,12 +183,8 @@ class Times:
             return [np.zeros(1), sign / np.sqrt(1 + np.exp(2 * (floor - log)))]
 
         is_dear = on_line(self.model).sf is None and self.model.pdf is not None and rank.log_tilt is not None
-        guide, frames = self.members.log_integrand if is_dear else height, np.zeros((len(rows), size + 1, 1))
-        frames[:, -1] = self._step
-        peaks = climb_all(guide, np.column_stack([rows, np.full(len(rows), self._start)]), frames, 0)
-        if not self.model.is_smooth:
-            peaks = peaks._replace(frames=np.maximum(abs(peaks.frames), frames / 2))
-        tree = Tree.around((height, guide), [size], peaks, len(rows), 0)
+        guide = self.members.log_integrand if is_dear else height
+        tree = Tree.around((height, guide), [size], self._peaks(guide, rows), len(rows), 0)
         for place in self.members.kinks(rows):
             tree.cut(place)
         log_size, shares, errors = tree.refine(

@@ -20,6 +20,7 @@ from symcens._inference.fit import as_fitted, fit
 from symcens._inference.likelihood import Likelihood
 from symcens._many.chart import chart_of
 from symcens._many.members import Members
+from symcens._many.peaks import peaks_of_one
 from symcens._many.targets import Functions
 from symcens._numeric.targets import Target
 from symcens._samples.sample import Sample
@@ -137,7 +138,9 @@ def _together(question: Question, samples: Sequence[Sample]) -> Array:
     chart = chart_of(model, tuple((p.name, model.ranges[p.name]) for p in like.free), tuple(question.fixed.items()))
     for place, target in enumerate(question.targets):
         read = Target(model, target)
-        values = Functions(Members(chart), read.parts, axis).plain(read.expr)(list(np.moveaxis(points, -1, 0)))
+        values = Functions(Members(chart, peaks_of_one(axis)), read.parts, axis).plain(read.expr)(
+            list(np.moveaxis(points, -1, 0))
+        )
         changes = np.subtract(*np.split(values[:, 1:], 2, axis=1))
         # A change that drowns in the rounding of the value is left to the exact gradient.
         errors = np.where(

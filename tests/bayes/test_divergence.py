@@ -157,3 +157,18 @@ def test_refused_questions():
     ):
         with pytest.raises(sc.SymcensError, match=message):
             ask()
+
+
+def test_an_infinite_mean_of_a_lifetime_that_may_be_negative():
+    # The mean is threshold + scale Gamma(1 + 1/shape), and so passes the range of doubles on its way.
+    prior = {"shape": sc.family("gamma")(3, 1), "threshold": sc.family("normal")(0, 1)}
+    assert sc.posterior("weibull3", [1.1, 1.6, 2, 2.4], prior, fixed={"scale": 1.5}).estimate("mean") == math.inf
+
+
+@pytest.mark.slow
+def test_a_mean_that_is_negative_only_far_out_diverges_one_way():
+    # The extreme-value law has no mean from xi = 1 on, and otherwise a mean above mu.
+    family = sc.Family(cdf="exp(-(1 + xi*(x - mu))^(-1/xi))", support=("mu - 1/xi", "oo"), real=["mu"])
+    sample = sc.simulate(family(mu=5, xi=0.25), sc.Inspected(40, [4.5, 5.4, 6.2, 9.4]), 1, seed=1).sample(0)
+    post = sc.posterior(family, sample, {"xi": sc.family("gamma")(3, 1 / 12), "mu": sc.family("normal")(5, 0.7)})
+    assert post.estimate("mean") == math.inf
