@@ -64,7 +64,8 @@ class Density:
     @functools.cached_property
     def _prior(self) -> Charted:
         log = sp.Add(*(belief.log for belief in self.beliefs.values()), self.chart.log_stretch)
-        return self.chart.formula([], [log])
+        constants = dict(pair for belief in self.beliefs.values() for pair in belief.constants)
+        return self.chart.formula([], [log], constants=constants)
 
     def rough(self) -> Density:
         """The same with few digits in what must be integrated."""

@@ -30,8 +30,8 @@ Priors: TypeAlias = Mapping[str, Distribution | Formula]
 class Belief(NamedTuple):
     """One parameter's prior: its log density, and where that is not zero.
 
-    A distribution has a `median`. A `formula` may be improper, or no density at all. A prior `is_cut` if it would go
-    on below the parameter's range.
+    A distribution has a `median`, and its own parameters stand in `log` as `constants`. A `formula` may be improper,
+    or no density at all. A prior `is_cut` if it would go on below the parameter's range.
     """
 
     log: Expr
@@ -39,15 +39,23 @@ class Belief(NamedTuple):
     median: float = math.nan
     formula: Expr | None = None
     is_cut: bool = False
+    constants: tuple[tuple[Expr, float], ...] = ()
 
 
 def _of_distribution(parameter: Expr, dist: Distribution) -> Belief:
     model = dist.axis.model
     if in_x(model).pdf is None:
         raise SymcensError(f"The prior of {parameter} needs a density in closed form, and {dist!r} has none.")
-    values = dict(zip(model.parameters, map(sp.Rational, dist.axis.values), strict=True))
+    # As numbers they would be multiplied out, and 400! is beyond doubles. Only the support's ends must be exact.
+    given, ends = dict(zip(model.parameters, dist.axis.values, strict=True)), sp.Tuple(model.low, model.high)
+    own = {
+        each: sp.Rational(value) if ends.has(each) else sp.Dummy(**each.assumptions0) for each, value in given.items()
+    }
     return Belief(
-        in_x(model).pdf.xreplace({model.x: parameter} | values), Range(*dist.axis.support), dist.quantile(0.5)
+        in_x(model).pdf.xreplace({model.x: parameter} | own),
+        Range(*dist.axis.support),
+        dist.quantile(0.5),
+        constants=tuple((own[each], float(value)) for each, value in given.items() if own[each].is_Symbol),
     )
 
 

@@ -186,7 +186,7 @@ def _climbed(terrain: Terrain, points: Array, frames: Array, top: float) -> tupl
     least, rounding = sure_heights(terrain, climbs.points, climbs.heights)
     is_near = (abs(climbs.points) < np.where(terrain.is_log, 580, 1e100)).all(axis=1)
     # A spike that only the spacing of doubles has blunted is no peak.
-    is_wide = (np.linalg.norm(climbs.frames, axis=2) > 1e-13 * abs(climbs.points)).all(axis=1)
+    is_wide = (np.linalg.norm(climbs.frames, axis=2) > 1e-11 * abs(climbs.points)).all(axis=1)
     is_peak = climbs.is_settled & is_near & is_wide & (rounding < 0.01) & (climbs.heights < 1e14)
     return climbs.only(is_peak), climbs._replace(heights=least).only(~is_peak)
 

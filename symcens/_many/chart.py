@@ -90,14 +90,21 @@ class Chart(Cached):
         return sp.Add(*(span.log_stretch for span in self.spans.values()))
 
     def formula(
-        self, variables: Sequence[Expr], outputs: Sequence[Expr], logs: Mapping[Expr, Expr] | None = None
+        self,
+        variables: Sequence[Expr],
+        outputs: Sequence[Expr],
+        logs: Mapping[Expr, Expr] | None = None,
+        constants: Mapping[Expr, float] | None = None,
     ) -> Charted:
-        """Expressions in the parameters and in some variables. `logs` gives positive symbols by their logarithms."""
-        held = {self.model.symbol(name): value for name, value in self.held.items()}
+        """Expressions in the parameters, some variables and some `constants`.
+
+        `logs` gives positive symbols by their logarithms.
+        """
+        held = {self.model.symbol(name): value for name, value in self.held.items()} | dict(constants or {})
         rewriter = Rewriter(self.model.x, self.spans, held, logs or {})
         rewritten = list(map(rewriter.value, outputs))
         where = {symbol: part for part, symbol in rewriter.where.items()}
-        return Charted(Program((*variables, *self.symbols, *held), rewritten, where), list(self.held.values()))
+        return Charted(Program((*variables, *self.symbols, *held), rewritten, where), list(held.values()))
 
     def kept(self, key: Hashable, variables: Sequence[Expr], outputs: Callable[[], Sequence[Expr]]) -> Charted:
         """The same, made once for each key."""

@@ -223,6 +223,11 @@ class Members:
             inside = self.log_pdf(x, u) - self.log_sf(x, u)
         else:
             inside = self._in_x("hazard")(x, *u)[0]
+        if self.model.pdf is not None and not self.model.follows_quantile:
+            log_pdf, time = in_x(self.model).pdf, self.model.x
+            height, slope = self.chart.kept("fall", [time], lambda: [log_pdf, derivative(log_pdf, time)])(x, *u)
+            # So far into a tail log f and log S cancel, and the hazard is the rate at which f falls.
+            inside = np.where((height < -1e8) & (slope < 0) & (slope > -np.inf), np.log(-slope), inside)
         return np.where(is_below, -np.inf, np.where(is_above, np.nan, inside))
 
     def rounding(self, form: str, x: Array, u: Columns) -> Array:

@@ -15,7 +15,7 @@ import sympy as sp
 
 from symcens._calculus import functions as f
 from symcens._calculus.functions import Expr
-from symcens._calculus.remainders import LogRatio, StirlingRest
+from symcens._calculus.remainders import ExpRest, LogRatio, StirlingRest
 from symcens._many.walls import Wall
 
 _LOGS = {sp.exp: lambda u: u, sp.gamma: sp.loggamma, f.Expm1: f.Log1mExp}
@@ -70,6 +70,12 @@ def _stirling_rest(v: Expr) -> Expr:
     series = sp.Add(*(sp.bernoulli(2 * j) / (2 * j * (2 * j - 1)) * v ** (2 * j - 1) for j in range(1, 7)))
     direct = sp.loggamma(1 / v) + (1 / v - sp.S.Half) * sp.log(v) + 1 / v - sp.log(2 * sp.pi) / 2
     return sp.Piecewise((series, v < sp.Rational(1, 12)), (direct, True))
+
+
+def _twos_beyond_doubles(number: Expr) -> int:
+    """About the power of two of a constant that is too great or too small for a double, and 0 for anything else."""
+    twos = number.p.bit_length() - number.q.bit_length() if number.is_Rational and number else 0
+    return twos if abs(twos) > 900 else 0
 
 
 def _is_simple(total: Expr, *symbols: Expr) -> bool:
@@ -186,7 +192,11 @@ class Rewriter:
             )
         if factor.is_Mul:
             return bool(factor.is_positive) and any(map(self._is_growing, factor.args))
-        return factor in self.logs or (isinstance(factor, sp.exp) and bool(factor.free_symbols))
+        return (
+            factor in self.logs
+            or bool(_twos_beyond_doubles(factor))
+            or (isinstance(factor, sp.exp) and bool(factor.free_symbols))
+        )
 
     def _of_log_of_one_plus(self, expr: Expr, argument: Expr) -> Expr | None:
         """A form of log(1 + argument), or of its ratio to the argument, that holds where the sum is huge or tiny."""
@@ -226,16 +236,24 @@ class Rewriter:
             return self._of_sum(expr)
         if isinstance(expr, sp.Piecewise):
             return self._cases(*((self.value(own), self.value(test)) for own, test in expr.args))
-        if (expr.is_Mul or expr.is_Pow) and (growing := list(filter(self._is_growing, sp.Mul.make_args(expr)))):
-            rest = (self.value(factor) for factor in sp.Mul.make_args(expr) if factor not in growing)
-            return sp.Mul(*rest) * sp.exp(sp.Add(*map(self.log, growing)))
-        return expr.func(*map(self.value, expr.args))
+        return self._of_product(expr) if expr.is_Mul or expr.is_Pow else expr.func(*map(self.value, expr.args))
+
+    def _of_product(self, product: Expr) -> Expr:
+        factors = sp.Mul.make_args(product)
+        if _twos_beyond_doubles(factors[0]):
+            factors = sp.sign(factors[0]), abs(factors[0]), *factors[1:]
+        if not (growing := list(filter(self._is_growing, factors))):
+            return product.func(*map(self.value, product.args))
+        rest = (self.value(factor) for factor in factors if factor not in growing)
+        return sp.Mul(*rest) * sp.exp(sp.Add(*map(self.log, growing)))
 
     def log(self, expr: Expr, otherwise: sp.FunctionClass = f.LogAbs) -> Expr:
         """log |expr|. With `otherwise` as the plain logarithm, it has no value where the expression is negative."""
         otherwise = f.LogAbs if expr.is_positive else otherwise
         if expr in self.logs:
             return self.logs[expr]
+        if twos := _twos_beyond_doubles(expr):
+            return self.log(expr / sp.S(2) ** twos, otherwise) + twos * f.LogAbs(2)
         if expr.is_Mul and otherwise is f.LogAbs:
             return sp.Add(*map(self.log, expr.args))
         if expr.is_Mul and (sure := sp.Mul(*(factor for factor in expr.args if factor.is_positive))) != 1:
@@ -244,6 +262,9 @@ class Rewriter:
             return self.value(expr.exp) * self.log(expr.base, otherwise if expr.exp.is_Integer else sp.log)
         if expr.func in _LOGS and otherwise is f.LogAbs:
             return _LOGS[expr.func](self.value(expr.args[0]))
+        if isinstance(expr, ExpRest) and expr.args[0] == 1:
+            power = self.value(expr.args[1])
+            return self._cases((power - f.LogAbs(power), power > 700), (f.LogAbs(ExpRest(1, power)), True))
         if isinstance(expr, sp.Abs):
             return self.log(expr.args[0])
         if expr.is_Add and (stable := self._log_of_sum(expr, otherwise is f.LogAbs)) is not None:

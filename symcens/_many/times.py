@@ -86,6 +86,7 @@ class Times:
     def _time(self, y: Array, u: Columns) -> Signed:
         x = on_line(self.model).x
         log, value = self.members.in_y("time", lambda: [LogAbs(x), sp.S.One if self.model.x.is_positive else x])(y, *u)
+        log = np.where(log == np.inf, np.nan, log)
         if self.model.x.is_positive or self.model.follows_quantile:
             return log, np.sign(value)
         # Measured from an end that lies this far away, a time has lost its digits.

@@ -400,3 +400,32 @@ def test_an_interval_at_whose_upper_bound_the_cdf_rounds_to_one():
 
     mass, first = (integrate.quad(lambda b, k=k: b**k * weight(b), 0, 60, epsabs=0)[0] for k in (0, 1))
     assert post.estimate("b") == pytest.approx(first / mass, rel=1e-7)
+
+
+def test_a_hazard_so_far_out_that_log_f_and_log_s_cancel():
+    # There the outer power no longer counts, and the hazard is that of the Weibull law inside.
+    post = sc.posterior(sc.Family(cdf="(1 - exp(-x^b))^2"), [0.9, 1, 1.1], {"b": GAMMA(400, 0.025)})
+    assert post.estimate("log(hazard(100))") == pytest.approx(post.estimate("log(b) + (b - 1)*log(100)"), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("prior", "law"),
+    [
+        (GAMMA(400, 2.5), stats.gamma(400, scale=2.5)),
+        (sc.family("weibull")(120, 1000), stats.weibull_min(120, scale=1000)),
+        (sc.family("loglogistic")(150, 1000), stats.fisk(150, scale=1000)),
+        ("x^399*exp(-0.4*x)/gamma(400)", stats.gamma(400, scale=2.5)),
+        ("(x/1000)^119*exp(-(x/1000)^120)", stats.weibull_min(120, scale=1000)),
+    ],
+)
+def test_a_sharp_prior_whose_constants_are_beyond_doubles(prior, law):
+    times = np.array([0.001, 0.002])
+    (rate,), weights = on_a_grid([(600, 1500)], lambda r: (law.logpdf(r) + np.log(r**2) - r * times.sum())[:, 0], 600)
+    assert sc.posterior("exponential", times, {"rate": prior}).estimate("rate") == pytest.approx(
+        rate @ weights, rel=1e-8
+    )
+
+
+def test_a_target_whose_constant_is_beyond_doubles():
+    post = sc.posterior("exponential", [0.0003, 0.0005], {"rate": "1/x"})
+    assert post.estimate("(rate/1000)^120") == pytest.approx(math.gamma(122) / 0.8**120, rel=1e-8)

@@ -122,6 +122,15 @@ def test_a_sign_for_which_the_support_is_empty():
     assert post.estimate("scale") == pytest.approx(first / mass, rel=1e-6)
 
 
+@pytest.mark.slow
+def test_a_generalised_pareto_predictor_for_shapes_of_both_signs():
+    prior = {"shape": "Piecewise((1, (x > -0.5) & (x < 0.4)), (0, True))", "scale": "1/x"}
+    post = sc.posterior("generalized_pareto", np.random.default_rng(1).exponential(size=200), prior)
+    # The greater of two lifetimes is their sum less the lesser, which has half the shape and half the scale.
+    mean = post.estimate("2*scale/(1 - shape) - scale/(2 - shape)")
+    assert post.predict(sc.TypeII(2, 2), 2).value == pytest.approx(mean, rel=1e-7)
+
+
 def test_a_wall_with_the_other_parameter_fixed():
     post = sc.posterior("generalized_pareto", X, {"scale": "1/x"}, fixed={"shape": -3})
     assert post.estimate("scale") == pytest.approx(pareto_marginal(-3, 1) / pareto_marginal(-3), rel=1e-8)
