@@ -129,4 +129,6 @@ class Quantiles:
             if imbalance(first) <= 0 <= imbalance(second)
         ]
         options += [(self.quantile(outside, 0), bounds[1]), (bounds[0], self.quantile(outside, 1))]
-        return min(options, key=lambda pair: np.nan_to_num(np.ptp(list(map(self.scale.value, pair))), nan=np.inf))
+        widths = np.nan_to_num([np.ptp(list(map(self.scale.value, pair))) for pair in options], nan=np.inf)
+        # Where the density is level, many intervals are as short as each other. One at a bound is then taken.
+        return options[np.flatnonzero(widths <= widths.min() * (1 + 1e-9))[-1]]

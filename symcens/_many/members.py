@@ -233,5 +233,7 @@ class Members:
     def rounding(self, form: str, x: Array, u: Columns) -> Array:
         """A bound on the rounding in log f or log S, or in what is integrated to find them."""
         known = next(each for each in (form, "pdf", "hazard") if getattr(in_x(self.model), each) is not None)
+        # Exactly on a kink, the bound would not know which formula holds.
+        x = x if self.model.is_smooth else x * (1 + 1e-9)
         is_below, is_above = self.is_outside(x, u)
         return np.where(is_below | is_above, 0, self._in_x(known).errors(x, *u))

@@ -164,7 +164,8 @@ class Times:
         starts = np.column_stack([rows, np.full(len(rows), self._start)])
         if self.model.moves_an_end and not self.model.follows_quantile:
             # The same y is then another time for each member, and the same time may be the better start.
-            others = np.column_stack([rows, self.members.y_of(_quartiles(self.centre).mean(), list(rows.T))])
+            others = starts.copy()
+            others[:, -1] = self.members.y_of(_quartiles(self.centre).mean(), list(rows.T))
             starts = np.where(highest(height, np.stack([starts, others], axis=1))[0][:, None], others, starts)
         peaks = climb_all(height, starts, frames, 0)
         return peaks if self.model.is_smooth else peaks._replace(frames=np.maximum(abs(peaks.frames), frames / 2))

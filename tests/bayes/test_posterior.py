@@ -429,3 +429,14 @@ def test_a_sharp_prior_whose_constants_are_beyond_doubles(prior, law):
 def test_a_target_whose_constant_is_beyond_doubles():
     post = sc.posterior("exponential", [0.0003, 0.0005], {"rate": "1/x"})
     assert post.estimate("(rate/1000)^120") == pytest.approx(math.gamma(122) / 0.8**120, rel=1e-8)
+
+
+def test_linex_loss_for_a_target_that_is_all_but_constant():
+    post = sc.posterior("lognormal", [0.5, 1.2, 3], {"sigma": GAMMA(3, 0.4)}, fixed={"mu": 0})
+    assert post.estimate("sf(1 + 1e-11)", "linex", 3) == pytest.approx(post.estimate("sf(1 + 1e-11)"), abs=1e-13)
+
+
+def test_units_that_are_censored_exactly_at_a_kink():
+    family = sc.Family(sf="exp(-a*min(x, start) - 2*max(x - start, 0))")
+    post = sc.posterior(family, sc.Sample.censored([0.2, 0.5], [1.1, 1.1]), {"a": "1/x"}, fixed={"start": 1.1})
+    assert post.estimate("a") == pytest.approx(2 / 2.9, rel=1e-8)

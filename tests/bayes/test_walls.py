@@ -131,6 +131,18 @@ def test_a_generalised_pareto_predictor_for_shapes_of_both_signs():
     assert post.predict(sc.TypeII(2, 2), 2).value == pytest.approx(mean, rel=1e-7)
 
 
+def test_a_prediction_with_the_threshold_fixed():
+    family = sc.Family(sf="exp(-rate*(x - start))", support=("start", "oo"))
+    post = sc.posterior(family, X + 3, {"rate": "1/x"}, fixed={"start": 3})
+    assert post.predict(sc.TypeII(2, 2), 2).value == pytest.approx(3 + 1.5 * X.sum() / (len(X) - 1), rel=1e-8)
+
+
+def test_a_level_predictive_density_has_a_shortest_interval():
+    # Below the greatest of n uniform lifetimes, which is 1, the next has the density n/(n + 1).
+    post = sc.posterior(sc.Family(pdf="1/t", support=(0, "t")), np.linspace(0.005, 1, 200), {"t": "1/x"})
+    assert post.predict(sc.TypeII(1, 1), 1).highest_density == pytest.approx((0, 0.95 * 201 / 200), abs=1e-8)
+
+
 def test_a_wall_with_the_other_parameter_fixed():
     post = sc.posterior("generalized_pareto", X, {"scale": "1/x"}, fixed={"shape": -3})
     assert post.estimate("scale") == pytest.approx(pareto_marginal(-3, 1) / pareto_marginal(-3), rel=1e-8)
