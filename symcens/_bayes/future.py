@@ -52,8 +52,10 @@ class Future:
         log_sf = self.members.filled(self.members.log_sf(x, wide), x, wide)
         z = np.maximum(-log_sf[..., 0], 0) + np.zeros(np.broadcast(*u).shape)
         t, log_pdf = np.clip(np.log(z), *self._ends), self.members.log_pdf(x, wide)[..., 0]
-        density = np.where(z < np.inf, np.exp(log_pdf + self._log_tilt(z) + self.scale.log_slope(point)), 0)
-        return [self._below(t), self._above(-t), density]
+        density = np.exp(log_pdf + self._log_tilt(z) + self.scale.log_slope(point))
+        # Where a user's formula overflows, the density is nothing if S is, and otherwise counts in the error.
+        density = np.where(density < np.inf, density, np.where(z > 30, 0, np.nan))
+        return [self._below(t), self._above(-t), np.where(z < np.inf, density, 0)]
 
     def typical(self, centre: Axis, members: Array) -> Array:
         """A point of the scale for each of these members, from each eighth of the law in turn."""

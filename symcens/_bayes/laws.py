@@ -126,7 +126,7 @@ def interval_of(
             else solver.shortest(outside, bounds, (logit - reach, logit + reach))
         )
         inner = [end for end in ends if math.isfinite(end) and end not in (bounds or ())]
-        is_balanced = bounds is not None and len(inner) == 2
+        is_balanced = bounds is not None and len(inner) == 2 and not solver.is_one_sided(outside, ends)
         checks = {end: law.check(end, outside / 2, is_balanced) for end in inner}
         if not any(check.has_changed for check in checks.values()):
             break

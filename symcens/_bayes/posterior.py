@@ -121,11 +121,11 @@ class Posterior(Report):
                 self._measure, functions, sp.exp(-sp.Rational(c) * expr), what, as_double=False
             )
             return Approximate(-log_size / c, error / abs(c))
-        # The mean is near 1 here, so it is its distance from 1 that is integrated. The lift keeps that from being
-        # mere rounding where the target is all but constant.
-        lift = min(1e-3 * abs(c * middle), 1.0)
-        lifted = self._mean(functions, Expm1(-sp.Rational(c) * (expr - sp.Rational(middle))) + sp.Rational(lift), what)
-        return Approximate(middle - np.log1p(lifted - lift) / c, lifted.error / abs(c) / (1 + lifted - lift))
+        # The mean is near 1 here, so it is its distance from 1 that is integrated. The origin lies a little off the
+        # middle, so that this distance is more than rounding where the target is all but constant.
+        origin = middle + min(1e-3 * abs(middle), 0.1 / abs(c))
+        rest = self._mean(functions, Expm1(-sp.Rational(c) * (expr - sp.Rational(origin))), what)
+        return Approximate(origin - np.log1p(rest) / c, rest.error / abs(c) / (1 + rest))
 
     @serialised
     def estimate(self, target: Formula, loss: str = "squared", c: NumberLike | None = None) -> Approximate:

@@ -106,6 +106,10 @@ class Quantiles:
         low, high = self._ends(outside, logit)
         return self._log_density(low) - self._log_density(high)
 
+    def is_one_sided(self, outside: float, ends: tuple[float, float]) -> bool:
+        """Whether an interval leaves next to nothing on one side, so that its ends need not have equal density."""
+        return min(self.at(ends[0]).below, self.at(ends[1]).above) < 1.01 * outside * special.expit(-_LAST_LOGIT)
+
     def drift(self, outside: float, low: float) -> float:
         """How far the shortest interval, from `low`, moves for each unit of error in the log density at an end."""
         logits = special.logit(np.clip(self.at(low).below / outside, 1e-9, 1 - 1e-9)) + np.array([-0.05, 0.05])
@@ -128,6 +132,8 @@ class Quantiles:
             for first, second in zip(grid, grid[1:], strict=False)
             if imbalance(first) <= 0 <= imbalance(second)
         ]
+        # A law may all but end well short of its bound, as a target does at a local maximum.
+        options += [self._ends(outside, logit) for logit in grid if abs(logit) == _LAST_LOGIT]
         options += [(self.quantile(outside, 0), bounds[1]), (bounds[0], self.quantile(outside, 1))]
         widths = np.nan_to_num([np.ptp(list(map(self.scale.value, pair))) for pair in options], nan=np.inf)
         # Where the density is level, many intervals are as short as each other. One at a bound is then taken.

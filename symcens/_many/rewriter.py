@@ -222,6 +222,8 @@ class Rewriter:
             return self._of_log_of_one_plus(expr, argument)
         if isinstance(expr, f.Log1mExp) and argument.is_negative:
             return f.LogCdf(self.log(-argument))
+        if isinstance(expr, f.Log1mExp) and argument.is_positive:
+            return self.value(argument) + f.LogCdf(self.log(argument))
         if isinstance(expr, f.LogCumHazard) and argument.is_negative:
             log = self.log(-argument)
             return sp.Piecewise((f.LogAbs(f.LogCdf(log)), log < -30), (f.LogCumHazard(self.value(argument)), True))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, special, stats
 
 import symcens as sc
-from tests.helpers import DATA, each_family, member
+from tests.helpers import DATA, each_family, member, stored_densities
 
 GAMMA, FLUID, BEARINGS = sc.family("gamma"), sc.dataset("insulating_fluid"), sc.dataset("ball_bearings")
 UNIFORM = sc.Family(pdf="1/(b - a)", support=("a", "b"), real=["a", "b"])
@@ -440,3 +440,21 @@ def test_units_that_are_censored_exactly_at_a_kink():
     family = sc.Family(sf="exp(-a*min(x, start) - 2*max(x - start, 0))")
     post = sc.posterior(family, sc.Sample.censored([0.2, 0.5], [1.1, 1.1]), {"a": "1/x"}, fixed={"start": 1.1})
     assert post.estimate("a") == pytest.approx(2 / 2.9, rel=1e-8)
+
+
+def test_a_shortest_interval_that_ends_at_a_local_maximum():
+    # The target turns at rate = 1, and passes that height again only where the posterior has no weight.
+    post, law = sc.posterior("exponential", np.ones(200), {"rate": "1/x"}), stats.gamma(200, scale=1 / 200)
+    reach = optimize.brentq(lambda step: law.cdf(1 + step) - law.cdf(1 - step) - 0.9, 0, 1, xtol=1e-14)
+    found = post.interval("(rate - 1)^2*((rate - 1)^2 - 4)", 0.9, SHORTEST)
+    assert found == pytest.approx((reach**2 * (reach**2 - 4), 0), abs=1e-7)
+
+
+def test_a_prediction_from_a_density_that_overflows_for_far_members():
+    family = sc.Family(**stored_densities()["transmuted_weibull"]["family"])
+    fixed = {name: value for name, value in stored_densities()["transmuted_weibull"]["params"].items() if name != "eta"}
+    post = sc.posterior(
+        family, sc.Sample.intervals([1, 2], [2, 3], [2, 1]), {"eta": sc.family("lognormal")(0, 1)}, fixed
+    )
+    low, high = (post.estimate(f"cdf({end})") for end in post.predict(sc.TypeII(1, 1), 1).highest_density)
+    assert high - low == pytest.approx(0.95, abs=1e-8)
