@@ -55,11 +55,13 @@ def peaks_of_one(member: Axis) -> tuple[float, ...]:
 def peaks_of_many(chart: Chart, rows: Array, known: Sequence[float]) -> list[Summits]:
     """The peaks in y for each of these members, if they may have several. NumPy's warnings must be off.
 
-    They are those of a mixture's components, or else those that are reached from the `known` peaks of a typical member.
+    They are those of a mixture's components, and those that are reached from the `known` peaks of a typical member.
     """
     model = chart.model
-    if _may_have_peaks(model) and (terms := model.remember("log terms", lambda: _log_terms(model))):
-        return [_climbed(chart, term, rows, 0) for term in terms]
+    terms = model.remember("log terms", lambda: _log_terms(model)) if _may_have_peaks(model) else []
     # Each climb stays between its neighbours' halfway points, so that no two end on the same peak.
     edges = [-np.inf, *((a + b) / 2 for a, b in itertools.pairwise(known)), np.inf]
-    return [_climbed(chart, on_line(model).integrand, rows, y, *edges[k : k + 2]) for k, y in enumerate(known)]
+    return [
+        *(_climbed(chart, term, rows, 0) for term in terms),
+        *(_climbed(chart, on_line(model).integrand, rows, y, *edges[k : k + 2]) for k, y in enumerate(known)),
+    ]

@@ -39,3 +39,11 @@ def test_two_peaks_of_a_density_that_is_no_sum(centre):
     )
     assert post.estimate("mean") == pytest.approx(centre, abs=1e-7)
     assert post.estimate(f"sf({centre - 1})") == pytest.approx(0.5, abs=1e-8)
+
+
+@pytest.mark.slow
+def test_a_mixture_within_a_mixture():
+    first, second, third = (f"sqrt(l*{m}/(2*pi*x^3))*exp(-l*(x - {m})^2/(2*{m}*x))" for m in (1, 20, 400))
+    family = sc.Family(pdf=f"p*{first} + (1 - p)*(q*{second} + (1 - q)*{third})", ranges={"p": (0, 1), "q": (0, 1)})
+    post = sc.posterior(family, [0.9, 1.1, 19, 410], {"l": GAMMA(50, 2)}, fixed={"p": 0.5, "q": 0.5})
+    assert post.estimate("mean") == pytest.approx(1 / 2 + 20 / 4 + 400 / 4, rel=1e-7)

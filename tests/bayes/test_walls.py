@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import integrate, optimize, special, stats
 
 import symcens as sc
@@ -48,6 +50,15 @@ def mean_power(order):
 def test_a_density_that_may_be_infinite_at_its_upper_end(sf, end, order):
     post = sc.posterior(sc.Family(sf=sf, support=(0, end)), X, {"k": GAMMA(2, 1), "t": "1/x"})
     assert post.estimate("k") == pytest.approx(mean_power(order), rel=1e-7)
+
+
+@settings(max_examples=6)
+@given(st.integers(-9, 9), st.integers(1, 10), st.floats(0.2, 3))
+def test_a_wall_in_any_unit_of_time(exponent, count, power):
+    # For F = (r x)^power, r times the greatest time has the cdf u^(count power).
+    times = X[-count:] * 10.0**exponent
+    post = sc.posterior(sc.Family(cdf="(r*x)^a", support=(0, "1/r")), times, {"r": "1/x"}, fixed={"a": power})
+    assert post.interval("r") == pytest.approx(stats.powerlaw(count * power).ppf([0.025, 0.975]) / times[-1], rel=1e-6)
 
 
 def test_a_lower_end_that_is_a_scale():
