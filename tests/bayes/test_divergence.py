@@ -50,6 +50,7 @@ def test_a_ridge_towards_another_family(name, n):
         sc.posterior(family, sample, dict.fromkeys(family.parameters, "1/x"))
 
 
+@pytest.mark.slow
 def test_weight_where_a_formula_cancels_is_an_error():
     family = sc.Family(**stored_densities()["mo_exp"]["family"])
     with pytest.raises(sc.SymcensError, match="lighter tails"):

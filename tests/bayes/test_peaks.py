@@ -12,6 +12,7 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(80)
 MIXTURE = "(sqrt(l/(2*pi*x^3))*exp(-l*(x - 1)^2/(2*x)) + sqrt(20*l/(2*pi*x^3))*exp(-l*(x - 20)^2/(40*x)))/2"
 
 
+@pytest.mark.slow
 def test_a_mixture_whose_survival_function_is_integrated():
     times, shape = np.array([0.9, 1, 1.1, 19, 22]), 110 + 90 * NODES[:, None]
     post = sc.posterior(sc.Family(pdf=MIXTURE), sc.Sample(times, [0, 3, 0, 0, 0]), {"l": GAMMA(50, 2)})

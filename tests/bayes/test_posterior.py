@@ -236,6 +236,7 @@ def test_a_survival_function_whose_parts_underflow():
     assert post.estimate("a") == pytest.approx(limit.estimate("a"), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_hazard_with_a_jump():
     # The two rates are independent gammas, of the failures before time 1 and after it.
     x, family = FLUID.times, sc.Family(sf="exp(-a*min(x, 1) - b*max(x - 1, 0))")
@@ -373,6 +374,7 @@ def test_a_posterior_that_is_cut_off_at_zero_says_so():
         ({"sf": "exp(-a*min(x, 1) - 3*a*max(x - 1, 0))"}, [0.4, 1.1, 1.3, 1.6, 2.2, 2.5]),
     ],
 )
+@pytest.mark.slow
 def test_the_predictor_of_one_lifetime_is_the_posterior_mean_lifetime(declared, times):
     family = sc.Family(**declared)
     post, (nodes, weights) = sc.posterior(family, times, {"a": BOUNDED}), np.polynomial.legendre.leggauss(20)

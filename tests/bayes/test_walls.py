@@ -71,6 +71,7 @@ def test_a_lower_end_that_is_a_scale():
 @pytest.mark.parametrize(
     ("pdf", "support", "width"), [("1/a", ("m", "m + a"), "a"), ("1/(2*a)", ("m - a", "m + a"), "2*a")]
 )
+@pytest.mark.slow
 def test_two_ends_that_move(pdf, support, width):
     post = sc.posterior(sc.Family(pdf=pdf, support=support, real=["m"]), X, {"m": "1", "a": "1/x"})
     # The sample's range is a Beta(n - 1, 2) share of the width.
@@ -126,6 +127,7 @@ def test_a_prior_whose_bound_crosses_a_wall():
     assert sc.posterior("generalized_pareto", X, prior).estimate("scale") == pytest.approx(first / mass, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_sign_for_which_the_support_is_empty():
     family = sc.Family(sf="(1 + shape*x/scale)^(-1/shape)", support=(0, "-scale/shape"), real=["shape"])
     mass, first = (integrate.quad(pareto_marginal, -9, 0, args=(power,))[0] for power in (0, 1))
