@@ -76,7 +76,7 @@ class Posterior(Report):
     """
 
     def __init__(self, family: Family, sample: Sample, prior: Priors | None, fixed: dict[str, float]) -> None:
-        beliefs = beliefs_of(family.model.at([fixed.get(name, math.nan) for name in family.parameters]), prior, fixed)
+        beliefs = beliefs_of(family.model.holding(fixed), prior, fixed)
         self.family, self.sample, self.prior, self.fixed = family, sample, dict(prior or {}), fixed
         with DOUBLES.active():
             density = Density.of(family.model, sample, beliefs, fixed)

@@ -27,7 +27,8 @@ class Entry(NamedTuple):
     ulps: int = 4
 
 
-def _log1mexp(u: Array) -> Array:
+def log1mexp(u: Array) -> Array:
+    """log |1 - exp(u)| in doubles."""
     size = abs(u)
     return np.maximum(u, 0) + np.where(size < 0.7, np.log(-np.expm1(-size)), np.log1p(-np.exp(-size)))
 
@@ -213,14 +214,14 @@ LIBRARY: dict[sp.FunctionClass, Entry] = {
     f.Softplus: Entry(lambda u: np.logaddexp(0, u), lambda u: max(u, 0) + g.log1p(g.exp(-abs(u)))),
     f.LogAddExp: Entry(np.logaddexp, lambda a, b: max(a, b) + g.log1p(g.exp(-abs(a - b)))),
     f.Expit: Entry(special.expit, lambda u: g.exp(min(u, 0)) / (1 + g.exp(-abs(u)))),
-    f.Log1mExp: Entry(_log1mexp, _log1mexp_multiple),
+    f.Log1mExp: Entry(log1mexp, _log1mexp_multiple),
     f.RecipExpm1: Entry(lambda u: 1 / np.expm1(u), lambda u: 1 / g.expm1(u) if u < 0 else -g.exp(-u) / g.expm1(-u)),
     f.LogCdf: Entry(
-        lambda u: np.where(u < -40, u, _log1mexp(-np.exp(u))),
+        lambda u: np.where(u < -40, u, log1mexp(-np.exp(u))),
         lambda u: u if _is_far(u) else _log1mexp_multiple(-g.exp(u)),
     ),
     f.LogCumHazard: Entry(
-        lambda u: np.where(u < -40, u, np.log(-_log1mexp(u))),
+        lambda u: np.where(u < -40, u, np.log(-log1mexp(u))),
         lambda u: u if _is_far(u) else g.log(-_log1mexp_multiple(u)),
     ),
 }

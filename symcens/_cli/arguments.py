@@ -255,10 +255,14 @@ def _add_simulate(command: argparse.ArgumentParser) -> None:
     _reading_flags(command)
 
 
-def _add_fit(command: argparse.ArgumentParser) -> None:
-    command.add_argument("dist", metavar="family", help=f"{_FAMILY}; several names with commas, or all, are ranked")
+def _family_and_data(command: argparse.ArgumentParser, family_help: str) -> None:
+    command.add_argument("dist", metavar="family", help=family_help)
     command.add_argument("data", help="a CSV, TSV, text or xlsx file, or dataset:NAME")
     command.add_argument("--fixed", help='parameters to hold, such as "shape=2"')
+
+
+def _add_fit(command: argparse.ArgumentParser) -> None:
+    _family_and_data(command, f"{_FAMILY}; several names with commas, or all, are ranked")
     command.add_argument("--start", help='start values to try as well, such as "shape=2"')
     command.add_argument(
         "--intervals", nargs="?", const="profile", help="add intervals: profile, wald, log-wald or logit-wald"
@@ -287,10 +291,8 @@ def _prior_flag(command: argparse.ArgumentParser) -> None:
 
 
 def _add_posterior(command: argparse.ArgumentParser) -> None:
-    command.add_argument("dist", metavar="family", help=_FAMILY)
-    command.add_argument("data", help="a CSV, TSV, text or xlsx file, or dataset:NAME")
+    _family_and_data(command, _FAMILY)
     _prior_flag(command)
-    command.add_argument("--fixed", help='parameters to hold, such as "shape=2"')
     command.add_argument("--target", action="append", default=[], help='add this target, such as "sf(10)"')
     command.add_argument("--loss", default="squared", help="squared, linex or entropy")
     command.add_argument("--c", help="the constant of linex or entropy loss")

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, SupportsFloat
 
 import numpy as np
 import sympy as sp
@@ -53,6 +53,12 @@ def index_program(model: Model, side: int) -> Program:
     return model.remember(("index", side), program)
 
 
+def y_of(model: Model, x: Array, values: Iterable[SupportsFloat]) -> Array:
+    """The coordinate y of these times, in plain doubles."""
+    program = program_of(model, "y", model.x, lambda: [line_map(model)[2]])
+    return program.unchecked(x, *(np.float64(float(value)) for value in values))[0]
+
+
 def search_grid(model: Model, values: Sequence[Fraction]) -> Array:
     """Values of y over every scale, and at the numbers that the formula names: a peak often stands there."""
     if model.follows_quantile:
@@ -62,8 +68,7 @@ def search_grid(model: Model, values: Sequence[Fraction]) -> Array:
     named = np.array(sorted({*map(float, values), *constants}))
     with DOUBLES.active():
         named = np.concatenate([named, -named, 1 / named, np.exp(named)])
-        inverse = program_of(model, "y", model.x, lambda: [line_map(model)[2]])
-        hints = inverse.unchecked(named, *map(np.float64, values))[0]
+        hints = y_of(model, named, values)
     return np.unique(np.concatenate([grid, hints[np.isfinite(hints)]]))
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable, Iterable, Sequence
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import SupportsFloat, TypeAlias, TypeVar
@@ -60,6 +61,10 @@ class Model(Cached):
         """The model whose formulas hold at these values: this one, unless a positive parameter is zero."""
         zeros = [p for p, value in zip(self.parameters, values, strict=True) if value == 0 and p.is_positive]
         return model_of(self.declaration.allowing_zero(zeros)) if zeros else self
+
+    def holding(self, held: Mapping[str, float]) -> Model:
+        """The same when only some of the parameters have values."""
+        return self.at([held.get(name, math.nan) for name in self.names])
 
     def surrounds(self, values: Sequence[Fraction]) -> bool:
         """Whether each value lies strictly inside its parameter's range."""

@@ -14,8 +14,8 @@ from symcens._calculus.cumulative import Cumulative
 from symcens._calculus.functions import Expr
 from symcens._calculus.partials import derivative_by_parts
 from symcens._calculus.program import Program
-from symcens._families.frame import Frame, program_of
-from symcens._families.logforms import in_x, line_map
+from symcens._families.frame import Frame, program_of, y_of
+from symcens._families.logforms import in_x
 from symcens._families.model import Model
 from symcens._families.pieces import kinks
 from symcens._families.tails import TabulatedTails, level_of
@@ -77,8 +77,7 @@ class _QuickTails(TabulatedTails):
 
     def place_of(self, x: Array) -> Array:
         """The coordinate v."""
-        program = program_of(self.model, "y", self.model.x, lambda: [line_map(self.model)[2]])
-        return np.arcsinh((program.unchecked(x, *self._numbers)[0] - self.centre) / self.width)
+        return np.arcsinh((y_of(self.model, x, self._numbers) - self.centre) / self.width)
 
     def evaluated(
         self, program: Program, ar: Arithmetic, v: Array, frame: Sequence[Number], slack: Sequence[int]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 
 import numpy as np
@@ -41,7 +40,7 @@ class Chart(Cached):
         walls: Sequence[Wall],
     ) -> None:
         self.held, self.walls = dict(held), walls
-        self.model = model.at([self.held.get(name, math.nan) for name in model.names])
+        self.model = model.holding(self.held)
         self.names, self.ranges = tuple(name for name, _ in ranges), tuple(allowed for _, allowed in ranges)
         self.free = tuple(map(self.model.symbol, self.names))
         self.symbols = tuple(sp.Symbol(f"#u{place}", real=True) for place in range(len(self.free)))

@@ -10,6 +10,7 @@ import numpy as np
 from symcens._calculus.arithmetic import DOUBLES, Array
 from symcens._calculus.chebyshev import rule
 from symcens._calculus.functions import Expr
+from symcens._calculus.library import log1mexp
 from symcens._calculus.nested import Tree
 from symcens._calculus.partials import derivative
 from symcens._calculus.summits import Columns, Summits
@@ -38,9 +39,7 @@ def in_batches(function: Callable[[Array], Array], rows: Array, each: int = 1) -
 
 def log_between(first: Array, second: Array) -> Array:
     """log(exp(first) - exp(second)), without cancellation."""
-    fall = np.minimum(second - first, 0)
-    rest = np.where(fall < -0.7, np.log1p(-np.exp(fall)), np.log(-np.expm1(fall)))
-    return np.where(first == -np.inf, first, first + rest)
+    return np.where(first == -np.inf, first, first + log1mexp(np.minimum(second - first, 0)))
 
 
 class Members:

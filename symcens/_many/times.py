@@ -16,8 +16,8 @@ from symcens._calculus.nested import Integrand, Tree, at_nodes
 from symcens._calculus.roots import roots
 from symcens._calculus.summits import Columns, Height, Summits, climb_all, highest, joined
 from symcens._families.axis import Axis
-from symcens._families.frame import index_program, program_of
-from symcens._families.logforms import line_map, on_line
+from symcens._families.frame import index_program, y_of
+from symcens._families.logforms import on_line
 from symcens._families.model import Model
 from symcens._many.members import Members, in_batches
 from symcens._symbolic.kernels import S, power_kernel
@@ -48,11 +48,6 @@ def _quartiles(axis: Axis) -> Array:
     return axis.remember("rough quartiles", lambda: in_doubles(lambda ar: axis(ar, ar.array([0.3, 1.4]))))
 
 
-def _spread_in_y(axis: Axis) -> float:
-    to_y = program_of(axis.model, "y", axis.model.x, lambda: [line_map(axis.model)[2]])
-    return float(np.ptp(to_y.unchecked(_quartiles(axis), *map(float, axis.values))[0]))
-
-
 def _closed_mean(model: Model) -> list[Expr] | None:
     """The mean lifetime, its sign, and what must be positive for it to hold, if it is a formula that cannot cancel."""
     if (kernel := power_kernel(model, 1)).terms is None or kernel.raw().has(sp.Sum):
@@ -76,7 +71,7 @@ class Times:
         self._start, self._step = (0.0, 1.0) if self.model.follows_quantile else centre.tails.frame[:2]
         if not self.model.is_smooth:
             # A peak at a jump has no width of its own.
-            self._step = max(self._step, _spread_in_y(centre) / 2)
+            self._step = max(self._step, float(np.ptp(y_of(centre.model, _quartiles(centre), centre.values))) / 2)
 
     @property
     def spread(self) -> float:

@@ -114,7 +114,7 @@ def walls_of(
     The support must hold both `times`. All the walls that move are solved for one parameter, which is put last.
     It is never the one that is `spared`.
     """
-    model = model.at([held.get(name, math.nan) for name in model.names])
+    model = model.holding(held)
     free = {model.symbol(name): allowed for name, allowed in ranges.items()}
     values = {model.symbol(name): sp.Rational(value) for name, value in held.items()}
     ends = [
