@@ -19,6 +19,7 @@ from symcens._bayes.survey import Survey, Terrain, survey, with_ridges
 from symcens._calculus.arithmetic import Array
 from symcens._calculus.summits import Height, Summits, climb_all, heights_at
 from symcens._families.axis import Axis
+from symcens._families.logforms import in_x
 from symcens._families.validation import valid_axis
 from symcens._many.members import Members
 from symcens._many.peaks import peaks_of_one
@@ -53,19 +54,27 @@ def _around(peaks: Summits) -> Array:
 
 
 class Measure:
-    """NumPy's warnings must be off in all methods.
+    """The posterior as nodes with weights. NumPy's warnings must be off in all methods.
 
     `terrain` is the quick density that the `survey` saw, and `rule` has the nodes. `centre` is the member at the
     highest peak. `bulk` holds coordinates that stand for the posterior with equal weights, one to a row. `points`
     begins with that peak, and holds those and the survey's far points too.
     """
 
+    density: Density
+    terrain: Terrain
+    survey: Survey
+    peaks: Summits
+    centre: Axis
+
     def __init__(self, density: Density) -> None:
         self.chart = density.chart
         self._look_over(density)
         if known := peaks_of_one(self.centre):
-            # The first look may have missed a peak of the family's own density, wherever it integrated that.
-            self._look_over(replace(density, members=Members(self.chart, known)))
+            self.density = replace(density, members=Members(self.chart, known))
+            if in_x(self.chart.model).sf is None:
+                # The first look integrated the family's density for S, and may have missed one of those peaks.
+                self._look_over(self.density)
         density, peaks = self.density, self.peaks
         refusals.require_no_poles(density, self.centre, self.terrain.height, self.survey.visited)
         quick = replace(density, landmark=(peaks.points[0], peaks.heights[0])).condensed(_around(peaks))
@@ -108,7 +117,8 @@ class Measure:
                 points[:, column] -= depths
                 # In the parameter itself, the density is then level near 0, and not far below its peak.
                 peak, near, nearer = heights_at(self.terrain.height, points) + depths
-                found += [name] if abs(near - nearer) < 0.01 and near > peak - 7 else []
+                if abs(near - nearer) < 0.01 and near > peak - 7:
+                    found.append(name)
         return found
 
     def least(self, quantity: Height) -> float:

@@ -89,7 +89,8 @@ class Posterior(Report):
         read = Target(self.family.model, target)
         functions = Functions(self._measure.density.members, read.parts, self._measure.centre)
         if Part("mean") in read.parts and (shared := self._shared_mean(Rank())) is not None:
-            return functions, read.expr.xreplace({read.parts[Part("mean")]: sp.S(float(shared) or 0)})
+            exact_mean = sp.S.Zero if shared == 0 else sp.oo if shared > 0 else -sp.oo
+            return functions, read.expr.xreplace({read.parts[Part("mean")]: exact_mean})
         return functions, functions.adopted(read.expr)
 
     def _shared_mean(self, rank: Rank) -> Approximate | None:

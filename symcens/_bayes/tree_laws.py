@@ -124,7 +124,8 @@ class Shared:
         return first._replace(density=first.density + sum(each.density for each in others))
 
     def check(self, point: float, tail: float, with_density: bool) -> Check:
-        checks = [part.check(point, tail, with_density) for part in self.parts[: None if with_density else 1]]
+        needed = self.parts if with_density else self.parts[:1]
+        checks = [part.check(point, tail, with_density) for part in needed]
         return Check(checks[0].chance, sum(each.density for each in checks), any(each.has_changed for each in checks))
 
 

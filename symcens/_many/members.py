@@ -20,6 +20,7 @@ from symcens._many.chart import Chart, Charted
 from symcens._many.peaks import peaks_of_many
 
 _INTEGRALS_AT_ONCE = 3_000
+# About the logarithm of the spacing of doubles below 1.
 _LOG_ROUNDING = -37.0
 
 
@@ -96,7 +97,7 @@ class Members:
         return [place + np.zeros(len(rows)) for place in self.chart.kept("kinks", [], places)(*rows.T)]
 
     def _pieces(self, side: int, u: Array, y: Array, reach: Array) -> Tree:
-        """For each member, the integrals from each y to the next, and from the last on. `reach` is its width."""
+        """For each member, the integrals from each y to the next, and over the tail, which is about `reach` wide."""
         is_open, near = np.zeros((*y.shape, 2), dtype=bool), y.copy()
         is_open[:, -1, int(side > 0)] = True
         # On the whole line a tail may fall only as a power, so it is integrated in v, with y = last + unit sinh(v).

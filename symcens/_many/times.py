@@ -153,7 +153,9 @@ class Times:
     def _peaks(self, height: Height, rows: Array) -> Summits:
         """For each member in turn, the peak in y of a height, or the density's own peaks if it may have several."""
         if several := self.members.peaks(rows):
-            return joined(several).only(np.arange(len(rows) * len(several)).reshape(-1, len(rows)).T.ravel())
+            # They come peak by peak, and a tree wants them member by member.
+            places = np.arange(len(several) * len(rows)).reshape(len(several), len(rows))
+            return joined(several).only(places.T.ravel())
         frames = np.zeros((len(rows), rows.shape[1] + 1, 1))
         frames[:, -1] = self._step
         starts = np.column_stack([rows, np.full(len(rows), self._start)])
@@ -179,8 +181,8 @@ class Times:
             log, sign = self._time(points[-1], points[:-1])
             return [np.zeros(1), sign / np.sqrt(1 + np.exp(2 * (floor - log)))]
 
-        is_dear = on_line(self.model).sf is None and self.model.pdf is not None and rank.log_tilt is not None
-        guide = self.members.log_integrand if is_dear else height
+        needs_integrals = on_line(self.model).sf is None and self.model.pdf is not None and rank.log_tilt is not None
+        guide = self.members.log_integrand if needs_integrals else height
         tree = Tree.around((height, guide), [size], self._peaks(guide, rows), len(rows), 0)
         for place in self.members.kinks(rows):
             tree.cut(place)

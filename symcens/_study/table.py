@@ -19,7 +19,6 @@ from symcens._calculus.arithmetic import Array
 from symcens._families.distribution import Distribution
 from symcens._plans.plan import Plan
 
-FIGURES = ("bias", "mse", "coverage", "length")
 _HEADER = ("plan", "target", "method", "bias", "MSE", "coverage", "length", "failed")
 
 
@@ -124,11 +123,19 @@ class Study(Report):
         self.dist, self.size, self.seed, self.level, self.rows, self.notes = dist, size, seed, level, rows, notes
 
     def _cells(self) -> list[list[object]]:
-        cells = []
-        for row in map(dict, self.rows):
-            figures = (_with_error(*(float(str(row[key])) for key in (name, f"{name}_error"))) for name in FIGURES)
-            cells.append([repr(row["plan"]), row["target"], row["method"], *figures, row["failed"]])
-        return cells
+        return [
+            [
+                repr(row["plan"]),
+                row["target"],
+                row["method"],
+                _with_error(row["bias"], row["bias_error"]),
+                _with_error(row["mse"], row["mse_error"]),
+                _with_error(row["coverage"], row["coverage_error"]),
+                _with_error(row["length"], row["length_error"]),
+                row["failed"],
+            ]
+            for row in self.rows
+        ]
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The rows as CSV, with all their digits. With a path, the text is also written there."""
