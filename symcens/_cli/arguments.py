@@ -95,7 +95,7 @@ def as_flags(message: str) -> str:
     message = re.sub(
         r"prior=\{(.*?)\}", lambda found: '--prior "' + found[1].replace('"', "").replace(": ", "=") + '"', message
     )
-    names = "|".join([*_READING, "wrt", "cost", "precision", "target", "start", "fixed", "ranges"])
+    names = "|".join([*_READING, "wrt", "cost", "precision", "target", "start", "fixed", "ranges", "support", "real"])
 
     def flag(option: re.Match[str]) -> str:
         value = re.sub(r"""["' \[\]]|sc\.Cost.*""", "", option[2] or "")

@@ -8,6 +8,7 @@ import symcens as sc
 from symcens._base.display import table
 from symcens._base.errors import SymcensError, Undefined
 from symcens._cli import inputs
+from symcens._cli.arguments import as_flags
 from symcens._cli.output import Answer, save_figure
 
 
@@ -40,7 +41,7 @@ def run_posterior(options: Namespace) -> Answer:
     ]
     title = f"Posterior of {family.name} given {post.sample!r}, by {post.method}"
     parts = [f"{title}, with {options.level} {options.intervals} intervals", table(header, rows)]
-    parts += [note for note in post.notes if note not in post.sample.warnings]
+    parts += [as_flags(note) for note in post.notes if note not in post.sample.warnings]
     data: dict[str, object] = {"family": family.name, "method": post.method, "error": post.error, "targets": found}
     data["notes"] = post.notes
     if options.future is not None:

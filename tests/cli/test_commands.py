@@ -135,3 +135,10 @@ def test_a_posterior_and_a_study(run, tmp_path):
     )["rows"]
     table = sc.study(sc.family("weibull")(2, 6), sc.TypeII(9, 5), "scale", size=20, seed=1, fixed="shape")
     assert rows == [table.rows[0] | {"plan": "TypeII(n=9, r=5)"}] and (tmp_path / "t.csv").read_text() == table.to_csv()
+
+
+def test_a_posteriors_note_names_the_flag(run, tmp_path):
+    (tmp_path / "near.csv").write_text("time\n-1\n0.5\n1\n")
+    line = 'posterior "pdf=exp(-(x - m)^2/2)/sqrt(2*pi)" near.csv --support="-oo, oo" --prior m=1'
+    assert "list it in the family's --real." in run(line)[1]
+    assert "cut off" not in run(f"{line} --real m")[1]
