@@ -17,6 +17,7 @@ from symcens._calculus.arithmetic import for_digits
 from symcens._calculus.functions import Expr
 from symcens._checker import diagnosis
 from symcens._checker.claims import Claim, Definitions, Entries
+from symcens._checker.conventions import as_meant
 from symcens._checker.disjoint import are_disjoint
 from symcens._checker.evidence import Evidence
 from symcens._checker.proof import Proof
@@ -27,9 +28,8 @@ from symcens._checker.verdict import Verdict, counterexample, ranges_of
 from symcens._families.model import Names
 from symcens._formulas.derive import derived_for
 from symcens._formulas.points import Point
-from symcens._formulas.request import Arguments, PlanOrKind, Request, Subject
+from symcens._formulas.request import Arguments, PlanOrKind, Subject
 from symcens._plans.cost import Cost
-from symcens._plans.quantities import quantity_named
 from symcens._printing.text import Text
 from symcens._syntax.expressions import Formula
 
@@ -37,7 +37,7 @@ _BESIDE_A_PROOF = 10
 
 
 class _Inquiry:
-    """The work on one claim. A proof needs few points beside it, and a claim without one as many as can be had."""
+    """The work on one claim. A proved claim faces the same points as any other, but fewer of them to the digits."""
 
     def __init__(self, claim: Claim, digits: int, progress: Progress) -> None:
         self.claim, self.digits, self.search = claim, digits, Search(claim)
@@ -62,37 +62,38 @@ class _Inquiry:
 
     def settle(self, time_limit: float) -> None:
         """Gather the evidence, from the cheapest kind to the dearest."""
-        small = [] if self.claim.request.model.is_abstract else self.search.small(self.search.effort.small)
-        self._try_small_points_and_proofs(small, time_limit)
-        if not self.is_proved:
-            self._try_borders(small)
-        evidence, effort = self.evidence, self.search.effort
-        if evidence.failure is None and not evidence.confirm() and not self.is_proved:
-            evidence.add(self.search.wide(small, effort.wide), until_failure=True)
+        search, evidence = self.search, self.evidence
+        small = [] if self.claim.request.model.is_abstract else search.small(search.effort.small)
+        evidence.add(small)
+        self.try_proof(0)
+        self._try_borders(small)
+        if evidence.failure is None and not evidence.confirm():
+            evidence.add(search.wide(small, search.effort.wide), until_failure=True)
+        if evidence.failure is None:
+            evidence.add(search.past_constants(small), until_failure=True, skipped=[])
         if evidence.failure is not None:
             # Just past a border, a wrong claim may still be right to nine digits.
             evidence.quick = [found for found in evidence.quick if found.point in small or not found.agrees]
-        else:
-            evidence.refine(min(effort.precise, _BESIDE_A_PROOF) // 2 if self.is_proved else effort.precise)
-
-    def _try_small_points_and_proofs(self, small: list[Point], time_limit: float) -> None:
-        """A few points, the package's own rules, the other points if those fail, and last SymPy's help."""
-        evidence, first = self.evidence, _BESIDE_A_PROOF // 2 if self.search.is_dear else _BESIDE_A_PROOF
-        evidence.add(small[:first])
-        self.try_proof(0)
-        if evidence.is_in_doubt or not self.is_proved:
-            evidence.add(small[first:])
-        if self.argument is None and not evidence.is_in_doubt and time_limit > 0:
+            return
+        if self.argument is None and time_limit > 0:
             # Two thirds of the default is what `derive` gives the integrator.
             self.try_proof(time_limit * 2 / 3)
+        precise = search.effort.precise
+        evidence.refine(min(precise, _BESIDE_A_PROOF) // 2 if self.is_proved else precise)
 
     def _try_borders(self, small: list[Point]) -> None:
         """Both sides of each border. They also show where a refuted claim does hold, unless that is hardly anywhere."""
         search, evidence = self.search, self.evidence
         is_mostly_wrong = 2 * sum(found.agrees for found in evidence.quick) < len(evidence.quick)
-        if not (evidence.is_in_doubt and (search.is_dear or is_mostly_wrong)):
+        if evidence.is_in_doubt and (search.is_dear or is_mostly_wrong) and evidence.confirm():
+            return
+        search.mover.has_refused_a_size = False
+        evidence.add(search.at_steps(small), search.is_dear, evidence.untried)
+        if search.mover.has_refused_a_size:
+            evidence.untried.append("It lies at a scheme that is too long to try.")
+        if evidence.failure is None:
             points = itertools.islice(search.at_borders(small, self.conditions), search.effort.at_borders)
-            evidence.add(points, search.is_dear)
+            evidence.add(points, search.is_dear, skipped=[])
 
     def verdict(self) -> Verdict:
         evidence, claim = self.evidence, self.claim
@@ -127,32 +128,6 @@ class _Inquiry:
         return dataclasses.replace(
             base, status="agrees", notes=notes + diagnosis.of_rounding(claim, shown, self.digits)
         )
-
-
-def _as_meant(
-    arguments: Arguments, claim: Entries, assume: Formula | Sequence[Formula] | None, where: Definitions | None
-) -> Claim:
-    """The claim, with what papers leave unsaid.
-
-    One that speaks of i is about failure i. An order is positive unless an assumption names it, and whole if a sum
-    runs up to it.
-    """
-    try:
-        parsed = Claim(Request(arguments), claim, assume, where)
-    except SymcensError as error:
-        if arguments.i is not None or not quantity_named(arguments.quantity).is_of_any_time or "'i'" not in str(error):
-            raise
-        return _as_meant(arguments._replace(i="i"), claim, assume, where)
-    request = parsed.request
-    orders = {request.open[str(k)] for k in (request.order, *request.orders) if k in request.extras}
-    ends = sp.Tuple(
-        *(limit for entry in parsed.entries for loop in entry.atoms(sp.Sum, sp.Product) for limit in loop.limits)
-    )
-    if not arguments.has_whole_orders and ends.has(*orders):
-        return _as_meant(arguments._replace(has_whole_orders=True), claim, assume, where)
-    unsaid = [k for k in sp.ordered(orders) if not k.is_positive and not sp.Tuple(*parsed.assumptions).has(k)]
-    parsed.assumptions += [sp.Gt(k, 0) for k in unsaid]
-    return parsed
 
 
 @serialised
@@ -191,7 +166,7 @@ def check(
     'refuted'
     """
     arguments = Arguments(family, quantity, plan, wrt, i, order, cost, symbols, j, orders, g)
-    parsed, digits = _as_meant(arguments, claim, assume, where), whole(digits, "digits", 10, limits.QUADRATURE_DIGITS)
+    parsed, digits = as_meant(arguments, claim, assume, where), whole(digits, "digits", 10, limits.QUADRATURE_DIGITS)
     places_of(parsed)
     with for_digits(digits + 10).active(), Progress("check") as progress:
         inquiry = _Inquiry(parsed, digits, progress)

@@ -24,7 +24,7 @@ from symcens._syntax.names import fresh, resolve, spelled
 from symcens._syntax.parser import Scope, parse, parse_condition
 from symcens._syntax.statements import Statement, head_of, heads_in, read_statement, with_defined
 from symcens._syntax.tokens import without_escapes
-from symcens._syntax.vocabulary import LOOPS, Cases
+from symcens._syntax.vocabulary import LOOPS, Cases, guarded, outer_loop
 
 _ARRAYS = {"R": (1, 2), "gamma": (1, 2), "c": (1, 2), "a": (2, 3)}
 # What these names mean in manuscripts and in computer algebra, unless the question has a use for them.
@@ -84,6 +84,23 @@ def _settled(expr: Expr, size: Expr | None, is_random: bool) -> Expr:
     return expr.func(*parts)
 
 
+def with_symbols(expr: Expr, values: dict[Expr, Expr]) -> Expr:
+    """The formula with values for its free symbols. A comparison stays one, even if its outcome is now plain."""
+    if expr in values or not expr.args or isinstance(expr, sp.IndexedBase | sp.Derivative):
+        return expr.xreplace(values)
+    if isinstance(expr, LOOPS):
+        term, index, *ends = outer_loop(expr)
+        inside = {symbol: value for symbol, value in values.items() if symbol != index}
+        return expr.func(with_symbols(term, inside), (index, *(with_symbols(end, values) for end in ends)))
+    arguments = [with_symbols(argument, values) for argument in expr.args]
+    if tuple(arguments) == expr.args:
+        return expr
+    try:
+        return expr.func(*arguments, evaluate=False) if isinstance(expr, sp.Rel) else guarded(expr.func, arguments)
+    except (TypeError, ValueError) as error:
+        raise SymcensError(f"Cannot read {quoted(str(expr))}: {error}") from None
+
+
 class Claim:
     """The claim's entries and the conditions assumed.
 
@@ -101,8 +118,10 @@ class Claim:
         for name, failure in zip("ij", request.failures, strict=False):
             if isinstance(failure, int) and name not in self.known:
                 self.aliases[name] = request.value(failure)
+        # Its sign is left open until the assumptions have been read.
+        self.x = sp.Symbol("x", real=True)
         if request.has_x:
-            self.known["x"] = model.x
+            self.known["x"] = self.x
         known = frozenset({*self.known, *self.aliases})
         own = {call.name for call in model.declaration.formula.atoms(AppliedUndef)} if model.is_abstract else set()
         self._functions = [each for each in _family_functions(request) if each.name.name not in known | own]
@@ -134,15 +153,32 @@ class Claim:
             conditions += statement.conditions if has_formula else [*statement.conditions, *statement.definitions]
             definitions += statement.definitions if has_formula else []
         self._define_all(definitions)
-        self.shown = [formula(entry, self.scope, "The claim") for entry in entries]
+        self.shown = [self._signed(formula(entry, self.scope, "The claim")) for entry in entries]
         self.entries = list(map(self._checked, self.shown))
         parsed = [
             parse_condition(each, self.scope) if isinstance(each, str) else formula(each, self.scope, "An assumption")
             for each in conditions
         ]
-        self.assumptions = [
-            part for each in parsed for part in sp.And.make_args(self._checked(each)) if part != sp.true
-        ]
+        tests = (part for each in parsed for part in sp.And.make_args(self._checked(self._signed(each))))
+        self.assumptions = [test for test in tests if test != sp.true]
+
+    def _signed(self, expr: Expr) -> Expr:
+        """The formula in the question's own symbols, which know their signs. An index only borrows such a name."""
+        return with_symbols(expr, {sp.Symbol(symbol.name, real=True): symbol for symbol in self.known.values()})
+
+    def rename_x(self, x: Expr) -> None:
+        """Use another symbol for x, such as one that is positive."""
+        self.shown, self.entries, self.assumptions = (
+            [with_symbols(expr, {self.x: x}) for expr in listed]
+            for listed in (self.shown, self.entries, self.assumptions)
+        )
+        self.x = self.known["x"] = x
+
+    def support(self) -> list[Expr]:
+        """That x lies inside the support."""
+        model = self.request.model
+        ends = ((sp.Gt, model.low), (sp.Lt, model.high))
+        return [relation(self.x, end, evaluate=False) for relation, end in ends if not end.is_infinite]
 
     def _definitions(self, given: list[str]) -> list[str]:
         """The abbreviations of the argument `where`, as plain text. Each may use any other."""
@@ -195,11 +231,11 @@ class Claim:
         self.scope.definitions[key] = (tuple(variables.values()), parse(body, scope))
 
     def _symbol(self, name: str) -> Expr:
-        if name in self.aliases and name not in self.known:
-            # It stays a symbol, and so may be the index of a sum. `Point.values` knows it.
-            return sp.Symbol(name, real=True)
+        """A symbol without a sign, since the name may turn out to be the index of a sum."""
         match = [key for key in self.known if spelled(key) == spelled(name)]
-        return self.known[name if name in match else match[0]] if match else sp.Symbol(name, real=True)
+        if match and (name in self.known or name not in self.aliases):
+            name = self.known[name if name in match else match[0]].name
+        return sp.Symbol(name, real=True)
 
     def _checked(self, expr: Expr) -> Expr:
         """The formula, once all its names are known."""

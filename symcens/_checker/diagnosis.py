@@ -51,7 +51,7 @@ def _properties(found: Trial) -> dict[str, bool]:
     facts: list[_Fact] = [("the true value is finite", "the true value is infinite", gmpy2.is_finite(found.true))]
     last = "r" if "r" in values else "m"
     for small, large in (("i", last), (last, "M"), (last, "n")):
-        if small in values and large in values:
+        if small in values and large in values and not {small, large} & point.dist.params.keys():
             facts.append((f"{small} = {large}", f"{small} < {large}", values[small] == values[large]))
     facts += _facts_of_plan(point)
     for name in (last, "i", "p", "k", *point.dist.params):

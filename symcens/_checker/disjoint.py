@@ -48,7 +48,7 @@ def _claimed(claim: Expr, values: Mapping[str, Fraction], removals: Removals) ->
 def are_disjoint(claim: Claim, failure: Trial) -> bool:
     """Whether Arb proves that the claim differs from the true value at this point."""
     point, claimed, true = failure.point, failure.claimed, failure.true
-    if claimed is None or failure.is_limit or point.plan is None or point.values.get("n", 0) > _MOST_UNITS:
+    if claimed is None or failure.is_limit or point.plan is None or point.units > _MOST_UNITS:
         return False
     if not gmpy2.is_finite(gap := abs(claimed - true) / (abs(claimed) + abs(true))) or not gap:
         return False

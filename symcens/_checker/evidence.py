@@ -2,56 +2,86 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from fractions import Fraction
+from collections.abc import Iterable, Iterator
 
 import gmpy2
 import sympy as sp
 
+from symcens._base import limits
 from symcens._base.errors import SymcensError
 from symcens._base.progress import Progress
 from symcens._checker.proving import has_few_values
 from symcens._checker.search import Search
 from symcens._checker.trials import Trial, trial
-from symcens._formulas.evaluator import Missing
-from symcens._formulas.infinite import Unsettled
+from symcens._formulas.evaluator import Care
+from symcens._formulas.no_value import Missing, TooMuchWork, Unsettled
 from symcens._formulas.points import Point
 
 _ENOUGH_POINTS, _ENOUGH_VALUES = 8, 3
+# The operations that a claim's values may take: in each stage of the search, and at any point but the first.
+_WORK_IN_A_STAGE, _WORK_AT_A_POINT = 700_000, 300_000
+_MOST_UNCONFIRMED = 6
 
 
-def _size(found: Trial) -> tuple[bool, bool, Fraction | int]:
+def _size(found: Trial) -> tuple[bool, bool, int]:
     """Smaller is a better counterexample: two finite values, and few units."""
-    values = found.point.values
-    return found.claimed is None, not gmpy2.is_finite(found.true), values.get("n", values.get("M", 0))
+    return found.claimed is None, not gmpy2.is_finite(found.true), found.point.units
 
 
 class Evidence:
-    """`quick` are the trials in doubles, and `precise` those to the digits asked for."""
+    """The trials, and what kept others from being made.
+
+    quick        the trials in doubles
+    precise      those to the digits asked for
+    skipped      why each ordinary point that could not be tried was skipped
+    unconfirmed  the same for the points at which the claim seemed to fail
+    untried      the same for the points past a step of the claim
+    """
 
     def __init__(self, search: Search, digits: int, progress: Progress) -> None:
         self.search, self.digits, self.progress = search, digits, progress
         self.quick: list[Trial] = []
         self.precise: list[Trial] = []
         self.skipped: list[str] = []
+        self.unconfirmed: list[str] = []
+        self.untried: list[str] = []
         self.failure: Trial | None = None
 
-    def _trial(self, point: Point, digits: int | None) -> Trial | None:
+    def _trial(self, point: Point, digits: int | None, care: Care, skipped: list[str]) -> Trial | None:
         self.progress.update(f"point {len(self.quick) + len(self.precise) + 1}")
         try:
-            return trial(self.search.claim, point, digits)
+            if not self.search.is_affordable(point):
+                raise Unsettled("the plan is too large to try")
+            return trial(self.search.claim, point, digits, care)
         except SymcensError as error:
             # A claim that cannot be evaluated at its first, smallest point is at fault itself.
-            if not isinstance(error, Unsettled) and not self.quick:
+            is_first = not (self.quick or self.skipped or self.untried or self.unconfirmed)
+            if is_first and isinstance(error, TooMuchWork) and not self.search.is_slow and point.units < 100:
+                raise SymcensError(f"The claim cannot be computed at {point}: {error}.") from None
+            if is_first and not isinstance(error, Unsettled):
                 raise
-            self.skipped.append(f"Skipped {point}: {str(error).rstrip('.')}.")
+            skipped.append(f"Skipped {point}: {str(error).rstrip('.')}.")
             return None
 
-    def add(self, points: Iterable[Point], until_failure: bool = False) -> None:
-        """Try points in doubles."""
+    def _trials(self, points: Iterable[Point], digits: int | None, skipped: list[str]) -> Iterator[Trial]:
+        """The trials of one stage. It ends when its work is spent, unless its points must all be accounted for."""
+        left: float = _WORK_IN_A_STAGE
         for point in points:
-            self.quick += filter(None, [self._trial(point, None)])
-            if until_failure and self.is_in_doubt and self.confirm():
+            if left <= 0 and skipped is not self.untried:
+                return
+            allowed = max(0, min(left, _WORK_AT_A_POINT)) if skipped is self.untried else _WORK_AT_A_POINT
+            allowed = allowed if self.quick or self.skipped else limits.CLAIM_OPERATIONS
+            care = Care(work=allowed)
+            found = self._trial(point, digits, care, skipped)
+            left -= allowed - care.work
+            if found is not None:
+                yield found
+
+    def add(self, points: Iterable[Point], until_failure: bool = False, skipped: list[str] | None = None) -> None:
+        """Try points in doubles. Those that cannot be tried are noted in `skipped`, if that is given."""
+        for found in self._trials(points, None, self.skipped if skipped is None else skipped):
+            self.quick.append(found)
+            if until_failure and self.is_in_doubt and (self.confirm() or len(self.unconfirmed) >= _MOST_UNCONFIRMED):
                 return
 
     @property
@@ -66,7 +96,9 @@ class Evidence:
             is_empty = gmpy2.is_infinite(found.true) or (isinstance(found.lack, Missing) and found.lack.array == "R")
             if is_empty and all(isinstance(each.lack, Missing) for each in self.quick):
                 raise SymcensError(f"The claim has no value under any plan that was tried: {found.lack}.")
-            precise = self._trial(found.point, self.digits)
+            precise = None
+            if len(self.unconfirmed) < _MOST_UNCONFIRMED:
+                precise = self._trial(found.point, self.digits, Care(work=2 * _WORK_AT_A_POINT), self.unconfirmed)
             if precise is not None and not precise.agrees:
                 self.failure = precise
                 return True
@@ -75,9 +107,9 @@ class Evidence:
 
     def refine(self, count: int) -> None:
         """Repeat trials to the digits: the first `count`, and a few of the later ones."""
-        points = [found.point for found in self.quick]
+        points = [found.point for found in self.quick if found.point not in self.search.far_out]
         later = points[count :: max(1, (len(points) - count) // 4)] if count >= 2 * _ENOUGH_POINTS else []
-        self.precise += filter(None, (self._trial(point, self.digits) for point in [*points[:count], *later]))
+        self.precise += self._trials([*points[:count], *later], self.digits, self.skipped)
         self.failure = min((found for found in self.precise if not found.agrees), key=_size, default=None)
 
     @property
@@ -88,6 +120,10 @@ class Evidence:
     def weakness(self) -> str | None:
         """Why the trials are too few to say that the claim agrees, if they are."""
         search, mover = self.search, self.search.mover
+        if self.unconfirmed:
+            return f"The claim seemed to fail, but that could not be confirmed. {self.unconfirmed[0]}"
+        if self.untried:
+            return f"The claim has a step, and could not be tried on both sides of it. {self.untried[0]}"
         if not self.precise:
             return (
                 "The claim could not be tried at any point."

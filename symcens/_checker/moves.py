@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import random
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 
 import sympy as sp
 
+from symcens._base import limits
 from symcens._base.errors import SymcensError
 from symcens._calculus.functions import Expr
 from symcens._families.distribution import Distribution
@@ -18,8 +20,12 @@ from symcens._formulas.request import Request
 from symcens._plans.fields import Role
 from symcens._plans.schemes import ByRule
 
-_LATEST_FAILURE = 1_200
+# The longest scheme that is written out as a list.
+_LONGEST_SCHEME = 100_000
 _BISECTIONS = 14
+# A border is sought at distances of 2 to these powers.
+_WHOLE_STEPS = (*range(8), *range(8, 24, 2), *range(24, 61, 6))
+_STEPS = (*range(8), *range(8, 24, 2), 26, 32, 44, 64, 128, 256, 512, 900)
 
 
 def rounded(value: Fraction | float, digits: int = 3) -> Fraction:
@@ -31,18 +37,33 @@ def _sign(value: Fraction) -> int:
     return (value > 0) - (value < 0)
 
 
+def _geometric_mean(first: Fraction, second: Fraction) -> Fraction:
+    """Roughly, for two numbers of one sign that are at least 4 times apart."""
+    small, large = sorted((first, second), key=abs)
+    return small * 2 ** (int(large / small).bit_length() // 2)
+
+
+def _narrowed(
+    gap: Callable[[Fraction], Fraction | None], sign: int, near: Fraction, middle: Fraction, far: Fraction
+) -> tuple[Fraction, Fraction]:
+    """The half of an interval in which the gap leaves the sign that it has at `near`."""
+    value = gap(middle)
+    return (middle, far) if value is not None and _sign(value) == sign else (near, middle)
+
+
 class Mover:
     """Changes the points of one request. `variables` maps each name that can vary to its symbol."""
 
-    def __init__(self, request: Request, rng: random.Random) -> None:
+    def __init__(self, request: Request, x: Expr, rng: random.Random) -> None:
         self.request, self.rng = request, rng
         self.parameters = {} if request.dist else dict(zip(request.model.names, request.model.parameters, strict=True))
         self.open_names = {symbol.name: name for name, symbol in request.open.items()}
         self.variables = self.parameters | {symbol.name: symbol for symbol in request.open.values()}
         if request.has_x:
-            self.variables["x"], self.open_names["x"] = request.model.x, "x"
+            self.variables["x"], self.open_names["x"] = x, "x"
         plan = request.plan
         self._roles = {} if plan is None else {key: plan.roles_of(name) for key, name in self.open_names.items()}
+        self.has_refused_a_size = False
         self.member = functools.cache(self._member)
 
     def _member(self, values: tuple[Fraction, ...]) -> Distribution | None:
@@ -59,7 +80,7 @@ class Mover:
         request = self.request
         if request.plan is None:
             return []
-        own = [[*request.failures, request.schedule.phases[-1].over_at]] if request.failures else []
+        own = [[failure, request.schedule.phases[-1].over_at] for failure in request.failures]
         return [*own, *request.plan.ascending()]
 
     def _in_order(self, sizes: dict[str, Fraction], changed: str) -> None:
@@ -77,9 +98,13 @@ class Mover:
         """A scheme of these sizes that keeps what it can of the point's."""
         removals = [*point.removals(None), *[0] * m][:m]
         places = [self.rng.randrange(m) for _ in range(3)]
-        for k, place in enumerate([*places, *range(m)]):
-            lacking = n - m - sum(removals)
-            removals[place] += max(lacking // max(1, 3 - k), -removals[place])
+        lacking = n - m - sum(removals)
+        for k, place in enumerate(itertools.chain(places, range(m))):
+            if not lacking:
+                break
+            change = max(lacking // max(1, 3 - k), -removals[place])
+            removals[place] += change
+            lacking -= change
         return removals
 
     def moved(self, point: Point, variable: str, value: Fraction) -> Point | None:
@@ -91,10 +116,11 @@ class Mover:
         else:
             sizes[self.open_names[variable]] = value
             self._in_order(sizes, self.open_names[variable])
-        if any(
-            self.role(key) is Role.FAILURE and sizes[name] > _LATEST_FAILURE for key, name in self.open_names.items()
-        ):
-            return None
+        if request.plan is not None and request.schedule.scheme is not None:
+            length = request.schedule.scheme.m
+            if isinstance(length, str) and sizes[length] > _LONGEST_SCHEME:
+                self.has_refused_a_size = True
+                return None
         plan, rule = request.plan, point.scheme.rule if isinstance(point.scheme, ByRule) else None
         try:
             if plan is not None and request.needs_removals:
@@ -118,14 +144,12 @@ class Mover:
     def _ladder(self, variable: str, value: Fraction) -> Iterator[tuple[Fraction, Fraction]]:
         """Ever farther intervals on both sides of a value."""
         symbol, last = self.variables[variable], [value, value]
-        for k in range(24 if symbol.is_integer else 44):
+        for k in _WHOLE_STEPS if symbol.is_integer else _STEPS:
             if symbol.is_integer:
-                ends = [value + 2**k, max(value - 2**k, Fraction(1 if symbol.is_positive else 0))]
+                least = 1 if symbol.is_positive else 0 if symbol.is_nonnegative else -limits.ORDER
+                ends = [min(value + 2**k, Fraction(limits.UNITS)), max(value - 2**k, Fraction(least))]
             elif self.role(variable) is Role.CHANCE:
-                ends = [
-                    1 - (1 - value) / 2 ** (k + 1) if k < 20 else Fraction(1),
-                    value / 2 ** (k + 1) if k < 20 else Fraction(0),
-                ]
+                ends = [1 - (1 - value) / 2 ** (k + 1), value / 2 ** (k + 1)] if k < 100 else [Fraction(1), Fraction(0)]
             elif symbol.is_nonnegative and value > 0:
                 ends = [value * 2 ** (k + 1), value / 2 ** (k + 1)]
             else:
@@ -133,9 +157,16 @@ class Mover:
             yield from ((before, after) for before, after in zip(last, ends, strict=True) if before != after)
             last = ends
 
+    def _is_direct(self, relation: Expr, variable: str) -> bool:
+        """Whether a comparison sees a change of the variable without a new plan being built."""
+        names = {symbol.name for symbol in relation.atoms(sp.Symbol)}
+        return variable in self.parameters or (not relation.has(sp.Indexed) and names <= self.variables.keys())
+
     def _gap(self, point: Point, relation: Expr, variable: str) -> Callable[[Fraction], Fraction | None]:
+        is_direct = self._is_direct(relation, variable)
+
         def gap(value: Fraction) -> Fraction | None:
-            if variable in self.parameters:
+            if is_direct:
                 return gap_of(relation, point.values | {variable: value}, point.removals)
             moved = self.moved(point, variable, value)
             return None if moved is None else gap_of(relation, moved.values, moved.removals)
@@ -156,18 +187,23 @@ class Mover:
         gap, is_whole = self._gap(point, relation, variable), self.variables[variable].is_integer
         if (start := gap(point.values[variable])) is None:
             return []
+        is_direct = self._is_direct(relation, variable)
         for near, end in self._ladder(variable, point.values[variable]):
-            far = self._reachable(point, variable, near, end)
+            if not is_direct and is_whole and end > _LONGEST_SCHEME and self.role(variable) is not Role.UNITS:
+                continue
+            far = end if is_direct else self._reachable(point, variable, near, end)
             if (beyond := gap(far)) is not None and _sign(beyond) != _sign(start):
                 break
         else:
             return []
+        while near * far > 0 and not 1 / 4 < far / near < 4 and not is_whole:
+            near, far = _narrowed(gap, _sign(start), near, _geometric_mean(near, far), far)
         well_past = far
         for _ in range(64 if is_whole else _BISECTIONS):
             middle = Fraction((near + far) // 2) if is_whole else (near + far) / 2
-            if middle in (near, far) or (value := gap(middle)) is None:
+            if middle in (near, far):
                 break
-            near, far = (middle, far) if _sign(value) == _sign(start) else (near, middle)
+            near, far = _narrowed(gap, _sign(start), near, middle, far)
         return [near, far, 2 * far - near, well_past] if is_whole else self._round_root(gap, near, far)
 
     def _round_root(self, gap: Callable[[Fraction], Fraction | None], near: Fraction, far: Fraction) -> list[Fraction]:

@@ -130,7 +130,7 @@ class _Writer:
         if not expr.args or isinstance(expr, sp.IndexedBase):
             return expr
         parts = list(map(self.readable, expr.args))
-        if isinstance(expr, atoms.Power | atoms.WholePower):
+        if isinstance(expr, atoms.POWERS):
             return parts[0] ** parts[1]
         if isinstance(expr, atoms.AtRisk):
             return sums.GAMMA[tuple(parts[: 1 if self.has_one_size else 2])]

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import itertools
-import time
 from typing import NamedTuple
 
 import sympy as sp
@@ -12,9 +12,10 @@ import sympy as sp
 from symcens._base import limits
 from symcens._calculus.functions import Expr, standard
 from symcens._checker.claims import Claim
-from symcens._checker.search import has_steps, nesting
+from symcens._checker.search import nesting
 from symcens._checker.trials import places_of
-from symcens._formulas.derive import Derived
+from symcens._formulas.derive import Derived, derived_for
+from symcens._formulas.kinks import has_steps
 from symcens._formulas.request import Request
 from symcens._formulas.working import tidy
 from symcens._plans.fields import Role
@@ -23,13 +24,16 @@ from symcens._plans.schemes import AtOneFailure, ByRule, EachSpare, Listed
 from symcens._printing.steps import expanded
 from symcens._proofs.alike import are_alike
 from symcens._proofs.atoms import Loop, Mean, Stuck
-from symcens._proofs.context import Arrays, Context, Journal, Note
+from symcens._proofs.budget import Budget
+from symcens._proofs.context import Arrays, Context, Note
 from symcens._proofs.induction import cancels, vanishes
 from symcens._proofs.normal import plain_context, truth
 from symcens._symbolic.isolated import attempt
 from symcens._syntax.vocabulary import LOOPS, Cases, outer_loop, substitute
 
 _MOST_CASES, _FEW = 16, 12
+# A longer time limit than this buys more steps.
+_SECONDS_OF_A_BUDGET = 10
 
 
 class Argument(NamedTuple):
@@ -76,19 +80,14 @@ def _arrays(request: Request, values: dict[Expr, Expr]) -> Arrays:
 def plan_facts(claim: Claim) -> list[Expr]:
     """What every plan of the kind implies, such as i <= m <= n."""
     request = claim.request
-    x, model = request.model.x, request.model
-    ends = (sp.Gt(x, model.low), sp.Lt(x, model.high)) if request.has_x else ()
-    inside = [test for test in ends if isinstance(test, sp.Rel) and not test.has(sp.Piecewise)]
     if request.plan is None:
-        return inside
+        return []
     chains, failures = (
         [list(map(request.value, chain)) for chain in request.plan.ascending()],
         list(map(request.value, request.failures)),
     )
     if failures and (last := request.schedule.phases[-1].over_at) is not None:
-        chains.insert(0, [failures[-1], request.value(last)])
-    if request.is_ordered_pair:
-        inside.append(sp.Lt(*failures))
+        chains[:0] = [[failure, request.value(last)] for failure in failures]
     chains += [[request.value(field.value), sp.S.One] for field in request.plan.fields() if field.role is Role.CHANCE]
     pairs = (pair for chain in chains for pair in itertools.pairwise(chain))
     facts = list(dict.fromkeys(sp.Le(a, b, evaluate=False) for a, b in pairs if (a - b).free_symbols))
@@ -96,15 +95,14 @@ def plan_facts(claim: Claim) -> list[Expr]:
     if isinstance(units, RandomUnits) and isinstance(units.p, str) and not any(map(has_steps, claim.entries)):
         # A random size with p = 0 is defined as the limit, so a formula without steps needs no proof there.
         facts.append(sp.Gt(request.value(units.p), 0))
-    return facts + inside
+    return facts
 
 
 def _range_facts(request: Request) -> list[Expr]:
-    """That each parameter lies inside its range, and where the information about it exists."""
+    """That each parameter lies inside its range."""
     model, facts = request.model, []
     for parameter, (low, high) in zip(model.parameters, model.ranges.values(), strict=True):
         facts += [sp.Gt(parameter, sp.S(low)), sp.Lt(parameter, sp.S(high))]
-    facts += request.regular_where if request.is_matrix else []
     return [] if request.dist is not None else [fact for fact in facts if isinstance(fact, sp.Rel)]
 
 
@@ -126,12 +124,12 @@ def _solved(tests: list[Expr]) -> dict[Expr, Expr]:
 class _Case:
     """One way in which the assumptions can hold. `context` is None if it is plainly impossible."""
 
-    def __init__(self, claim: Claim, tests: list[Expr]) -> None:
+    def __init__(self, claim: Claim, tests: list[Expr], budget: Budget) -> None:
         request = claim.request
         letters = {
             sp.Symbol(name, real=True): value for name, value in claim.aliases.items() if name not in claim.known
         }
-        self.values = request.fixed | letters
+        self.values = request.fixed | letters | ({request.model.x: claim.x} if request.has_x else {})
         tests = [self.prepared(test) for test in (*_range_facts(request), *plan_facts(claim), *tests)]
         solved = _solved(tests)
         self.values = {old: value.xreplace(solved) for old, value in self.values.items()} | solved
@@ -141,14 +139,14 @@ class _Case:
             if old.is_nonnegative
         ]
         tests = [*(substitute(test, solved) for test in tests), *signs]
-        context = plain_context(_arrays(request, solved))
+        context = plain_context(_arrays(request, solved), budget)
         for test in tests:
             context = _assuming(context, test)
         self.context = None if sp.false in tests or context.facts.is_impossible else context
 
     def prepared(self, expr: Expr) -> Expr:
         """A formula with the known values put in."""
-        return substitute(_apart(tidy(expr)), self.values)
+        return substitute(_apart(expr), self.values)
 
 
 def _assuming(context: Context, test: Expr) -> Context:
@@ -183,14 +181,14 @@ def _ways(claim: Claim) -> list[list[Expr]]:
 
 def _equal(context: Context, entry: Expr, forms: list[Expr], seconds: float) -> list[Note] | None:
     """The steps from an entry of the claim to one of the derived forms."""
-    if (form := next((form for form in forms if are_alike(entry, form)), None)) is not None:
+    if (form := next((form for form in forms if are_alike(tidy(entry), form)), None)) is not None:
         return [Note("The derived formula", None, form), Note("The two are the same, term by term")]
     has_means = entry.has(sp.Indexed, sp.binomial) and entry.has(sp.Sum)
     ways = [(cancels, False), (cancels, True), (vanishes, True)][0 if has_means else 1 :]
     for (argument, closes_means), form in itertools.product(ways, forms):
-        fresh = dataclasses.replace(context, journal=Journal(context.journal.deadline), closes_means=closes_means)
+        fresh = dataclasses.replace(context, notes=[], closes_means=closes_means)
         if argument(fresh, entry - form):
-            *steps, last = fresh.journal.notes
+            *steps, last = fresh.notes
             common = fresh(entry) if argument is cancels and fresh(entry).has(Loop, Mean) else None
             return [Note("The derived formula", None, form), *steps, last._replace(right=common)]
     gaps = [standard(entry - form) for form in forms if not (entry - form).has(*LOOPS, sp.Indexed, Cases)]
@@ -206,9 +204,25 @@ def _holds(context: Context, condition: Expr) -> bool:
         return False
 
 
+def _conditions(claim: Claim, derived: Derived) -> list[tuple[Expr, Expr]]:
+    """Each condition of the derived formula, and the form in which it must be shown.
+
+    A distribution function is continuous at the ends of the support, and a density has no one value there.
+    """
+    if not claim.request.has_x or claim.request.is_score:
+        return [(condition, condition) for condition in derived.conditions]
+    model = claim.request.model
+    others = [
+        test for test in derived.conditions if test not in (sp.Gt(model.x, model.low), sp.Lt(model.x, model.high))
+    ]
+    closed = [(test, sp.Ge(test.gts, test.lts, evaluate=False)) for test in claim.support()]
+    return [*((test, test) for test in others), *closed]
+
+
 def _in_case(claim: Claim, derived: Derived, case: _Case, context: Context, seconds: float) -> Argument | None:
-    conditions = [(condition, case.prepared(condition)) for condition in derived.conditions]
-    lacking = [condition for condition, here in conditions if not _holds(context, here)]
+    conditions = [(condition, case.prepared(shown)) for condition, shown in _conditions(claim, derived)]
+    unshown = [condition for condition, here in conditions if not _holds(context, here)]
+    lacking = [condition for condition in unshown if condition not in claim.assumptions]
     for _, here in conditions:
         context = _assuming(context, here)
     notes, done = list[Note](), set[Expr]()
@@ -217,13 +231,15 @@ def _in_case(claim: Claim, derived: Derived, case: _Case, context: Context, seco
         forms = list(dict.fromkeys(form[place] if form.is_Matrix else form for form in whole))
         if (key := sp.Tuple(entry, *forms)) in done:
             continue
-        steps = _equal(context, case.prepared(entry), list(map(case.prepared, forms)), seconds)
+        steps = _equal(context, case.prepared(entry), [case.prepared(tidy(form)) for form in forms], seconds)
         if steps is None:
             return None
         notes += [Note("The claim", None, shown), *steps]
         done.add(key)
     notes += [
-        Note("A condition of the derived formula follows", None, test) for test, _ in conditions if test not in lacking
+        Note("A condition of the derived formula follows", None, test)
+        for test, _ in conditions
+        if test not in (*lacking, *claim.assumptions)
     ]
     return Argument(notes, lacking)
 
@@ -231,7 +247,7 @@ def _in_case(claim: Claim, derived: Derived, case: _Case, context: Context, seco
 def has_few_values(claim: Claim, symbols: list[Expr]) -> bool:
     """Whether the plan and the assumptions leave each of these symbols only a few whole values."""
     try:
-        cases = [_Case(claim, tests) for tests in _ways(claim)]
+        cases = [_Case(claim, tests, Budget(limits.PROOF_STEPS)) for tests in _ways(claim)]
         return all(
             symbol.is_integer and case.context.shows(_FEW - case.prepared(symbol))
             for case in cases
@@ -242,21 +258,61 @@ def has_few_values(claim: Claim, symbols: list[Expr]) -> bool:
         return False
 
 
+def _with_more(claim: Claim, test: Expr) -> Claim:
+    narrower = copy.copy(claim)
+    narrower.assumptions = [*claim.assumptions, test]
+    return narrower
+
+
+def _for_one_failure(claim: Claim, seconds: float, budget: Budget) -> Argument | None:
+    """The argument for i = j, if the assumptions allow no other case besides i < j."""
+    request = claim.request
+    i, j = map(request.value, request.failures)
+    later = _with_more(claim, sp.Gt(i, j))
+    if any(_Case(later, tests, budget).context is not None for tests in _ways(later)):
+        return None
+    kept = request.failures[0 if j.is_Symbol else 1]
+    single = copy.copy(claim)
+    single.request = Request(request.arguments._replace(i=kept, j=kept))
+    single.assumptions = [*claim.assumptions, sp.Eq(*((j, i) if j.is_Symbol else (i, j)), evaluate=False)]
+    return _by_cases(single, derived_for(single.request, seconds), seconds, budget)
+
+
+def _by_cases(claim: Claim, derived: Derived, seconds: float, budget: Budget) -> Argument | None:
+    notes, lacking = list[Note](), list[Expr]()
+    for tests in _ways(claim):
+        if (case := _Case(claim, tests, budget)).context is None:
+            continue
+        if (found := _in_case(claim, derived, case, case.context, seconds)) is None:
+            return None
+        notes += [Note("Assume", None, sp.And(*tests))] if tests else []
+        notes += found.notes
+        lacking += found.lacking
+    return Argument(notes, list(dict.fromkeys(lacking)))
+
+
+def _for_pairs(claim: Claim, derived: Derived, seconds: float, budget: Budget) -> Argument | None:
+    """The derived formula is for i < j. The case i = j has one of its own."""
+    is_earlier = sp.Lt(*map(claim.request.value, claim.request.failures))
+    found = _by_cases(claim, derived, seconds, budget)
+    if found is not None and is_earlier not in found.lacking:
+        return found
+    earlier = _by_cases(_with_more(claim, is_earlier), derived, seconds, budget)
+    same = None if earlier is None else _for_one_failure(claim, seconds, budget)
+    if earlier is None or same is None:
+        return found
+    return Argument([*earlier.notes, *same.notes], [*earlier.lacking, *same.lacking])
+
+
 def prove(claim: Claim, derived: Derived, seconds: float) -> Argument | None:
     """The argument, if each way in which the assumptions can hold has one. SymPy gets `seconds` at the end."""
-    notes = [Note("Every such plan has", None, sp.And(*facts))] if (facts := plan_facts(claim)) else []
-    lacking, is_possible, journal = list[Expr](), False, Journal(time.monotonic() + max(seconds, limits.PROOF_SECONDS))
+    budget = Budget(limits.PROOF_STEPS * max(1, seconds / _SECONDS_OF_A_BUDGET))
     try:
-        for tests in _ways(claim):
-            if (case := _Case(claim, tests)).context is None:
-                continue
-            if (
-                found := _in_case(claim, derived, case, dataclasses.replace(case.context, journal=journal), seconds)
-            ) is None:
-                return None
-            notes += [Note("Assume", None, sp.And(*tests))] if tests else []
-            notes, lacking, is_possible = notes + found.notes, lacking + found.lacking, True
+        found = (_for_pairs if claim.request.is_ordered_pair else _by_cases)(claim, derived, seconds, budget)
     except (Stuck, ValueError, TypeError, RecursionError):
         # SymPy refuses to build some things, such as a minimum of what it cannot compare.
         return None
-    return Argument(notes, list(dict.fromkeys(lacking))) if is_possible else None
+    if found is None or not found.notes:
+        return None
+    given = [Note("Every such plan has", None, sp.And(*facts))] if (facts := plan_facts(claim)) else []
+    return Argument([*given, *found.notes], found.lacking)

@@ -1,14 +1,15 @@
 """The points at which a claim is tried. All lie inside its assumptions, and are the same on every call.
 
-First come small plans. Then come both sides of each border, and values over several orders of magnitude.
+First come small plans. Then come both sides of each border, values over several orders of magnitude, and values
+past the claim's own constants.
 """
 
 from __future__ import annotations
 
-import contextlib
 import itertools
+import math
 import random
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ import sympy as sp
 from symcens._base.errors import SymcensError
 from symcens._calculus.functions import Expr
 from symcens._calculus.partials import Partial
+from symcens._checker import borders
 from symcens._checker.claims import Claim
 from symcens._checker.moves import Mover, rounded
 from symcens._formulas.builder import kernels_of
@@ -27,9 +29,11 @@ from symcens._plans.fields import Role
 from symcens._plans.schedule import RandomUnits
 from symcens._plans.schemes import EachSpare
 from symcens._symbolic.weights import removal_weight
-from symcens._syntax.vocabulary import LOOPS, Cases, substitute
+from symcens._syntax.vocabulary import LOOPS
 
-_MOST_BORDERS = 12
+_MOST_BORDERS, _MOST_STEPS = 12, 40
+_MOST_CONSTANTS = 4
+_FARTHEST = 10**250
 _MOST_REPAIRS = 60
 # The latest failure of a large point, by the number of sums within each other in the claim.
 _LATEST_FAILURE = (400, 100, 24, 12, 8)
@@ -54,48 +58,13 @@ def nesting(expr: Expr) -> int:
     return own + max(map(nesting, expr.args), default=0)
 
 
-def _own_borders(expr: Expr) -> list[Expr]:
-    """Expressions whose sign decides what this node does."""
-    if isinstance(expr, sp.Min | sp.Max):
-        return [a - b for a, b in itertools.combinations(expr.args, 2)]
-    if isinstance(expr, sp.floor | sp.ceiling):
-        return [expr.args[0] - 1, expr.args[0] - 3]
-    if isinstance(expr, Cases | sp.And | sp.Or | sp.Rel):
-        return [relation.lhs - relation.rhs for relation in sp.ordered(expr.atoms(sp.Rel))]
-    if isinstance(expr, sp.Abs | sp.sign | sp.gamma | sp.factorial | sp.log):
-        return [expr.args[0]]
-    return [expr.base] if expr.is_Pow and expr.base.is_Add and not expr.exp.is_Integer or _divides(expr) else []
-
-
-def _divides(expr: Expr) -> bool:
-    return bool(expr.is_Pow and expr.base.is_Add and expr.exp.is_negative)
-
-
-def _at_end(border: Expr, index: Expr, end: Expr) -> Iterator[Expr]:
-    """The border at one end of a sum, unless it has no value there."""
-    with contextlib.suppress(ValueError, TypeError):
-        if not (found := substitute(border, {index: end})).has(sp.zoo, sp.nan):
-            yield found
-
-
-def _borders(expr: Expr) -> Iterator[Expr]:
-    """The same for a whole formula. One inside a sum is taken at both ends of that sum."""
-    if not isinstance(expr, LOOPS):
-        yield from _own_borders(expr)
-        yield from (border for argument in expr.args for border in _borders(argument))
-        return
-    inner = list(dict.fromkeys(_borders(expr.function)))
-    for index, low, high in expr.limits:
-        ends = [end for end in (high, low) if end.is_finite is not False]
-        simple = [border for border in inner[: 2 * _MOST_BORDERS] if not border.has(*LOOPS)]
-        inner = [found for border in simple for end in ends for found in _at_end(border, index, end)]
-        inner += [high - low, *_borders(low), *_borders(high)] if len(ends) == 2 else []
-    yield from inner
-
-
-def has_steps(expr: Expr) -> bool:
-    """Whether a formula may jump or have a kink."""
-    return expr.has(sp.Min, sp.Max, sp.floor, sp.ceiling, Cases, sp.Abs, sp.sign)
+def _usable(found: Iterable[Expr]) -> list[Expr]:
+    """The distinct borders that a point can cross."""
+    return [
+        border
+        for border in dict.fromkeys(found)
+        if border.free_symbols and not (border.is_positive or has_limit(border))
+    ]
 
 
 class Search:
@@ -103,7 +72,9 @@ class Search:
 
     def __init__(self, claim: Claim) -> None:
         self.claim, self.request, self.rng = claim, claim.request, random.Random(2)
-        self.mover, self.seen = Mover(self.request, self.rng), set[tuple[object, ...]]()
+        self.mover, self.seen = Mover(self.request, claim.x, self.rng), set[tuple[object, ...]]()
+        # The points past the claim's constants, which are too dear to repeat to the digits.
+        self.far_out: list[Point] = []
         # Integrals, series and derivatives in a shape are all slow to evaluate.
         self.is_slow = any(has_limit(entry) or entry.has(Partial) for entry in claim.entries)
         self.is_dear = self.request.model.quantile is None or self.is_slow
@@ -118,10 +89,11 @@ class Search:
     def _meets(self, point: Point, test: Expr) -> bool:
         return holds(test, point.values, point.removals)
 
-    def _repaired(self, point: Point, kept: str | None = None) -> Point | None:
+    def _repaired(self, point: Point, kept: str | None = None, also: Sequence[Expr] = ()) -> Point | None:
         """The point, moved until it meets the assumptions. The variable `kept` is moved only as a last resort."""
-        for _ in range(3 + 2 * len(self.claim.assumptions)):
-            failed = next((test for test in self.claim.assumptions if not self._meets(point, test)), None)
+        tests = [*self.claim.assumptions, *also]
+        for _ in range(3 + 2 * len(tests)):
+            failed = next((test for test in tests if not self._meets(point, test)), None)
             while isinstance(failed, sp.And | sp.Or):
                 failed = self.rng.choice([part for part in failed.args if not self._meets(point, part)])
             if not isinstance(failed, sp.Rel):
@@ -152,34 +124,88 @@ class Search:
         if self.is_slow:
             drawn.sort(key=lambda point: self._last(point) > 4)
         repaired = (self._repaired(point) for point in drawn[:_MOST_REPAIRS])
-        found = list(itertools.islice(self._new(repaired), count))
-        # The assumptions may ask for a plan under which the claim has very many terms.
-        large = [point for point in found if self._last(point) > 3 * self.latest]
-        dropped = [point for k, point in enumerate(large) if k > 1 or self._last(point) > 6 * self.latest]
-        return [point for point in found if point not in dropped or not self.claim.assumptions]
+        return list(itertools.islice(self._new(repaired), count))
+
+    def _across(self, found: list[Expr], starts: list[Point], rounds: int) -> Iterator[Point]:
+        tests = [sp.Gt(border, 0, evaluate=False) for border in found]
+        turns = itertools.cycle(starts[len(starts) // 6 :: 3] if starts else ())
+        for border, start in zip(tests * rounds, turns, strict=False):
+            for variable in self.mover.variables_of(border):
+                values = self.mover.across(start, border, variable)
+                moved = filter(None, (self.mover.moved(start, variable, value) for value in values))
+                yield from self._new(self._repaired(point, variable) for point in moved)
+
+    def at_steps(self, starts: list[Point]) -> Iterator[Point]:
+        """Both sides of each minimum, maximum, floor and case of the claim."""
+        found = _usable(border for entry in self.claim.entries for border in borders.borders(entry, are_steps=True))
+        for case in itertools.islice(itertools.chain(*map(borders.cases, self.claim.entries)), _MOST_BORDERS):
+            yield from self._new(self._repaired(start, also=case) for start in starts[len(starts) // 6 :: 5][:3])
+        yield from self._across(borders.with_turning_points(found[:_MOST_STEPS]), starts, 1 if self.is_dear else 2)
 
     def at_borders(self, starts: list[Point], conditions: list[Expr]) -> Iterator[Point]:
-        """Both sides of each border of the claim, of its assumptions, and of the derived formula's conditions."""
-        sources = [*conditions, *sorted(self.claim.entries, key=has_steps, reverse=True), *self.claim.assumptions]
-        found = dict.fromkeys(border for source in sources for border in _borders(source))
-        borders = [
-            sp.Gt(b, 0, evaluate=False) for b in found if b.free_symbols and not b.is_positive and not has_limit(b)
-        ]
-        turns = itertools.cycle(starts[len(starts) // 6 :: 3] if starts else ())
-        for border, start in zip(borders[:_MOST_BORDERS] * (1 if self.is_dear else 2), turns, strict=False):
-            for variable in self.mover.variables_of(border):
-                moved = (
-                    self.mover.moved(start, variable, value) for value in self.mover.across(start, border, variable)
-                )
-                inside = (self._repaired(point, variable) for point in moved if point is not None)
-                yield from self._new(point for point in inside if point and self._is_affordable(point, start))
+        """Both sides of each condition of the derived formula, of each assumption, and of each pole of the claim."""
+        tests = [border for test in (*conditions, *self.claim.assumptions) for border in borders.borders(test, True)]
+        poles = _usable(border for entry in self.claim.entries for border in borders.borders(entry, False))
+        # A border with a large constant is the one that ordinary points will not have crossed.
+        poles.sort(key=lambda border: max(borders.constants(border), default=1), reverse=True)
+        found = [*_usable(tests)[:_MOST_BORDERS], *poles[:_MOST_BORDERS]]
+        return filter(self.is_affordable, self._across(found, starts, 1 if self.is_dear else 2))
 
     def _last(self, point: Point) -> int:
         last = None if point.plan is None else point.plan.schedule.last_failure
         return last if isinstance(last, int) else 0
 
-    def _is_affordable(self, point: Point, start: Point) -> bool:
-        return self._last(point) <= max(3 * self.latest, self._last(start))
+    def _largest_sizes(self) -> tuple[int, int]:
+        """The most units and the latest failure for which the engine is quick under this kind of plan."""
+        if self.request.plan is None:
+            return 0, 0
+        schedule, is_closed = self.request.schedule, self.effort is _CLOSED
+        if isinstance(schedule.scheme, EachSpare):
+            return 300, 300
+        if isinstance(schedule.units, RandomUnits):
+            return (3_000, 400) if is_closed else (300, 100)
+        if any(not phase.withdraws or phase.removal != 0 for phase in schedule.phases):
+            return 3_000, 400
+        if len(self.request.failures) > 1:
+            return 10**6, 75
+        if schedule.scheme is not None:
+            return (10**15, 6_000) if is_closed and not schedule.times else (10**5, 400)
+        return 10**15, 10**7
+
+    def is_affordable(self, point: Point) -> bool:
+        """Whether the true value takes little time. Sizes that the user has fixed are always tried."""
+        roles = set(map(self.mover.role, self.mover.variables))
+        units, latest = self._largest_sizes()
+        has_few_units = point.units <= units or Role.UNITS not in roles
+        return has_few_units and (self._last(point) <= latest or Role.FAILURE not in roles)
+
+    def _far_values(self, variable: str, sizes: list[Fraction]) -> list[Fraction]:
+        """Values of one variable that are larger, or smaller, than these sizes."""
+        symbol, role = self.mover.variables[variable], self.mover.role(variable)
+        if role is Role.CHANCE:
+            return [value for size in sizes for value in (1 / size, 1 - 1 / size)]
+        if not symbol.is_integer:
+            values = [value for size in sizes for value in (size, 1 / size)]
+            return values if symbol.is_nonnegative else [*values, *(-size for size in sizes)]
+        units, latest = self._largest_sizes()
+        is_order = self.mover.open_names[variable] in self.request.extras
+        top = 100 if is_order else units if role in (Role.UNITS, Role.REMOVAL, Role.GROUP) else latest
+        return list(dict.fromkeys(Fraction(min(math.ceil(size), top)) for size in sizes))
+
+    def past_constants(self, starts: list[Point]) -> Iterator[Point]:
+        """Each variable just past the constants of the claim and its assumptions, and far past their product."""
+        constants = [size for size in borders.constants(*self.claim.entries, *self.claim.assumptions) if size >= 8]
+        if not constants or not starts:
+            return
+        near = [3 * size for size in constants[: 1 if self.is_dear else _MOST_CONSTANTS]]
+        sizes = [rounded(min(size, _FARTHEST)) for size in (*near[::-1], 1_000 * math.prod(constants[:2]))]
+        turns = itertools.cycle(starts[::-1])
+        moves = [(name, value) for name in self.mover.variables for value in self._far_values(name, sizes)]
+        moved = ((name, self.mover.moved(next(turns), name, value)) for name, value in moves)
+        points = (self._repaired(point, name) for name, point in moved if point is not None)
+        for point in filter(self.is_affordable, self._new(points)):
+            self.far_out.append(point)
+            yield point
 
     def _most_units(self) -> int:
         """The engine and a claim both take long over the many sizes or schemes of a random plan."""
@@ -188,7 +214,8 @@ class Search:
             return 20
         is_random = isinstance(plan.schedule.units, RandomUnits) or isinstance(plan.schedule.scheme, EachSpare)
         limits = [limit for loop in entries.atoms(*LOOPS) for limit in loop.limits]
-        is_summed = any(symbol.name in ("n", "M") for limit in limits for symbol in (limit[2] - limit[1]).free_symbols)
+        counted = (name for limit in limits for name in self.mover.variables_of(limit[2] - limit[1]))
+        is_summed = Role.UNITS in map(self.mover.role, counted)
         return min(self.latest, 60) if is_random or is_summed else 5_000
 
     def _wide_value(self, point: Point, variable: str, reach: float) -> Fraction:

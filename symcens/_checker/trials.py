@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections.abc import Iterator
 from fractions import Fraction
@@ -16,9 +17,12 @@ from symcens._calculus.arithmetic import from_mpmath
 from symcens._calculus.estimate import Estimate
 from symcens._calculus.functions import Expr
 from symcens._checker.claims import Claim
-from symcens._formulas.evaluator import Missing, evaluate, has_limit
-from symcens._formulas.infinite import Pole, Undefined, Unsettled
+from symcens._families.regularity import has_infinite_information
+from symcens._formulas.evaluator import Care, evaluate, has_limit
+from symcens._formulas.kinks import has_steps
+from symcens._formulas.no_value import Missing, Pole, Undefined, Unresolved, Unsettled
 from symcens._formulas.points import Point, true_value
+from symcens._plans.fields import Role
 
 _QUICK_DIGITS, _QUICK_TOLERANCE = 11, 1e-9
 
@@ -71,47 +75,82 @@ def _truth(point: Point, digits: int | None) -> tuple[list[gmpy2.mpfr], list[gmp
     return entries, [gmpy2.sqrt(a * b) for a in diagonal for b in diagonal]
 
 
-def _value(entry: Expr, point: Point, digits: int) -> Estimate:
-    landmarks = list(point.dist.quantile([0.02, 0.5, 0.98])) if has_limit(entry) else []
-    ends = [float(end) for end in point.dist.axis.support if landmarks and np.isfinite(float(end))]
-    return evaluate(entry, point.values, point.removals, digits, [*landmarks, *ends])
+def _infinite_entries(point: Point) -> list[int]:
+    """The places on the diagonal of the information that are infinite, because the family is not regular there."""
+    request, axis = point.request, point.dist.axis
+    if point.plan is None or not request.is_matrix or not any(symbol.name in axis.irregular for symbol in request.wrt):
+        return []
+    first = point.plan.schedule.phases[0]
+    sees_start = not first.is_counted and (first.end is None or Fraction(first.end) > axis.support[0])
+    sees_end = not point.plan.schedule.times and point.plan.schedule.last_failure == point.plan.schedule.units
+    sides = [side for side, is_seen in ((-1, sees_start), (1, sees_end)) if is_seen]
+    return [
+        place * (len(request.wrt) + 1)
+        for place, symbol in enumerate(request.wrt)
+        if any(has_infinite_information(axis.model, axis.values, symbol, side) for side in sides)
+    ]
 
 
-def _nearby(point: Point, digits: int) -> Iterator[tuple[Point, Point]]:
-    """Pairs of points on either side of this one: first in its continuous values, then in n."""
+def _value(entry: Expr, point: Point, digits: int, care: Care) -> Estimate:
+    if has_limit(entry):
+        ends = [float(end) for end in point.dist.axis.support if np.isfinite(float(end))]
+        care.landmarks = [*point.dist.quantile([0.02, 0.5, 0.98]), *ends]
+    return evaluate(entry, point.values, point.removals, digits, care)
+
+
+def _nearby(point: Point, digits: int) -> Iterator[list[list[Point]]]:
+    """Two points on each side of this one: first in its continuous values, then in the number of units."""
     request, step = point.request, Fraction(1, 10 ** (digits + 8))
-    whole = {*(name for name, symbol in request.open.items() if symbol.is_integer), *"nmrMki"} - set(
-        request.model.names
-    )
-    for names in ([name for name in point.values if name not in whole], ["n"] if "n" in point.values else []):
-        # Unequal steps leave a border such as T = scale.
-        shifts = {name: (abs(point.values[name]) or 1) * step / (3 + k) for k, name in enumerate(names)}
-        first, second = ({name: point.values[name] + side * shifts[name] for name in names} for side in (1, -1))
-        yield (
-            dataclasses.replace(point, values=point.values | first),
-            dataclasses.replace(point, values=point.values | second),
-        )
+    named = {symbol.name for symbol in request.open.values() if not symbol.is_integer}
+    continuous = [name for name in point.values if name in (*request.model.names, *named, "x")]
+    units = {"n_plan" if "n" in request.model.names else "n"} if "n" in request.letters else set()
+    if request.plan is not None:
+        units |= {request.open[name].name for name in request.plan.symbols if Role.UNITS in request.plan.roles_of(name)}
+    # Unequal steps leave a border such as T = scale.
+    unequal = {name: (abs(point.values[name]) or 1) * step / (3 + k) for k, name in enumerate(continuous)}
+    for shifts in filter(None, (unequal, {name: step for name in point.values if name in units})):
+        yield [[_shifted(point, shifts, side * steps) for steps in (1, 2)] for side in (1, -1)]
 
 
-def _limit(entry: Expr, point: Point, digits: int) -> Estimate | None:
-    """The value that the claim approaches from both sides."""
-    for pair in _nearby(point, digits):
+def _shifted(point: Point, shifts: dict[str, Fraction], steps: int) -> Point:
+    moved = {name: point.values[name] + steps * shift for name, shift in shifts.items()}
+    return dataclasses.replace(point, values=point.values | moved)
+
+
+def _limit(entry: Expr, point: Point, digits: int, care: Care) -> Estimate | None:
+    """The value that the claim approaches from each side on which it has values.
+
+    It raises Unsettled if that could not be found out.
+    """
+    doubt = None
+    for sides in _nearby(point, digits):
+        values: list[Estimate] = []
         try:
-            first, second = (_value(entry, each, digits) for each in pair)
-        except (Undefined, Unsettled):
+            for side in sides:
+                with contextlib.suppress(Undefined):
+                    values += [_value(entry, each, digits, care) for each in side]
+        except Unsettled as error:
+            doubt = error
             continue
-        if abs(first.value - second.value) <= gmpy2.exp10(-digits) * abs(first.value) + gmpy2.exp10(-digits - 4):
-            return first
+        if values:
+            first = values[0]
+            spread = max(abs(each.value - first.value) for each in values)
+            if spread <= gmpy2.exp10(-digits) * abs(first.value) + gmpy2.exp10(-digits - 4):
+                return Estimate.near(first.value, first.radius + 4 * spread)
+    if doubt is not None and not has_limit(entry):
+        raise doubt
     return None
 
 
-def _compared(entry: Expr, point: Point, true: gmpy2.mpfr, allowed: gmpy2.mpfr, digits: int) -> Trial:
+def _compared(entry: Expr, point: Point, true: gmpy2.mpfr, allowed: gmpy2.mpfr, digits: int, care: Care) -> Trial:
     try:
-        estimate, is_limit = _value(entry, point, digits), False
-    except Undefined as lack:
-        limit = None if isinstance(lack, Missing) else _limit(entry, point, digits)
-        if limit is None:
+        estimate, is_limit = _value(entry, point, digits, care), False
+    except (Undefined, Unresolved) as lack:
+        limit = None if isinstance(lack, Missing) else _limit(entry, point, digits, care)
+        if limit is None and isinstance(lack, Undefined):
             return Trial(point, isinstance(lack, Pole) and gmpy2.is_infinite(true), None, true, lack=lack)
+        if limit is None:
+            raise
         estimate, is_limit = limit, True
     miss = abs(estimate.value - true)
     if estimate.radius > allowed > 0 and miss <= allowed + estimate.radius:
@@ -120,13 +159,35 @@ def _compared(entry: Expr, point: Point, true: gmpy2.mpfr, allowed: gmpy2.mpfr, 
     return Trial(point, estimate.value == true or is_near, estimate.value, true, is_limit=is_limit)
 
 
-def trial(claim: Claim, point: Point, digits: int | None) -> Trial:
+def _confirmed(entry: Expr, point: Point, true: gmpy2.mpfr, allowed: gmpy2.mpfr, digits: int, care: Care) -> Trial:
+    """The comparison. A failure must survive a second method, wherever the first could have been misled."""
+    found = _compared(entry, point, true, allowed, digits, care)
+    if found.agrees or not (has_limit(entry) or has_steps(entry)):
+        return found
+    care.is_confirmed = True
+    try:
+        if _compared(entry, point, true, allowed, digits, care).agrees:
+            raise Unsettled("two methods give it different values")
+    finally:
+        care.is_confirmed = False
+    return found
+
+
+def trial(claim: Claim, point: Point, digits: int | None, care: Care | None = None) -> Trial:
     """The outcome to so many digits, or quickly in doubles. It raises Unsettled if either side cannot be computed."""
-    true, sizes = _truth(point, digits and digits + 2)
-    tolerance, limits = gmpy2.exp10(-digits) if digits else _QUICK_TOLERANCE, []
-    for entry, place in zip(claim.entries, places_of(claim), strict=True):
-        found = _compared(entry, point, true[place], tolerance * sizes[place], (digits or _QUICK_DIGITS) + 2)
+    care, compare = care or Care(), _confirmed if digits else _compared
+    working_digits = (digits or _QUICK_DIGITS) + 2
+    entries = dict(zip(places_of(claim), claim.entries, strict=True))
+    infinite = [place for place in _infinite_entries(point) if place in entries]
+    if infinite:
+        entries = {place: entries[place] for place in infinite}
+        true = sizes = [gmpy2.inf()] * (infinite[-1] + 1)
+    else:
+        true, sizes = _truth(point, digits and digits + 2)
+    tolerance, is_limit = gmpy2.exp10(-digits) if digits else _QUICK_TOLERANCE, False
+    for place, entry in entries.items():
+        found = compare(entry, point, true[place], tolerance * sizes[place], working_digits, care)
         if not found.agrees:
             return found._replace(entry=place)
-        limits.append(found.is_limit)
-    return found._replace(entry=place, is_limit=any(limits))
+        is_limit |= found.is_limit
+    return found._replace(entry=place, is_limit=is_limit)

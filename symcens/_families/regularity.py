@@ -58,6 +58,15 @@ def why_irregular(model: Model, values: Sequence[Fraction], parameter: Expr) -> 
     return None
 
 
+def has_infinite_information(model: Model, values: Sequence[Fraction], parameter: Expr, side: int) -> bool:
+    """Whether failures near this end carry infinite information about a parameter that moves it.
+
+    A power that is all but 2 may have a logarithmic factor, which would decide the matter.
+    """
+    power = power_at_end(model, values, side) if _moves(model, values, parameter, side) else np.inf
+    return bool(power < 1.95 or power == 2)
+
+
 def refusal(name: str, reason: str, others: Sequence[str]) -> SymcensError:
     """The error for a parameter about which there is no information."""
     return SymcensError(

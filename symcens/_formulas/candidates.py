@@ -226,7 +226,7 @@ def _candidate(request: Request, dist: Distribution, turn: int, rng: random.Rand
             if isinstance(name, str) and name in others
         }
     point = point_at(request, dist, plan, given)
-    return point if point.is_possible else None
+    return point if point.is_possible and point.is_usual else None
 
 
 def candidates(request: Request) -> Iterator[Point]:

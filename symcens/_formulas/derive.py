@@ -24,6 +24,7 @@ from symcens._formulas.points import Point, true_value
 from symcens._formulas.request import Arguments, PlanOrKind, Request, Subject
 from symcens._formulas.working import Working
 from symcens._plans.cost import Cost
+from symcens._plans.schedule import RandomUnits
 from symcens._plans.schemes import EachSpare
 from symcens._printing.latex import Latex
 from symcens._printing.steps import (
@@ -120,10 +121,10 @@ class Derivation:
 def _has_few_terms(point: Point) -> bool:
     """Whether the sums of a formula are quick to evaluate at a point."""
     assert point.plan is not None
-    schedule, units = point.plan.schedule, point.values.get("n", 1)
+    schedule, units = point.plan.schedule, point.units
     failures = [phase.over_at for phase in schedule.phases if isinstance(phase.over_at, int)]
     most = 60 if all(phase.withdraws for phase in schedule.phases) else 15
-    if max([*failures, *(point.values.get(name, 0) for name in ("m", "r", "M"))]) > most:
+    if max([*failures, units if isinstance(schedule.units, RandomUnits) else 0]) > most:
         return False
     nested = sum(1 for phase in schedule.phases if phase.removal != 0)
     return units**nested < 5_000 and not (isinstance(schedule.scheme, EachSpare) and units > 30)

@@ -21,6 +21,7 @@ from symcens._numeric.quantities import information, value_of
 from symcens._plans.fields import as_count
 from symcens._plans.plan import Plan, concrete
 from symcens._plans.quantities import question_of
+from symcens._plans.schedule import RandomUnits
 from symcens._plans.schemes import ByRule, Listed, Scheme
 from symcens._syntax.vocabulary import substitute
 
@@ -48,16 +49,26 @@ class Point:
 
     @property
     def is_possible(self) -> bool:
-        """Whether the plan observes these failures, in their order, and x lies inside the support."""
-        low, high = self.dist.axis.support
-        if self.request.has_x and self.plan is not None and not low < self.values["x"] < high:
+        """Whether the plan observes these failures, and the quantity has one value at x."""
+        if self.request.quantity.name == "density" and self.values["x"] in self.dist.axis.support:
             return False
         if self.plan is None or not (failures := self.failures):
             return True
-        is_in_order = not self.request.is_ordered_pair or failures[0] < failures[1]
-        return (
-            is_in_order and min(failures) >= 1 and max(failures) <= as_count(self.plan.schedule.phases[-1].over_at or 0)
-        )
+        return min(failures) >= 1 and max(failures) <= as_count(self.plan.schedule.phases[-1].over_at or 0)
+
+    @property
+    def is_usual(self) -> bool:
+        """Whether failure i is the earlier of a pair, and x lies inside the support."""
+        low, high = self.dist.axis.support
+        if self.request.has_x and not low < self.values["x"] < high:
+            return False
+        return not self.request.is_ordered_pair or self.failures[0] < self.failures[1]
+
+    @property
+    def units(self) -> int:
+        """The units on test, or the most that there can be."""
+        units = 0 if self.plan is None else self.plan.schedule.units
+        return as_count(units.most if isinstance(units, RandomUnits) else units)
 
     def removals(self, size: int | None) -> tuple[int, ...]:
         """The scheme, for this sample size where that is random."""

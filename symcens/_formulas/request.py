@@ -64,8 +64,8 @@ class Arguments(NamedTuple):
     j: NumberLike | None = None
     orders: Sequence[NumberLike] | None = None
     g: Formula | None = None
-    # Whether an order that is a name stands for whole numbers only.
-    has_whole_orders: bool = False
+    # The orders that are names for whole numbers only, each with the assumptions of its symbol.
+    whole_orders: Mapping[str, Mapping[str, bool]] = {}
 
 
 class Request:
@@ -157,7 +157,7 @@ class Request:
             raise SymcensError("An order cannot be called x.")
         if order in self.model.names:
             return self.model.symbol(order)
-        return self._extra(order, **(_COUNT if self.arguments.has_whole_orders else {}))
+        return self._extra(order, **self.arguments.whole_orders.get(order, {}))
 
     def _read_failure(self, name: str, given: NumberLike | None) -> Count:
         i = count_or_name(name if given is None else given, Role.FAILURE, name)

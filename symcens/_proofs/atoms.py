@@ -19,7 +19,11 @@ class Stuck(Exception):
 
 
 class Power(sp.Function):
-    """(base, exponent): a positive base to a power that is a single term without a coefficient."""
+    """(base, exponent): a base that is not negative, to a power that is a single term without a coefficient."""
+
+
+class ComplexPower(sp.Function):
+    """(base, exponent): the principal value of a power whose base is not known to keep its sign."""
 
 
 class WholePower(sp.Function):
@@ -27,7 +31,11 @@ class WholePower(sp.Function):
 
 
 class Log(sp.Function):
-    """The logarithm of one positive factor."""
+    """The logarithm of one factor that is not negative."""
+
+
+class ComplexLog(sp.Function):
+    """The principal value of a logarithm whose argument is not known to keep its sign."""
 
 
 class Gamma(sp.Function):
@@ -74,6 +82,9 @@ class Call(sp.Function):
     """Any other function. The first argument is the function at placeholders, and the rest are their values."""
 
 
+POWERS = (Power, WholePower, ComplexPower)
+# Nothing is known about the sign of an expression that has one of these: not even that its square is positive.
+NOT_REAL = (ComplexPower, ComplexLog)
 PLACES = sp.symbols("#a:8", integer=True)
 
 

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -14,7 +12,7 @@ import sympy as sp
 from symcens._calculus.functions import Expr
 from symcens._proofs.atoms import Stuck, is_continuous
 from symcens._proofs.facts import Facts, never_whole
-from symcens._proofs.ratios import spread
+from symcens._proofs.ratios import reduced, spread
 
 
 class Arrays(NamedTuple):
@@ -37,17 +35,9 @@ class Note(NamedTuple):
     right: Expr | None = None
 
 
-@dataclass
-class Journal:
-    """The steps of a proof so far, and the time of `time.monotonic` at which it is given up."""
-
-    deadline: float = math.inf
-    notes: list[Note] = field(default_factory=list)
-
-
 @dataclass(frozen=True)
 class Context:
-    """The facts at one place in a formula. `depth` counts the sums round it.
+    """The facts at one place in a formula. `depth` counts the sums round it, and `notes` are the steps so far.
 
     Without `closes_means`, each E_i[K] stays as it is, which often gives a shorter proof.
     A rewriting holds wherever the formula has a value.
@@ -56,21 +46,20 @@ class Context:
     rewrite: Callable[[Context, Expr], Expr]
     facts: Facts
     arrays: Arrays
-    journal: Journal = field(default_factory=Journal)
+    notes: list[Note] = field(default_factory=list)
     depth: int = 0
     closes_means: bool = True
     _known: dict[Expr, tuple[Expr, list[Note]]] = field(default_factory=dict, init=False)
 
     def __call__(self, expr: Expr) -> Expr:
         """The normal form."""
-        expr, notes = sp.S(expr) if isinstance(expr, int) else expr, self.journal.notes
+        expr, notes = sp.S(expr) if isinstance(expr, int) else expr, self.notes
         if expr.is_Symbol or expr.is_Rational:
             return expr
         if expr in self._known:
             notes += [note for note in self._known[expr][1] if note not in notes]
             return self._known[expr][0]
-        if time.monotonic() > self.journal.deadline:
-            raise Stuck
+        self.facts.budget.spend(1 + len(expr.args))
         start = len(notes)
         self._known[expr] = self.rewrite(self, expr), notes[start:]
         return self._known[expr][0]
@@ -81,18 +70,18 @@ class Context:
 
     def attempt(self, step: Callable[[], Expr | None]) -> Expr | None:
         """The result of a step, or None and no record of it if it cannot be taken."""
-        start = len(self.journal.notes)
+        start = len(self.notes)
         try:
             result = step()
         except Stuck:
             result = None
         if result is None:
-            del self.journal.notes[start:]
+            del self.notes[start:]
         return result
 
     def note(self, reason: str, left: Expr | None = None, right: Expr | None = None) -> None:
         """Record a step."""
-        self.journal.notes.append(Note(reason, left, right))
+        self.notes.append(Note(reason, left, right))
 
     def given(self, *gaps: Expr) -> Context:
         """The context in which these expressions are also known not to be negative."""
@@ -100,7 +89,7 @@ class Context:
 
     def unrecorded(self) -> Context:
         """The context for a side calculation, whose steps are no part of the proof."""
-        return dataclasses.replace(self, journal=Journal(self.journal.deadline))
+        return dataclasses.replace(self, notes=[])
 
     def inside(self, count: Expr) -> tuple[Context, Expr]:
         """The context in a loop from 1 to `count`, and its index."""
@@ -110,6 +99,14 @@ class Context:
     def shows(self, gap: Expr) -> bool:
         """Whether an expression in normal form is sure not to be negative."""
         return self.facts.shows(spread(sp.S(gap)))
+
+    def stays_nonzero_when_empty(self, factor: Expr, count: Expr) -> bool:
+        """Whether a factor is not forced to zero where a sum of `count` terms is empty."""
+        if self.shows(count - 1) or self.given(-count).facts.differs(factor):
+            return True
+        symbols = (factor * count).free_symbols
+        are_linear = all(each.is_polynomial() and sp.total_degree(each, *symbols) == 1 for each in (factor, count))
+        return are_linear and not reduced(factor / count).is_Rational
 
     def is_regular(self, argument: Expr) -> bool:
         """Whether an argument avoids 0, -1, -2, ..., except perhaps at isolated values of a continuous symbol."""

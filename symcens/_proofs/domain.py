@@ -20,8 +20,12 @@ def _within(context: Context, loop: Expr) -> tuple[Context, Expr]:
 def _is_nonzero(context: Context, expr: Expr) -> bool:
     if expr.is_Mul or expr.is_Pow:
         return all(_is_nonzero(context, part) for part in (expr.args if expr.is_Mul else [expr.base]))
-    if isinstance(expr, sp.gamma | sp.factorial | sp.exp) or (isinstance(expr, sp.Indexed) and expr.base.name in "ac"):
+    if isinstance(expr, sp.gamma | sp.factorial | sp.exp) or (isinstance(expr, sp.Indexed) and expr.base.name == "a"):
         return True
+    if isinstance(expr, sp.Indexed) and expr.base.name == "c":
+        # c[m] has the factor gamma[m + 1], which is zero.
+        stages = context.arrays.stages
+        return stages is not None and context.shows(context(stages - 1 - expr.indices[0]))
     if isinstance(expr, sp.binomial):
         top, bottom = map(context, expr.args)
         return context.is_regular(bottom + 1) and context.is_regular(top - bottom + 1)

@@ -17,10 +17,12 @@ from flint import fmpq, fmpq_mat, fmpq_mpoly
 from scipy.optimize import nnls
 
 from symcens._calculus.functions import Expr
-from symcens._proofs.atoms import AtRisk, Call, Gamma, Log, Power, is_continuous, is_whole
+from symcens._proofs.atoms import NOT_REAL, POWERS, AtRisk, Call, Gamma, Log, Power, is_continuous, is_whole
+from symcens._proofs.budget import Budget
 from symcens._proofs.ratios import Ring, factors, generators, spread
 
 _MOST_PAIRED = 24
+_COST_OF_AN_INEQUALITY = 10
 
 
 class Fact(NamedTuple):
@@ -60,7 +62,8 @@ def _has_weights(rows: list[tuple[fmpq_mpoly, bool]]) -> bool:
 def _contradict(facts: list[Fact]) -> bool:
     """Whether the facts cannot all hold."""
     ring = Ring(*(fact.gap for fact in facts))
-    rows = [(ring.one, True), *((ring.ratio(fact.gap).top, fact.is_strict) for fact in facts)]
+    ratios = [(ring.ratio(fact.gap), fact.is_strict) for fact in facts]
+    rows = [(ring.one, True), *((ratio.top * ratio.bottom, is_strict) for ratio, is_strict in ratios)]
     if _has_weights(rows):
         return True
     if all(polynomial.total_degree() <= 1 for polynomial, _ in rows):
@@ -75,17 +78,31 @@ def _of_symbol(symbol: Expr) -> list[Fact]:
     return []
 
 
+def _of_call(atom: Expr) -> list[Fact]:
+    """Bounds on a minimum, a maximum, an absolute value or an error function."""
+    function = atom.args[0].func
+    plain = [argument for argument in atom.args[1:] if argument.is_polynomial()]
+    if function in (sp.Min, sp.Max):
+        side = 1 if function is sp.Max else -1
+        return [Fact(spread(side * (atom - argument))) for argument in plain]
+    if function is sp.Abs:
+        return [Fact(atom), *(Fact(spread(atom + side * argument)) for argument in plain for side in (1, -1))]
+    return [Fact(atom, True), Fact(2 - atom, True)] if function is sp.erfc else []
+
+
 class Facts:
     """A set of facts about expressions in normal form. `stages` is the length m of the scheme in AtRisk."""
 
-    def __init__(self, known: Iterable[Fact] = (), stages: Expr | None = None) -> None:
-        self.known, self.stages = tuple(known), stages
+    def __init__(self, known: Iterable[Fact] = (), stages: Expr | None = None, budget: Budget | None = None) -> None:
+        self.known = tuple(known)
+        self.stages = stages
+        self.budget = budget or Budget()
         self._answers: dict[Fact, bool] = {}
 
     def given(self, *gaps: Expr, is_strict: bool = False) -> Facts:
         """These facts, and that each expression is at least 0, or above it."""
         more = []
-        for gap in gaps:
+        for gap in (gap for gap in gaps if not gap.has(*NOT_REAL)):
             number, powers = factors(gap)
             signs = [self.sign(factor, True) for factor, _ in powers]
             # A quotient has the sign of the product.
@@ -93,7 +110,7 @@ class Facts:
             even = [sign == -1 and k.p % 2 == 0 for (_, k), sign in zip(powers, signs, strict=True)]
             polynomial = spread(sp.Mul(sp.sign(number), *(f for f, skip in zip(kept, even, strict=True) if not skip)))
             more.append(Fact(polynomial, is_strict).tightened())
-        return Facts([*self.known, *more], self.stages)
+        return Facts([*self.known, *more], self.stages, self.budget)
 
     @property
     def is_impossible(self) -> bool:
@@ -115,6 +132,8 @@ class Facts:
 
     def _shows(self, gap: Expr, is_strict: bool) -> bool:
         number, powers = factors(gap)
+        if any(factor.has(*NOT_REAL) for factor, _ in powers):
+            return False
         if not powers:
             return bool(number > 0 if is_strict else number >= 0)
         sign, unsure = sp.sign(number), sp.S.One
@@ -131,11 +150,18 @@ class Facts:
         return bool(not unsure.is_Add and self._follows(Fact(spread(sign * unsure), is_strict)))
 
     def _sign_of_factor(self, factor: Expr, is_strict: bool) -> int:
-        if isinstance(factor, Power) or (factor.is_Atom and factor.is_positive):
+        if isinstance(factor, Power):
+            return int(not is_strict or self._is_above_zero(factor))
+        if factor.is_Atom and factor.is_positive:
             return 1
         return next((sign for sign in (1, -1) if self._follows(Fact(sign * factor, is_strict))), 0)
 
+    def _is_above_zero(self, power: Expr) -> bool:
+        """Whether a Power is positive. Its base is not negative, but may be zero."""
+        return power.args[0] == sp.E or self.shows(power.args[0], True)
+
     def _follows(self, goal: Fact) -> bool:
+        self.budget.spend(_COST_OF_AN_INEQUALITY)
         return _contradict(self._bearing_on([Fact(-goal.gap, not goal.is_strict).tightened()]))
 
     def _bearing_on(self, chosen: list[Fact]) -> list[Fact]:
@@ -155,16 +181,19 @@ class Facts:
         elif isinstance(atom, AtRisk):
             yield from self._of_rate(atom, others)
         elif isinstance(atom, Power | Log):
-            logarithm = (atom.args[0] - 1 if atom.args[0] != sp.E else 1) * sp.Mul(*atom.args[1:])
-            if isinstance(atom, Power):
-                yield Fact(atom, True)
-            if side := self.sign(logarithm, True):
-                yield Fact(side * (atom - 1 if isinstance(atom, Power) else atom), True)
+            yield from self._of_power(atom)
         elif isinstance(atom, Gamma) and self.shows(atom.args[0], True):
             yield Fact(atom, True)
-        elif isinstance(atom, Call) and atom.args[0].func in (sp.Min, sp.Max):
-            side = 1 if atom.args[0].func is sp.Max else -1
-            yield from (Fact(spread(side * (atom - each))) for each in atom.args[1:] if each.is_polynomial())
+        elif isinstance(atom, Call):
+            yield from _of_call(atom)
+
+    def _of_power(self, atom: Expr) -> Iterator[Fact]:
+        """On which side of 1 a power lies, and on which side of 0 a logarithm."""
+        logarithm = (atom.args[0] - 1 if atom.args[0] != sp.E else 1) * sp.Mul(*atom.args[1:])
+        if isinstance(atom, Power):
+            yield Fact(atom, self._is_above_zero(atom))
+        if side := self.sign(logarithm, True):
+            yield Fact(side * (atom - 1 if isinstance(atom, Power) else atom), True)
 
     def _of_rate(self, rate: Expr, others: list[Expr]) -> Iterator[Fact]:
         """The numbers at risk fall by at least 1 at each failure, from n to 0 after the last."""
@@ -180,11 +209,18 @@ class Facts:
     def differs(self, expr: Expr) -> bool:
         """Whether an expression is not zero, except perhaps at isolated values of a continuous symbol."""
         number, powers = factors(expr)
-        return bool(number != 0) and all(k < 0 or self._factor_differs(factor) for factor, k in powers)
+        return bool(number != 0) and all(self._factor_differs(factor, k) for factor, k in powers)
 
-    def _factor_differs(self, factor: Expr) -> bool:
-        if is_continuous(factor) or isinstance(factor, Power | Gamma) or never_whole(factor, multiples_only=True):
+    def _factor_differs(self, factor: Expr, exponent: Expr) -> bool:
+        if is_continuous(factor):
             return True
+        if isinstance(factor, Gamma):
+            # Its reciprocal is zero at a pole.
+            return exponent > 0 or never_whole(factor.args[0]) or self.shows(factor.args[0], True)
+        if exponent < 0 or never_whole(factor, multiples_only=True):
+            return True
+        if isinstance(factor, POWERS):
+            return factor.args[0] == sp.E or self.differs(factor.args[0])
         return any(not atom.free_symbols for atom in generators(factor)) or self.sign(factor, True) != 0
 
 

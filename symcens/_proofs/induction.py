@@ -35,7 +35,7 @@ def _by_induction(context: Context, gap: Expr, counter: Expr, least: int, depth:
     def at(value: Expr) -> Expr:
         return gap.xreplace({counter: sp.S(value)})
 
-    if depth == 0 and not has_value(context.given(counter - v).unrecorded(), at(v)):
+    if not has_value(context.given(v - least, counter - v).unrecorded(), at(v)):
         return False
     context.note("Use induction on the upper limit of the sums. Begin with", counter, sp.S(least))
     if not cancels(context, at(least)):
@@ -49,7 +49,7 @@ def _succeeds(context: Context, argument: Callable[[], bool]) -> bool:
 
 
 def cancels(context: Context, gap: Expr) -> bool:
-    """Whether the gap's normal form is zero. If so, the context's journal has the steps."""
+    """Whether the gap's normal form is zero. If so, the context's notes have the steps."""
     if not _succeeds(context, lambda: is_zero(context(gap))):
         return False
     context.note("What is left is the same on both sides, by algebra and the recurrences of the special functions")

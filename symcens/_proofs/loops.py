@@ -7,17 +7,19 @@ import sympy as sp
 from symcens._calculus.functions import Expr
 from symcens._proofs import series
 from symcens._proofs.atoms import (
+    POWERS,
     RATE,
     Area,
     AtRisk,
     Chain,
+    ComplexPower,
+    Gamma,
     Loop,
     Mean,
     PlainMean,
     Power,
     Stuck,
     Total,
-    WholePower,
     closed_name,
     is_whole,
 )
@@ -103,7 +105,7 @@ def _one_sum(context: Context, inner: Context, shape: Expr, k: Expr, count: Expr
     firsts = [atom for atom in atoms if isinstance(atom, Mean) and atom.args[:2] == (k, 1)]
     if shape == _rational_part(shape, k):
         reason, value = "Sum in closed form", context.attempt(lambda: series.rational_sum(context, shape, k, count))
-    elif all(isinstance(atom, Power | WholePower) for atom in atoms):
+    elif all(isinstance(atom, POWERS) for atom in atoms):
         reason, value = (
             "A geometric sum",
             context.attempt(lambda: series.geometric_sum(context, inner, shape, k, count)),
@@ -159,7 +161,7 @@ def _sum(context: Context, inner: Context, term: Expr, k: Expr, count: Expr, wri
 def _one_product(context: Context, inner: Context, factor: Expr, k: Expr, count: Expr) -> Expr:
     if not factor.has(k):
         return power(factor, count, context.facts)
-    if isinstance(factor, Power | WholePower) and not factor.args[0].has(k):
+    if isinstance(factor, POWERS) and not factor.args[0].has(k):
         exponent = _sum(context, inner, factor.args[1], k, count)
         return context(Power(factor.args[0], exponent))
     closed = context.attempt(lambda: series.linear_product(context, factor, k, count))
@@ -176,7 +178,11 @@ def _product(context: Context, inner: Context, term: Expr, k: Expr, count: Expr)
         # A factor is turned so that it is positive, where that is known.
         sign = inner.facts.sign(factor) or 1
         number *= sign**exponent
-        parts.append(power(_one_product(context, inner, sign * factor, k, count), exponent, context.facts))
+        if isinstance(factor, ComplexPower) and not exponent.is_Integer:
+            # The root of a product is not the product of the roots.
+            parts.append(_open_loop(context, Chain, factor**exponent, k, count))
+        else:
+            parts.append(power(_one_product(context, inner, sign * factor, k, count), exponent, context.facts))
     return sp.Mul(power(number, count, context.facts), *parts)
 
 
@@ -187,6 +193,21 @@ def _is_written_out(context: Context, body: Expr, count: Expr) -> bool:
     is_general = context.arrays.units is not None and context.arrays.formula(sp.S(2), context.arrays.units) is None
     is_alternating = body.has(sp.Product) or any(array.base.name == "a" for array in body.atoms(sp.Indexed))
     return count <= WRITTEN_OUT or not (is_general and is_alternating) or body.has(sp.Sum)
+
+
+def _hides_a_pole(context: Context, term: Expr, k: Expr, count: Expr) -> bool:
+    """Whether the term may be infinite just where the loop is empty, as in the sum of 1/w over k from 1 to w."""
+    if context.shows(count - 1):
+        return False
+    powers = {factor: exponent for factor, exponent in factors(term)[1] if not factor.has(k)}
+    # Near w = 0, Gamma(w) is 1/w.
+    for atom in [factor for factor in powers if isinstance(factor, Gamma)]:
+        exponent = powers.pop(atom)
+        number, parts = factors(atom.args[0])
+        if len(parts) == 1 and abs(number) == 1:
+            powers[parts[0][0]] = powers.get(parts[0][0], 0) - exponent
+    divisors = [factor for factor, exponent in powers.items() if exponent < 0]
+    return not all(context.stays_nonzero_when_empty(divisor, count) for divisor in divisors)
 
 
 def loop(context: Context, kind: type[Loop], body: Expr, index: Expr, low: Expr, high: Expr) -> Expr:
@@ -200,7 +221,7 @@ def loop(context: Context, kind: type[Loop], body: Expr, index: Expr, low: Expr,
         return _join(kind, [context.at(body, index, low + j) for j in range(count)])
     inner, k = context.inside(count)
     term = inner.at(body, index, k + low - 1)
-    if not context.shows(count):
+    if not context.shows(count) or _hides_a_pole(context, term, k, count):
         return _atom(kind, reduced(term), k, count)
     if kind is Chain:
         return _product(context, inner, _oriented(inner, term, k, count), k, count)
@@ -209,14 +230,24 @@ def loop(context: Context, kind: type[Loop], body: Expr, index: Expr, low: Expr,
     return _sum(context, inner, _oriented(inner, term, k, count), k, count, written) if means is None else means
 
 
-def integral(context: Context, body: Expr, variable: Expr, low: Expr, high: Expr) -> Expr:
+def _range_of(context: Context, first: Expr, second: Expr) -> tuple[Expr, Expr]:
+    """The lesser and the greater limit of an integral. If their order is not known, a range that covers both."""
+    for low, high in ((first, second), (second, first)):
+        is_finite = not (low.is_infinite or high.is_infinite)
+        if low == -sp.oo or high == sp.oo or (is_finite and context.shows(high - low)):
+            return low, high
+    return sp.S.Zero if context.shows(first) and context.shows(second) else -sp.oo, sp.oo
+
+
+def integral(context: Context, body: Expr, variable: Expr, start: Expr, end: Expr) -> Expr:
     """An integral, term by term."""
-    ends = [end if end.is_infinite else reduced(context(end)) for end in (low, high)]
-    is_positive = not any(end == -sp.oo or (end != sp.oo and not context.shows(end)) for end in ends)
+    limits = [limit if limit.is_infinite else reduced(context(limit)) for limit in (start, end)]
+    low, high = _range_of(context, *limits)
+    is_positive = not low.is_infinite and context.shows(low)
     assumptions = {"positive": True} if is_positive else {"real": True}
     inner, _ = context.inside(sp.Symbol("#any", integer=True))
     x = sp.Symbol(f"#x{context.depth}", **assumptions)
-    inner = inner.given(*(gap for gap in (x - ends[0], ends[1] - x) if not gap.has(sp.oo, -sp.oo)))
+    inner = inner.given(*(gap for gap in (x - low, high - x) if not gap.has(sp.oo, -sp.oo)))
     parts = shapes(inner.at(body, variable, x), x, None)
     names = {shape: closed_name(shape, **assumptions) for shape in parts}
-    return sp.Add(*(parts[shape] * Area(shape.xreplace({x: name}), name, *ends) for shape, name in names.items()))
+    return sp.Add(*(parts[shape] * Area(shape.xreplace({x: name}), name, *limits) for shape, name in names.items()))

@@ -6,7 +6,19 @@ import sympy as sp
 
 from symcens._calculus.functions import Expr
 from symcens._proofs import special
-from symcens._proofs.atoms import RATE, AtRisk, BetaShare, Chain, Gamma, Mean, PlainMean, Power, Stuck, WholePower
+from symcens._proofs.atoms import (
+    RATE,
+    AtRisk,
+    BetaShare,
+    Chain,
+    ComplexPower,
+    Gamma,
+    Mean,
+    PlainMean,
+    Power,
+    Stuck,
+    WholePower,
+)
 from symcens._proofs.context import Context
 from symcens._proofs.fractions import line, shapes
 from symcens._proofs.powers import power
@@ -118,7 +130,7 @@ def _pole(shape: Expr) -> tuple[Expr, int] | None:
 
 def _cut(context: Context, i: Expr, n: Expr, shape: Expr) -> Expr | None:
     """With no withdrawals, E_i[x^s] is a binomial chance, and E_i[x^s / (s + b)] an incomplete beta function."""
-    powers = [factor for factor in sp.Mul.make_args(shape) if isinstance(factor.as_base_exp()[0], Power)]
+    powers = [factor for factor in sp.Mul.make_args(shape) if isinstance(factor.as_base_exp()[0], Power | ComplexPower)]
     geometric = sp.Mul(*powers)
     x, rest = reduced(context.at(geometric, RATE, RATE + 1) / geometric), shape / geometric
     if not powers or x.has(RATE):

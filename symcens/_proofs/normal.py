@@ -10,6 +10,7 @@ from sympy.core.function import AppliedUndef
 from symcens._calculus.functions import Expr, Phi
 from symcens._proofs import atoms, loops, means, special
 from symcens._proofs.atoms import AtRisk, Chain, Stuck, Total, is_whole
+from symcens._proofs.budget import Budget
 from symcens._proofs.context import Arrays, Context
 from symcens._proofs.facts import Facts
 from symcens._proofs.powers import exponential, power
@@ -25,14 +26,14 @@ def ordinary(atom: Expr) -> Expr:
         return sp.Integral(atom.args[0], atom.args[1:])
     if isinstance(atom, atoms.Call):
         return atoms.called(atom)
-    plain = {atoms.Log: sp.log, atoms.Gamma: sp.gamma, atoms.Polygamma: sp.polygamma}
+    plain = {atoms.Log: sp.log, atoms.ComplexLog: sp.log, atoms.Gamma: sp.gamma, atoms.Polygamma: sp.polygamma}
     return plain[atom.func](*atom.args, evaluate=False) if atom.func in plain else atom
 
 
 def _power(context: Context, base: Expr, exponent: Expr) -> Expr:
     exponent = context(exponent)
     if base == sp.E:
-        return exponential(exponent, context.facts)
+        return exponential(exponent)
     value = context(base)
     if value == 0 and context.facts.shows(exponent, True):
         return value
@@ -143,8 +144,8 @@ def _function(context: Context, expr: Expr) -> Expr:
 _Rule = Callable[[Context, Expr], Expr]
 _RULES: list[tuple[type | tuple[type, ...], _Rule]] = [
     ((sp.Add, sp.Mul), lambda context, expr: expr.func(*map(context, expr.args))),
-    ((sp.Pow, atoms.Power, atoms.WholePower), lambda context, expr: _power(context, *expr.args)),
-    (type(sp.E), lambda context, _: exponential(sp.S.One, context.facts)),
+    ((sp.Pow, *atoms.POWERS), lambda context, expr: _power(context, *expr.args)),
+    (type(sp.E), lambda *_: exponential(sp.S.One)),
     ((sp.NumberSymbol, AppliedUndef, sp.Derivative), lambda _, expr: expr),
     (sp.Indexed, _element),
     (AtRisk, lambda context, expr: means.at_risk(context, *map(context, expr.args))),
@@ -171,6 +172,6 @@ def _rewrite(context: Context, expr: Expr) -> Expr:
     raise Stuck
 
 
-def plain_context(arrays: Arrays) -> Context:
+def plain_context(arrays: Arrays, budget: Budget | None = None) -> Context:
     """The context in which only the symbols' own signs are known."""
-    return Context(_rewrite, Facts(stages=arrays.stages), arrays)
+    return Context(_rewrite, Facts(stages=arrays.stages, budget=budget), arrays)

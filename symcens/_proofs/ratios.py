@@ -11,7 +11,7 @@ import sympy as sp
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from symcens._calculus.functions import Expr
-from symcens._proofs.atoms import Power, Stuck, WholePower
+from symcens._proofs.atoms import ComplexPower, Power, Stuck, WholePower
 
 # Bounds on the work of one operation, which keep a proof to seconds on any machine.
 _MOST_PRODUCTS = 3_000_000
@@ -74,7 +74,7 @@ def _generators(expr: Expr) -> Iterator[tuple[Expr, int]]:
             yield from _generators(argument)
     elif expr.is_Pow and expr.exp.is_Integer:
         yield from _generators(expr.base)
-    elif expr.is_Pow and expr.exp.is_Rational and isinstance(expr.base, Power):
+    elif expr.is_Pow and expr.exp.is_Rational and isinstance(expr.base, Power | ComplexPower):
         yield expr.base, expr.exp.q
     elif not expr.is_Rational:
         yield expr, 1
@@ -87,7 +87,7 @@ def generators(expr: Expr) -> set[Expr]:
 
 def _is_algebraic(atom: Expr) -> bool:
     """Whether a power of the atom is no new atom, as for a square root and for (-1)^j."""
-    is_root = isinstance(atom, Power) and atom.args[1] == 1 and atom.args[0] != sp.E
+    is_root = isinstance(atom, Power | ComplexPower) and atom.args[1] == 1 and atom.args[0] != sp.E
     return is_root or (isinstance(atom, WholePower) and atom.args[0] == -1)
 
 

@@ -26,8 +26,10 @@ def _rising(context: Context, b: Expr, count: Expr, may_touch: bool = False) -> 
     falls = context.shows(-b - count) or (bool(whole != 0) and context.shows(1 - whole - count))
     choices = [(1, b), (-1, spread(-b - count - 1))]
     for sign, shift in choices[::-1] if falls else choices:
-        if context.is_regular(1 + shift) or (may_touch and shift.free_symbols and context.shows(1 + shift)):
+        if context.is_regular(1 + shift):
             return sign, shift
+        if may_touch and shift.free_symbols and context.shows(1 + shift):
+            return (sign, shift) if context.stays_nonzero_when_empty(1 + shift, count) else None
     return None
 
 

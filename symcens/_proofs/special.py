@@ -88,7 +88,7 @@ def upper_gamma(order: int, shape: Expr, x: Expr, facts: Facts) -> Expr:
         return call(partials.uppergamma_derivative, sp.S(order), rest, reduced(x))
     # Gamma(a + 1, x) = a Gamma(a, x) + x^a exp(-x), differentiated in a.
     a = shape - 1 if whole > 0 else shape
-    extra = power(x, a, facts) * exponential(-x, facts) * (logarithm(x, facts) ** order if order else 1)
+    extra = power(x, a, facts) * exponential(-x) * (logarithm(x, facts) ** order if order else 1)
     extra += order * upper_gamma(order - 1, a, x, facts) if order else 0
     if whole > 0:
         return a * upper_gamma(order, a, x, facts) + extra
@@ -164,11 +164,11 @@ def _exponential_integral(facts: Facts, x: Expr) -> Expr:
 
 # Each function, from the facts and its arguments in normal form.
 RULES: dict[sp.FunctionClass, Callable[..., Expr]] = {
-    sp.exp: lambda facts, u: exponential(u, facts),
+    sp.exp: lambda _, u: exponential(u),
     sp.log: lambda facts, u: logarithm(u, facts),
-    sp.sinh: lambda facts, u: (exponential(u, facts) - exponential(-u, facts)) / 2,
-    sp.cosh: lambda facts, u: (exponential(u, facts) + exponential(-u, facts)) / 2,
-    sp.tanh: lambda facts, u: 1 - 2 / (exponential(2 * u, facts) + 1),
+    sp.sinh: lambda _, u: (exponential(u) - exponential(-u)) / 2,
+    sp.cosh: lambda _, u: (exponential(u) + exponential(-u)) / 2,
+    sp.tanh: lambda _, u: 1 - 2 / (exponential(2 * u) + 1),
     sp.sin: lambda _, u: _sine(u),
     sp.gamma: lambda _, u: gamma(u),
     sp.factorial: lambda _, u: gamma(u + 1),

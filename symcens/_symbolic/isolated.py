@@ -1,7 +1,7 @@
 """SymPy's integrator and simplifier in a child process, which a time limit can really stop.
 
-Signals work only in a main thread and not on Windows, and a thread cannot be killed. The time limit counts from
-the moment at which the child has loaded its modules.
+Signals work only in a main thread and not on Windows, and a thread cannot be killed. The limit is on processor
+time, so an answer does not depend on the machine's load. It counts from when the child has loaded its modules.
 """
 
 from __future__ import annotations
@@ -14,6 +14,8 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
+import time
 from collections.abc import Sequence
 
 import sympy as sp
@@ -22,6 +24,8 @@ from symcens._calculus.functions import Expr
 
 _ANSWERS = b"\0symcens answers\0"
 _LONGEST_START = 30
+# The child is stopped by the clock too, if it gets less than one part in so many of a processor.
+_MOST_LOAD = 50
 _START = "from symcens._symbolic.isolated import serve; serve()"
 
 
@@ -49,11 +53,19 @@ def _is_zero(expr: Expr) -> bool:
 _TASKS = {"integrate": _integrate, "mean": _mean, "is_zero": _is_zero}
 
 
+def _exit_after(seconds: float) -> None:
+    end = time.process_time() + seconds
+    while (left := end - time.process_time()) > 0:
+        time.sleep(left + 0.01)
+    os._exit(1)
+
+
 def serve() -> None:
     """The child's side: answer each task as soon as it is done."""
     tasks, seconds = pickle.load(sys.stdin.buffer)
-    # The child ends itself, from a thread that needs no lock of the interpreter's.
-    faulthandler.dump_traceback_later(seconds, exit=True)
+    threading.Thread(target=_exit_after, args=(seconds,), daemon=True).start()
+    # One long operation on integers would keep that thread waiting. This one needs no lock of the interpreter's.
+    faulthandler.dump_traceback_later(_MOST_LOAD * seconds, exit=True)
     # Whatever the interpreter or a library prints must not be taken for an answer.
     channel, sys.stdout = sys.stdout, sys.stderr
     channel.flush()
@@ -69,7 +81,7 @@ def serve() -> None:
 
 def attempt(tasks: Sequence[tuple[str | Expr, ...]], seconds: float) -> list[Expr | None]:
     """The answer to each task, or None where it failed or the time for them all ran out."""
-    output, seconds = b"", min(seconds, 1e6)
+    output, seconds = b"", min(seconds, 2e4)
     if tasks and seconds > 0 and sys.executable and math.isfinite(seconds):
         environment = {
             **os.environ,
@@ -79,7 +91,11 @@ def attempt(tasks: Sequence[tuple[str | Expr, ...]], seconds: float) -> list[Exp
         try:
             command, request = [sys.executable, "-P", "-c", _START], pickle.dumps((tasks, seconds))
             output = subprocess.run(
-                command, input=request, capture_output=True, timeout=seconds + _LONGEST_START, env=environment
+                command,
+                input=request,
+                capture_output=True,
+                timeout=_MOST_LOAD * (seconds + _LONGEST_START),
+                env=environment,
             ).stdout
         except subprocess.TimeoutExpired as expired:
             output = expired.stdout or b""

@@ -184,9 +184,28 @@ class _Reader(Cursor):
             text += self.advance().text
         if not text:
             raise self.fail("expected a number")
+        if (exponent := self.decimal_exponent()) is not None:
+            letter, sign, digits = exponent
+            if sign or self.names.find(letter):
+                raise ambiguous(self.source, f"{text}*10^({sign}{digits})", f"{text}*{letter}{sign or '*'}{digits}")
+            return f"{text}e{digits}"
         if self.peek().text == r"\frac" and re.fullmatch(r"\(\d+/\d+\)", fraction := self.peek_command()):
             raise ambiguous(self.source, f"{text}*{fraction}", f"{text}+{fraction}")
         return text
+
+    def decimal_exponent(self) -> tuple[str, str, str] | None:
+        """Take what looks like the exponent of 1e-3: its letter, its sign and its digits."""
+        letter = self.peek()
+        sign = self.peek(1).text if self.peek(1).text in ("+", "-") else ""
+        after = [self.peek(k) for k in range(1, 3 if sign else 2)]
+        is_joined = all(token.is_joined for token in (letter, *after)) or letter.kind == "word"
+        if letter.text not in ("e", "E") or after[-1].kind != "digit" or not is_joined:
+            return None
+        self.position += len(after)
+        digits = ""
+        while self.peek().kind == "digit":
+            digits += self.advance().text
+        return letter.text, sign, digits
 
     def peek_command(self) -> str:
         start = self.position

@@ -11,12 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import symcens as sc
-from symcens._checker.claims import Claim
+from symcens._checker.conventions import as_meant
 from symcens._checker.proving import prove
 from symcens._formulas.derive import derived_for
 from symcens._formulas.evaluator import evaluate, holds
-from symcens._formulas.infinite import Undefined
-from symcens._formulas.request import Arguments, Request
+from symcens._formulas.no_value import Undefined
+from symcens._formulas.request import Arguments
 from symcens._proofs.context import Arrays
 from symcens._proofs.facts import Facts
 from symcens._proofs.induction import vanishes
@@ -54,8 +54,8 @@ def is_proved(arguments, options):
     """The prover's own answer, without the points that `check` tries beside it."""
     options = dict(options)
     assume = options.pop("assume", None)
-    request = Request(Arguments(*arguments[1:], **options))
-    argument = prove(Claim(request, arguments[0], assume, None), derived_for(request, 0), 0)
+    claim = as_meant(Arguments(*arguments[1:], **options), arguments[0], assume, None)
+    argument = prove(claim, derived_for(claim.request, 0), 0)
     return argument is not None and not argument.lacking
 
 
