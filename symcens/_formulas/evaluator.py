@@ -384,6 +384,8 @@ class _Evaluator:
                 raise Pole("it divides by zero")
             if first == 1 or (first == -1 and last.denominator == 1):
                 return first ** int(last.numerator % 2)
+            if first == 0:
+                return mpq(last == 0)
             size = abs(last) * (first.numerator.bit_length() + first.denominator.bit_length())
             root = _exact_root(first, last.denominator)
             return root**last.numerator if root is not None and size < self.exact_bits else None
@@ -409,7 +411,7 @@ class _Evaluator:
 
 def _exact_root(number: mpq, degree: int) -> mpq | None:
     """The root of a number, where that is rational and real."""
-    if degree == 1 or number == 0:
+    if degree == 1:
         return number
     if number < 0 or degree > 12:
         return None
