@@ -28,7 +28,7 @@ from symcens._calculus.summits import Height
 from symcens._families.catalogue import family_of
 from symcens._families.distribution import points_of
 from symcens._families.family import Family, values_by_name
-from symcens._inference.estimation import require_inside
+from symcens._inference.estimation import refuse_a_failure_at_zero, require_inside
 from symcens._many.targets import Functions
 from symcens._many.times import Rank, Times
 from symcens._numeric.divergence import divergent
@@ -81,7 +81,11 @@ class Posterior(Report):
         with DOUBLES.active():
             density = Density.of(family.model, sample, beliefs, fixed)
             require_inside(family, sample, density.likelihood)
-            self._measure = Measure(density)
+            try:
+                self._measure = Measure(density)
+            except SymcensError:
+                refuse_a_failure_at_zero(family, sample, "There is no posterior")
+                raise
             self.notes = [*map(_CUT.format, self._measure.cut_at_zero()), *sample.warnings]
         self.free, self.method, self.error = tuple(beliefs), self._measure.rule.name, self._measure.rule.error
 

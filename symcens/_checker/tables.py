@@ -25,7 +25,7 @@ from symcens._formulas.points import true_value
 from symcens._formulas.request import Arguments, PlanOrKind, Request, Subject
 from symcens._plans.cost import Cost
 from symcens._samples.cells import decimal_mark
-from symcens._samples.files import File, read_grid
+from symcens._samples.files import File, contents_of, grid_of
 from symcens._syntax.expressions import Formula
 from symcens._syntax.names import resolve
 
@@ -118,7 +118,7 @@ def check_table(
         raise SymcensError("A table holds single numbers. Name one parameter with wrt=, or two for their mixed entry.")
     sources: dict[str, NumberLike] = {name: name for name in request.model.names}
     sources |= {resolve(name, request.model.names): source for name, source in (params or {}).items()}
-    grid = read_grid(path, with_formats=True)
+    grid = grid_of(contents_of(path), with_formats=True)
     records = [(line, cells) for line, cells in records_of(grid, column) if cells[column] not in ("", "-")]
     if not records:
         raise SymcensError(f"The column {column} holds no printed value.")

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import ast
 import re
+import shlex
 from typing import NoReturn
 
 from symcens._base.version import VERSION
@@ -22,8 +24,12 @@ _READING = {
     "low": "the column of lower bounds",
     "high": "the column of upper bounds",
     "entry": "the column of ages at entry",
+    "start": "the column of dates on which the units began",
+    "end": "the column of dates on which they failed or were last seen",
+    "unit": "the unit for the time between them: seconds, minutes, hours, days, weeks, months or years",
+    "dayfirst": "yes if the day comes first in a date like 05/01/2020, and no if the month does",
     "where": 'the rows to read, such as "voltage=34"',
-    "failed": "the status that marks a failure, or several with commas between them",
+    "failed": "the status that marks a failure, or a list such as '[1]' or '[1, 2]', beside which all are censored",
     "order": "for unsorted times with removals: pairs, or times",
     "decimal": "the decimal mark: . or ,",
     "delimiter": "the character between cells",
@@ -89,8 +95,36 @@ class _Parser(argparse.ArgumentParser):
         return None if re.match(r"-[^-]", text) and text != "-h" and text != "-o" else super()._parse_optional(text)
 
 
+def _flag_text(value: object) -> str:
+    """An option's value as it is typed."""
+    if isinstance(value, dict):
+        return ", ".join(f"{key}={item}" for key, item in value.items())
+    return f"[{', '.join(map(str, value))}]" if isinstance(value, list) else str(value)
+
+
+def _call_as_flags(arguments: str) -> str:
+    """The keyword arguments in a call of `read_sample` that an error shows."""
+    call = ast.parse(f"f({arguments})", mode="eval").body
+    flags = []
+    for keyword in call.keywords if isinstance(call, ast.Call) else ():
+        value = ast.literal_eval(keyword.value)
+        if isinstance(value, bool):
+            value = "yes" if value else "no" if keyword.arg == "dayfirst" else "none"
+        flags.append(f"--{keyword.arg} {shlex.quote(_flag_text(value))}")
+    return " ".join(flags)
+
+
 def as_flags(message: str) -> str:
     """A library message with its options spelled as flags."""
+    parts = re.split(r'read_sample\(path, ((?:"(?:[^"\\]|\\.)*"|[^")])*)\)', message)
+    try:
+        return "".join(_call_as_flags(part) if k % 2 else _options_as_flags(part) for k, part in enumerate(parts))
+    except (SyntaxError, ValueError):
+        return message
+
+
+def _options_as_flags(message: str) -> str:
+    message = message.replace("count=False", "--count none")
     message = re.sub(r"where=\{'?(.*?)'?: '(.*?)'\}", r'--where "\1=\2"', message)
     message = re.sub(
         r"prior=\{(.*?)\}", lambda found: '--prior "' + found[1].replace('"', "").replace(": ", "=") + '"', message
@@ -147,10 +181,20 @@ def _prediction_flags(command: argparse.ArgumentParser) -> None:
     group.add_argument("--prior", default="0, 0, 0, 0", help='"a, b, c, d", or "a, b" when p is known')
 
 
-def _reading_flags(command: argparse.ArgumentParser) -> None:
-    group = command.add_argument_group("for a data file that is ambiguous")
+def _reading_flags(command: argparse.ArgumentParser, without: str | None = None) -> None:
+    group = command.add_argument_group("for a data file that is ambiguous; a column may be given as none")
     for name, meaning in _READING.items():
-        group.add_argument(f"--{name}", dest=f"read_{name}", metavar=name.upper(), help=meaning)
+        if name != without:
+            group.add_argument(f"--{name}", dest=f"read_{name}", metavar=name.upper(), help=meaning)
+
+
+class _StartOrColumn(argparse.Action):
+    """--start of a fit: start values if it has an equals sign, and otherwise a column of dates."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, options: argparse.Namespace, value: object, flag: str | None = None
+    ) -> None:
+        setattr(options, "start" if "=" in str(value) or not value else "read_start", value)
 
 
 def _symbols_flag(command: argparse.ArgumentParser) -> None:
@@ -259,11 +303,14 @@ def _family_and_data(command: argparse.ArgumentParser, family_help: str) -> None
     command.add_argument("dist", metavar="family", help=family_help)
     command.add_argument("data", help="a CSV, TSV, text or xlsx file, or dataset:NAME")
     command.add_argument("--fixed", help='parameters to hold, such as "shape=2"')
+    command.add_argument("--plan", dest="followed", metavar="PLAN", help="the plan that gave these failure times")
 
 
 def _add_fit(command: argparse.ArgumentParser) -> None:
     _family_and_data(command, f"{_FAMILY}; several names with commas, or all, are ranked")
-    command.add_argument("--start", help='start values to try as well, such as "shape=2"')
+    command.add_argument(
+        "--start", action=_StartOrColumn, help=f'start values to try as well, such as "shape=2"; or {_READING["start"]}'
+    )
     command.add_argument(
         "--intervals", nargs="?", const="profile", help="add intervals: profile, wald, log-wald or logit-wald"
     )
@@ -281,7 +328,7 @@ def _add_fit(command: argparse.ArgumentParser) -> None:
     command.add_argument("--seed", help="their seed")
     command.add_argument("--plot", help="draw a probability plot into this file")
     _formula_flags(command)
-    _reading_flags(command)
+    _reading_flags(command, without="start")
 
 
 def _prior_flag(command: argparse.ArgumentParser) -> None:

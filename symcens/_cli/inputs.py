@@ -13,6 +13,8 @@ from symcens._base.errors import SymcensError, quoted
 from symcens._base.values import whole
 from symcens._plans.plan import Plan, plan_of
 from symcens._plans.text import read_cost, read_plan, split_arguments, split_call
+from symcens._samples.reading import COLUMN_OPTIONS
+from symcens._samples.sample import with_plan
 
 
 def names(text: str | None) -> str | list[str] | None:
@@ -94,15 +96,33 @@ def cost(options: Namespace) -> sc.Cost | None:
     return None if options.cost is None else read_cost(options.cost)
 
 
+def _labels(text: str) -> str | list[str]:
+    """One status, or a list of them from "[1]" or "wear, surge"."""
+    listed = re.fullmatch(r"\s*\[(.*)\]\s*", text)
+    if not listed and ("," not in text or re.fullmatch(r"\d+,0+", text)):
+        return text
+    return [label.strip() for label in (listed[1] if listed else text).split(",") if label.strip()]
+
+
 def sample(options: Namespace) -> sc.Sample:
-    """The sample in the data file."""
+    """The sample in the data file, under the plan that its test followed, if that is given."""
+    followed = getattr(options, "followed", None)
+    return _data(options) if followed is None else with_plan(_data(options), given_plan(followed))
+
+
+def _data(options: Namespace) -> sc.Sample:
     if options.data.startswith("dataset:") and not os.path.exists(options.data):
         return sc.dataset(options.data.removeprefix("dataset:"))
     reading = {key.removeprefix("read_"): value for key, value in vars(options).items() if key.startswith("read_")}
     if reading.get("delimiter") in ("\\t", "tab"):
         reading["delimiter"] = "\t"
-    if "," in (reading.get("failed") or "") and not re.fullmatch(r"\d+,0+", reading["failed"]):
-        reading["failed"] = [label.strip() for label in reading["failed"].split(",") if label.strip()]
+    if reading.get("failed"):
+        reading["failed"] = _labels(reading["failed"])
+    if reading.get("dayfirst") in ("yes", "no"):
+        reading["dayfirst"] = reading["dayfirst"] == "yes"
+    elif reading.get("dayfirst") is not None:
+        raise SymcensError(f"--dayfirst must be yes or no, not {quoted(reading['dayfirst'])}.")
+    reading |= {role: False for role in COLUMN_OPTIONS if reading.get(role) == "none"}
     reading["where"] = assignments(reading.get("where"))
     return sc.read_sample(options.data, **reading)
 

@@ -12,7 +12,7 @@ from symcens._families.family import Family
 from symcens._inference.likelihood import Likelihood
 from symcens._inference.maximum import maximum
 from symcens._inference.peak import Maximum, climb_on
-from symcens._samples.sample import Sample
+from symcens._samples.sample import Sample, row_of
 
 
 def covariance_at(best: Maximum) -> Array:
@@ -54,7 +54,19 @@ def require_inside(family: Family, sample: Sample, likelihood: Likelihood) -> No
     ]
     for time in times:
         if time < low or time > high:
-            raise SymcensError(f"The time {time:g} lies outside the support {family.support} of {family.name}.")
+            raise SymcensError(
+                f"The time {time:g}{row_of(sample, time)} lies outside the support {family.support} of {family.name}."
+            )
+
+
+def refuse_a_failure_at_zero(family: Family, sample: Sample, outcome: str) -> None:
+    """Name a failure at time 0 as the cause, where a search has failed."""
+    if sample.times[:1].tolist() == [0] == [family.support[0]]:
+        raise SymcensError(
+            f"{outcome}: a unit fails at time 0{row_of(sample, 0)}, where the density of {family.name} is zero or "
+            "infinite. If it failed before the first reading, give it as left-censored, such as <0.5. If it never "
+            "worked, leave it out."
+        ) from None
 
 
 def _require_a_maximum(family: Family, sample: Sample, likelihood: Likelihood) -> None:
@@ -94,10 +106,7 @@ def estimate(
         try:
             best = maximum(likelihood, is_member, start, wanted or {})
         except SymcensError:
-            if sample.times[:1].tolist() == [0] == [family.support[0]]:
-                raise SymcensError(
-                    f"No finite estimate exists: at time 0 the density of {family.name} is zero or infinite."
-                ) from None
+            refuse_a_failure_at_zero(family, sample, "No finite estimate exists")
             raise
         if start is not None or not best.likelihood.is_smooth or sample.m > 20_000:
             return best

@@ -35,6 +35,7 @@ from symcens._inference.replicates import replicates
 from symcens._inference.spacings import in_terms_of_spacings, spacings_sample
 from symcens._numeric.targets import Target, is_a_name
 from symcens._plans.plan import Plan
+from symcens._plans.progressive import Progressive
 from symcens._samples.sample import Sample
 from symcens._samples.sources import Data, sample_of, timed_sample
 from symcens._simulation.sampling import Seed, generator
@@ -257,12 +258,12 @@ class Fit(Report):
     def _cox_snell_bias(self) -> dict[str, float]:
         if self.method != "likelihood":
             raise SymcensError('Cox-Snell corrects maximum-likelihood estimates only. Use "bootstrap".')
-        scheme = timed_sample(self.sample, "Cox-Snell").plan
-        if scheme is None or self.boundary or not self.family.model.is_smooth:
+        removals = timed_sample(self.sample, "Cox-Snell").removals
+        if removals is None or self.boundary or not self.family.model.is_smooth:
             raise SymcensError(
                 'Cox-Snell needs a complete or progressive sample and a smooth, regular family. Use "bootstrap".'
             )
-        found = cox_snell_bias(self.distribution, scheme, self.distribution.axis.regular(self.free))
+        found = cox_snell_bias(self.distribution, Progressive(removals), self.distribution.axis.regular(self.free))
         return dict(zip(self.free, map(float, found), strict=True))
 
     def __str__(self) -> str:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 
 from symcens._base.errors import SymcensError, quoted
+from symcens._samples.advice import Answer, Unclear
 
 NUMBER_LIKE = re.compile(r"[+-]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)?\+?")
 _GROUPED = {
@@ -45,7 +46,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None, given: str | None)
         return "."
     if "," in unsure and delimiter == ";":
         return ","
-    raise SymcensError(
-        f"The number {quoted(unsure)} is ambiguous: its mark may be a decimal mark or may group thousands. "
-        'Settle it with decimal="." or decimal=",".'
+    raise Unclear(
+        f"The number {quoted(unsure)} is ambiguous: its mark may be a decimal mark or may group thousands.",
+        [Answer("the decimal mark is a comma", {"decimal": ","}), Answer("it is a point", {"decimal": "."})],
     )

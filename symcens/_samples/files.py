@@ -18,6 +18,7 @@ from typing import IO, TYPE_CHECKING, NamedTuple, TypeAlias
 
 from symcens._base import limits
 from symcens._base.errors import SymcensError, quoted, unknown
+from symcens._samples.advice import Answer, Unclear
 from symcens._samples.cells import NUMBER_LIKE, Typed
 
 if TYPE_CHECKING:
@@ -95,6 +96,10 @@ def _delimiter(lines: list[str]) -> str:
     for candidate in "\t;|":
         if 2 * sum(candidate in line.rstrip("\t") for line in data) >= len(data) > 0:
             return candidate
+    # Blanks within cells, as in a timestamp, do not part columns that the header parts by commas.
+    if len(bare) > 1 and len({line.count(",") for line in bare}) == 1 and re.search(r"[^\W\d],[^\W\d]", bare[0]):
+        return ","
+    data = [re.sub(r" (?=\d\d?:\d\d)|(?<=:\d\d) ", "", line) for line in data]
     spaced = sum(bool(re.search(r"\d +[+-]?\w", line)) and ", " not in line for line in data)
     return " " if 2 * spaced > len(data) or not any("," in line for line in data) else ","
 
@@ -155,7 +160,10 @@ def _aligned(rows: list[Row]) -> list[Row]:
     start = next(
         place for place, row in enumerate(rows) if any(map(NUMBER_LIKE.fullmatch, row.cells)) and len(row.cells) > 1
     )
-    header = list(filter(None, rows[start - 1].cells)) if start else []
+    if start and len(rows[start - 1].cells) == width and all(rows[start - 1].cells[1:]):
+        header = rows[start - 1].cells
+    else:
+        header = list(filter(None, rows[start - 1].cells)) if start else []
     splits = (re.split(pattern, "  ".join(header)) for pattern in (" {2,}", " +")) if len(header) < width else ()
     names = next((split for split in splits if len(split) == width), header)
     shapes = {tuple(k for k, cell in enumerate(row.cells) if cell) for row in rows[start - 1 if start else 0 :]}
@@ -223,19 +231,14 @@ def _workbook_grid(data: bytes, sheet: str | None, with_formats: bool) -> Grid:
         raise unknown("sheet", sheet, sheets)
     filled = [name for name, rows in sheets.items() if any(_STARTS_AS_NUMBER.match(c) for r in rows for c in r.cells)]
     if sheet is None and len(filled) > 1:
-        raise SymcensError(f"Several sheets hold numbers ({', '.join(filled)}). Choose one with sheet=.")
+        answers = [Answer(f"the data are in {quoted(name)}", {"sheet": name}) for name in filled]
+        raise Unclear(f"Several sheets hold numbers ({', '.join(filled)}). Choose one with sheet=.", answers)
     name = sheet or next(iter(filled), None)
     return Grid([], None) if name is None else Grid(sheets[name], None, formats[name], hidden[name])
 
 
-def read_grid(
-    path: File,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    sheet: str | None = None,
-    with_formats: bool = False,
-) -> Grid:
-    """The rows of a file, given by its path or open."""
+def contents_of(path: File) -> str | bytes:
+    """What a file holds, given by its path or open."""
     try:
         if hasattr(path, "read"):
             data = path.read(limits.FILE_BYTES + 1)
@@ -250,6 +253,17 @@ def read_grid(
             f"Cannot open {quoted(str(path), 200)}: {getattr(error, 'strerror', None) or error}."
         ) from None
     limits.at_most(len(data), limits.FILE_BYTES, "The file size in bytes")
+    return data
+
+
+def grid_of(
+    data: str | bytes,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    sheet: str | None = None,
+    with_formats: bool = False,
+) -> Grid:
+    """The rows in a file's contents."""
     if isinstance(data, str):
         return _text_grid(data, delimiter)
     if data.startswith(b"\xd0\xcf\x11\xe0"):

@@ -1,11 +1,8 @@
-"""What headings and status words mean, and which row of a file is the header."""
+"""What the headings of columns mean, and the words for how a unit ended."""
 
 from __future__ import annotations
 
 import re
-
-from symcens._samples.cells import NUMBER_LIKE
-from symcens._samples.files import Row, plain
 
 _WORDS = {
     "time": "time times failuretime failuretimes timetofailure ttf lifetime lifetimes life duration hours hour "
@@ -15,46 +12,49 @@ _WORDS = {
     "removals": "r ri removal removals removed numberremoved nremoved numremoved unitsremoved withdrawn withdrawals "
     "numberwithdrawn scheme \u062d\u0630\u0641",
     "status": "status event failed failure delta observed dead died death state uncensored fors sorf statefors "
-    "\u0648\u0636\u0639\u06cc\u062a",
-    "censored": "censored iscensored suspended rightcensored suspension suspensions issuspended survived alive",
-    "either": "cens censor censoring censoringindicator censorindicator",
+    "notcensored fustat \u0648\u0636\u0639\u06cc\u062a",
+    "censored": "censored suspended rightcensored suspension suspensions survived alive notfailed unfailed "
+    "nonfailed nofailure stillrunning stillalive stillworking runout cnsr",
+    "either": "cens censor censoring censorship rightcensor rightcensoring",
+    "failures": "failures fails deaths events",
+    "at risk": "atrisk risk riskset",
     "cause": "mode failuremode cause failurecause",
     "count": "count counts n freq frequency weight weights qty quantity units \u062a\u0639\u062f\u0627\u062f "
     "qtyinstate numberinstate quantityinstate numberofunits noofunits",
-    "low": "low lower lowerbound lowerlimit lowertime lowerendpoint left lefttime timel timelower lastinspected",
+    "low": "low lower lowerbound lowerlimit lowertime lowerendpoint left lefttime timel timelower",
+    "inspected": "lastinspected lastinspection lastinspectiontime lastinspectedtime",
     "high": "high upper upperbound upperlimit uppertime upperendpoint right righttime timeu timeupper",
     "entry": "entry entryage entrytime ageentry ageatentry enter tstart truncation truncationtime lefttruncation",
     "ignored": "id i no nr index row unit item specimen sample name label note notes comment comments unnamed0",
 }
 _ROLE_OF = {word: role for role, words in _WORDS.items() for word in words.split()}
+STATUS_ROLES = ("status", "censored", "either")
+# Words that add nothing to the heading of a status, and those that make it the heading of a number of units.
+_FILLERS = {"is", "was", "has", "flag", "ind", "indicator", "code", "occurred", "vital"}
+_COUNTING = {"n", "no", "num", "number", "of", "units", "count", "qty"}
 # These letters and words mean bounds only as a pair.
 _PAIRS = [("l", "u"), ("l", "r"), ("lo", "hi"), ("lb", "ub"), ("from", "to")]
-_UNITS = {
-    "h",
-    "hr",
-    "hrs",
-    "s",
-    "sec",
-    "min",
-    "d",
-    "wk",
-    "weeks",
-    "km",
-    "mi",
-    "miles",
-    "kv",
-    "mpa",
-    "pcs",
-    "-",
-    "#",
-    "",
+
+# What a heading may be about, if one of its words matches. A hint alone never gives a column its part silently.
+_HINTS = {
+    "time": r".*times?\d?|li[fv]e(span)?s?|duration|tenure|(sec|minute|second|hour|hr|day|week|wk|month|year|yr)s?|"
+    r"min|.*cycles|revolutions|km|miles|mileage|distance|surv.*|followup|tt[fe]|tbf",
+    "status": r"(r|l|right|left)?cens(?!us).*|cnsr|susp.*|fail.*|status|stat|events?|deaths?|dead|died|alive|"
+    r"running|survivors?|lost|outcome|result|withdr.*|removed|removals?",
+    "count": r"n|num|number|counts?|freq.*|qty|quantity|units|items|many|cases|replicates|multiplicity|weights",
+    "start": r"start.*|tstart|begin.*|from|install.*|time1|t0",
+    "end": r"end|ended|endtime|finish.*|t?stop|to|time2",
+    "entry": r"entry|enter.*|trunc.*|lower|upper|left|right|low|high|inspected",
 }
 
 FAILED, RIGHT, LEFT, BETWEEN = range(4)
 # Words that say how a unit ended, wherever they stand.
 CENSORED_WORDS = ("censored", "suspended", "suspension", "right censored", "right-censored", "unfailed", "not failed")
 STATES = dict.fromkeys(["failed", "failure", "fail", "event", "dead", "died", "observed", "exact"], FAILED)
+STATES |= dict.fromkeys(["death", "deceased", "broke", "broken", "uncensored"], FAILED)
 STATES |= dict.fromkeys([*CENSORED_WORDS, "cens", "c", "s", "alive", "survived", "right"], RIGHT)
+STATES |= dict.fromkeys(["censor", "running", "still running", "working", "in service", "living", "survivor"], RIGHT)
+STATES |= dict.fromkeys(["runout", "run-out", "no failure", "no event", "withdrawn", "lost to follow-up"], RIGHT)
 STATES |= dict.fromkeys(["left", "left censored", "left-censored"], LEFT)
 STATES |= dict.fromkeys(["interval", "interval censored", "interval-censored"], BETWEEN)
 # Answers to the question that a heading asks.
@@ -62,73 +62,72 @@ ANSWERS = dict.fromkeys(["1", "1.0", "true", "t", "yes", "y"], True) | dict.from
     ["0", "0.0", "false", "no", "n"], False
 )
 MISSING = {"na", "nan", "n/a", "#n/a", "null", "none", "inf", "-", "?", "#value!", "#div/0!", "#ref!", ".", "<na>"}
-_DATE_OR_FORMULA = re.compile(r"=.+|\d{4}-\d\d-\d\d( [\d:.]+)?|\d\d?:\d\d(:[\d.]+)?|\d+ days?, [\d:.]+")
-_HEADER_ROWS = 40
+
+
+def words_of(name: str) -> list[str]:
+    """The words of a heading in lower case, without what stands in brackets."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[].*", "", name))
+    return re.findall(r"[^\W_]+", parted.casefold())
 
 
 def role_of(name: str) -> str | None:
     """What a column's name says of it. Case, punctuation and a unit in brackets do not matter."""
-    words = re.findall(r"[^\W_]+", re.sub(r"[(\[].*", "", name.casefold()))
-    role = _ROLE_OF.get("".join(words))
-    if role is None and len(words) == 2 and (ends := {_ROLE_OF.get(word) for word in words} - {"time"}):
-        role = ends.pop() if ends in ({"low"}, {"high"}, {"entry"}) else None
-    return role or ("time" if len(words) in (2, 3) and _ROLE_OF.get(words[0]) == "time" else None)
+    words = words_of(name)
+    if role := _ROLE_OF.get("".join(words)):
+        return role
+    if len(words) == 2 and (ends := {_ROLE_OF.get(word) for word in words} - {"time"}) in (
+        {"low"},
+        {"high"},
+        {"entry"},
+    ):
+        return ends.pop()
+    if (role := _ROLE_OF.get("".join(word for word in words if word not in _FILLERS))) in STATUS_ROLES:
+        return role
+    if len(words) == 2 and words[1] in ("status", "observed") and _ROLE_OF.get(words[0]) in STATUS_ROLES:
+        return _ROLE_OF[words[0]]
+    if counted := _ROLE_OF.get("".join(word for word in words if word not in _COUNTING)):
+        roles = {"status": "failures", "either": "censored"}
+        if counted in (*STATUS_ROLES, "failures", "at risk"):
+            return roles.get(counted, counted)
+    return "time" if len(words) in (2, 3) and _ROLE_OF.get(words[0]) == "time" else None
 
 
 def roles_of(names: list[str]) -> list[str | None]:
     """The same for a whole header, in which some names have a meaning only beside others."""
-    folded, roles = [name.casefold() for name in names], list(map(role_of, names))
+    folded = [name.casefold() for name in names]
+    roles = list(map(role_of, names))
     for low, high in _PAIRS:
         if low in folded and high in folded and not {"time", "weak time", "low", "high"} & set(roles):
-            roles[folded.index(low)], roles[folded.index(high)] = "low", "high"
+            roles[folded.index(low)] = "low"
+            roles[folded.index(high)] = "high"
     if {"t", "e"} <= set(folded) and "status" not in roles:
         roles[folded.index("e")] = "status"
+    if "inspected" in roles and "high" in roles and "low" not in roles:
+        roles[roles.index("inspected")] = "low"
     is_pair = "low" in roles and "high" in roles
     return [None if role in ("low", "high") and not is_pair else role for role in roles]
 
 
-def _is_text(row: Row) -> bool:
-    return not any(NUMBER_LIKE.fullmatch(cell) for cell in row.cells)
+def hints_of(name: str) -> set[str]:
+    """The matters of the field on which a heading touches."""
+    words = words_of(name)
+    units = re.findall(r"[(\[] *(\w+) *[)\]]", name.casefold()) if words[:1] != ["age"] else []
+    hints = {hint for hint, pattern in _HINTS.items() if any(re.fullmatch(pattern, word) for word in words)}
+    if "to" in words[:-1]:
+        hints.discard("end")
+    return hints | ({"time"} if any(unit == "h" or re.fullmatch(_HINTS["time"], unit) for unit in units) else set())
 
 
-def is_row_of_units(row: Row) -> bool:
-    """Whether a row below the header only gives the columns' units."""
-    bare = [cell.strip("()[]").casefold() for cell in row.cells]
-    is_unit = [
-        word in _UNITS or word != cell.casefold() or role_of(word) == "time"
-        for word, cell in zip(bare, row.cells, strict=True)
-    ]
-    return _is_text(row) and all(is_unit) and bool(set(bare) - {"", "-"})
+def polarity_of(name: str) -> str:
+    """What a yes means in a column that is used as the status: a failure ("status"), "censored", or "either"."""
+    if (role := role_of(name)) in STATUS_ROLES:
+        return role
+    doubtful = r"(r|l|right|left)?cens.*|cnsr|susp.*|alive|living|running|working|surviv(ed|ors?)|lost|withdr.*|not|non"
+    return "either" if any(re.fullmatch(doubtful, word) for word in words_of(name)) else "status"
 
 
-def _is_botched(cell: str) -> bool:
-    """Whether a first cell is a value that is missing, mistyped or no number: an error to report, not a title."""
-    if cell.casefold() in MISSING or _DATE_OR_FORMULA.fullmatch(cell):
-        return True
-    return bool(re.fullmatch(r"[<>]?[\d.,\s+-]*\w?[\d.,\s]+\w?[\d.,]*", cell)) and not re.fullmatch(r"[a-zA-Z]\d", cell)
-
-
-def find_header(rows: list[Row], named: list[str]) -> tuple[int, bool]:
-    """Where the data begin, and whether the row before is a header. Rows above that are a title."""
-    wanted, found = {plain(name).casefold() for name in named}, None
-    for place, row in enumerate(rows[:_HEADER_ROWS]):
-        filled = [cell for cell in row.cells if cell]
-        if all(NUMBER_LIKE.fullmatch(cell) for cell in filled) or (found is not None and not _is_text(row)):
-            break
-        is_known = any(roles_of(filled)) or any(cell.casefold() in wanted for cell in filled)
-        is_units = found == place - 1 and len(row.cells) == len(rows[place - 1].cells) > 1 and is_row_of_units(row)
-        if _is_text(row) and is_known and not is_units:
-            found = place
-    if found is not None:
-        return found + 1, True
-    start = 0
-    for row in rows[:_HEADER_ROWS]:
-        filled = [cell for cell in row.cells if cell]
-        is_prose = sum(cell[0].isalpha() for cell in filled) > max(1, len(filled) // 2) or filled[0].startswith("#")
-        if _is_botched(filled[0]) or not (_is_text(row) or is_prose):
-            break
-        start += 1
-    if 0 < start < len(rows):
-        widths = [sum(map(bool, row.cells)) for row in rows[start - 1 : start + 1]]
-        return start, _is_text(rows[start - 1]) and widths[0] in (widths[1], widths[1] - 1) and widths[0] > 1
-    return start, False
+def legend_of(name: str) -> dict[str, str]:
+    """The meaning of each code, from a heading such as "status (0=failed, 1=censored)"."""
+    text = name.casefold()
+    legend = dict(re.findall(r"(?<![\w.])(-?\d) *(?:[=:]|if |for ) *([a-z]+(?:[ -][a-z]+)?)", text))
+    return legend or {code: word for word, code in re.findall(r"([a-z]+) *[=:] *(-?\d)(?!\d)", text)}

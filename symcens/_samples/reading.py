@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import re
 from collections.abc import Hashable, Iterable, Mapping
@@ -10,16 +9,21 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from symcens._base.errors import SymcensError, quoted, unknown
+from symcens._base.errors import SymcensError, unknown
 from symcens._calculus.arithmetic import Array
 from symcens._samples import headings
-from symcens._samples.cells import NUMBER_LIKE, decimal_text
-from symcens._samples.columns import STATUS_ROLES, Casting, is_index, place_of
+from symcens._samples.advice import Answer, Options, Unclear
+from symcens._samples.cells import decimal_text
+from symcens._samples.columns import Casting, place_of
 from symcens._samples.files import Grid, Row, cell_text
 from symcens._samples.headings import BETWEEN, FAILED, LEFT, RIGHT
-from symcens._samples.table import Table, status_word
+from symcens._samples.layout import layout_of
+from symcens._samples.statuses import labels_of, states_of
+from symcens._samples.table import Form, Table, is_index, status_word
+from symcens._samples.unused import unused_columns
 
 KINDS = ("complete", "progressive", "censored", "list")
+COLUMN_OPTIONS = ("time", "status", "removals", "count", "low", "high", "entry", "start", "end")
 
 
 @runtime_checkable
@@ -37,18 +41,17 @@ class Frame(Protocol):
 class Choices(NamedTuple):
     """The options that settle what a table leaves ambiguous. `columns` maps a role to a name or a number."""
 
-    kind: str | None = None
+    form: Form = Form()
     columns: Mapping[str, str | int] = {}
     failed: object = None
-    decimal: str | None = None
-    delimiter: str | None = None
     where: Mapping[str | int, object] = {}
 
 
 class Observations(NamedTuple):
     """Lifetimes in (low, high], each `counts` times and seen from the age `entry` on; or else failures with removals.
 
-    `roles` says which column played which part, and `warnings` are the guesses among the `notes`.
+    `lines` are their rows in the file. `roles` says which column played which part, and `options` says the same as
+    arguments of `read_sample`. `warnings` are the guesses among the `notes`.
     """
 
     low: Array
@@ -56,7 +59,9 @@ class Observations(NamedTuple):
     counts: Array | None = None
     entry: Array | None = None
     removals: Array | None = None
+    lines: Array | None = None
     roles: Mapping[str, str] = {}
+    options: Options = {}
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -77,18 +82,30 @@ def frame_grid(frame: Frame | Mapping[Hashable, Iterable[object]]) -> Grid:
     return Grid([Row(0, [cell_text(name) if isinstance(name, str) else "" for name in names]), *rows], None)
 
 
-def _as_list(table: Table) -> Observations:
-    """Every cell is a time. 6+ and >6 are censored on the right, and <6 on the left."""
-    cells = [(row, place, cell) for row, line in enumerate(table.rows) for place, cell in enumerate(line.cells)]
-    cells = [(row, place, cell) for row, place, cell in cells if cell or any(table.rows[row].cells[place:])]
-    mark, times, ends = table.mark(*range(len(table.columns))), [], []
-    for row, place, cell in cells:
-        ends.append(LEFT if cell[:1] == "<" else RIGHT if cell[:1] == ">" or cell[-1:] == "+" else FAILED)
-        text = decimal_text(cell if ends[-1] == FAILED else re.sub(r"^[<>]|\+$", "", cell, count=1), mark)
+def _of_cells(table: Table, cells: list[tuple[int, int]], unmarked: Mapping[int, int]) -> Observations:
+    """Cells that are times, by row and place. 6+ and >6 are censored on the right, and <6 on the left.
+
+    `unmarked` says how the others ended, for the columns in which they are no failures.
+    """
+    mark = table.mark(*{place for _, place in cells})
+    times, ends = [], []
+    for row, place in cells:
+        cell = table.columns[place][row]
+        end = LEFT if cell[:1] == "<" else RIGHT if cell[:1] == ">" or cell[-1:] == "+" else FAILED
+        text = decimal_text(cell if end == FAILED else re.sub(r"^[<>]|\+$", "", cell, count=1), mark)
         if text is None or not math.isfinite(float(text)):
             raise table.bad(row, place, "is not a number")
         times.append(float(text))
-    return Observations(*_ended(np.array(times), np.array(ends)), roles={"time": "every cell"})
+        ends.append(end or unmarked.get(place, FAILED))
+    return Observations(*_ended(np.array(times), np.array(ends)), lines=table.lines[[row for row, _ in cells]])
+
+
+def _as_list(table: Table) -> Observations:
+    """Every cell is a time."""
+    cells = [
+        (k, place) for k, row in enumerate(table.rows) for place in range(len(row.cells)) if any(row.cells[place:])
+    ]
+    return _of_cells(table, cells, {})._replace(roles={"time": "every cell"})
 
 
 def _is_list(table: Table) -> bool:
@@ -99,111 +116,147 @@ def _is_list(table: Table) -> bool:
     return not any(is_index(column) or "0" in column or set(column) == {"1"} for column in filled)
 
 
-def _joined_decimals(rows: list[Row], names: list[str], choices: Choices) -> list[Row] | None:
-    """The rows as one column, if the comma that split them is a decimal mark."""
-    if len(names) > 1 or not all(re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?", ",".join(row.cells)) for row in rows):
-        return None
-    if all(len(row.cells) == 1 for row in rows) or choices.decimal == "." or choices.delimiter:
-        return None
-    if not names and choices.decimal is None:
-        if choices.kind in ("progressive", "censored", "list"):
-            return None
-        if all(len(row.cells) == 2 and re.fullmatch(r"0|[1-9]\d*", row.cells[1]) for row in rows):
-            if any(row.cells[1] == "0" for row in rows) and len({row.cells[0] for row in rows}) == len(rows):
-                return None
-            raise SymcensError(
-                f"Row {rows[0].line} is ambiguous: the comma in {quoted(','.join(rows[0].cells))} may be a decimal "
-                'mark or may part two columns. Settle it with decimal="," or with kind="progressive" or "censored".'
-            )
-    return [Row(row.line, [",".join(row.cells)]) for row in rows]
-
-
-def _table(grid: Grid, named: list[str], choices: Choices) -> tuple[Table, bool, list[str]]:
-    """The table, whether it has a header, and notes on the rows above it."""
-    is_frame = bool(grid.rows) and grid.rows[0].line == 0
-    start, has_header = (1, True) if is_frame else headings.find_header(grid.rows, named)
-    has_units = (
-        has_header and not is_frame and len(grid.rows) > start + 1 and headings.is_row_of_units(grid.rows[start])
-    )
-    rows = grid.rows[start + 1 if has_units else start :]
-    if not rows:
-        raise SymcensError("The file holds no data.")
-    notes = [
-        f"Row {row.line} is taken as a title: {quoted(' '.join(row.cells).strip())}."
-        for row in grid.rows[: start - 1 if has_header else start]
-    ]
-    notes += [f"Row {grid.rows[start].line} is taken as the columns' units."] if has_units else []
-    names = list(grid.rows[start - 1].cells) if has_header else []
-    if grid.delimiter == "," and (joined := _joined_decimals(rows, names, choices)):
-        return Table(names, joined, ",", choices.decimal), has_header, notes
-    widths = {len(row.cells) for row in rows}
-    if grid.delimiter == " " and len(names) > max(widths):
-        # A name with spaces in it, such as "time (h)".
-        names = [name for name in names if headings.role_of(name) or name.casefold() in map(str.casefold, named)]
-        names = names if len(names) == max(widths) else []
-    if names and widths == {len(names) + 1} and is_index([row.cells[0] for row in rows]):
-        names = ["", *names]
-    table = Table(names, rows, grid.delimiter, choices.decimal)
-    if len(names) == 1 and grid.delimiter is not None and max(widths) > 3:
-        return Table([], rows, grid.delimiter, choices.decimal), False, notes
-    for place in range(len(names), len(table.names)) if names else ():
-        if (row := next((k for k, cell in enumerate(table.columns[place]) if cell), None)) is not None:
-            raise table.bad(row, place, "stands beyond the last named column; check the delimiter and the decimal mark")
-    return table, has_header and bool(names), notes
-
-
-def _bounds(table: Table, roles: dict[str, int], failed: object) -> tuple[Array, Array]:
-    """The bounds of each row's lifetimes, from its times or its own bounds, and from its status."""
-    role = next((role for role in STATUS_ROLES if role in roles), None)
-    states = None if role is None else table.states(roles[role], role, failed)
-    if "low" in roles:
-        low, high = table.bounds(roles["low"], roles["high"])
-        if states is None:
-            return low, high
-        # Some files repeat the one time of a censored unit in both columns, and say in the status on which side it is.
-        is_repeated = low == high
-        low, high = (
-            np.where(is_repeated & (states == LEFT), -np.inf, low),
-            np.where(is_repeated & (states == RIGHT), np.inf, high),
+def _two_lists(table: Table, failures: int, suspensions: int) -> Observations:
+    """A column of failure times and one of censoring times. The shorter is filled up with empty cells."""
+    cells = [
+        (row, place)
+        for place in (failures, suspensions)
+        for row in range(
+            1 + max((k for k, cell in enumerate(table.columns[place]) if not table.is_blank(cell)), default=-1)
         )
-        wrong = ((states == RIGHT) != np.isinf(high)) | ((states == LEFT) & (low > 0))
+        if table.columns[place][row]
+    ]
+    return _of_cells(table, cells, {suspensions: RIGHT})
+
+
+def _times(table: Table, roles: dict[str, int]) -> tuple[Array, Array]:
+    """Each row's time, and how it ended by its own mark."""
+    if "time" in roles:
+        return table.times(roles["time"])
+    return table.elapsed(roles["start"], roles["end"]), np.full(len(table.rows), FAILED)
+
+
+def _between_bounds(table: Table, roles: dict[str, int], states: Array | None) -> tuple[Array, Array, Array]:
+    """The bounds that two columns give, and the rows whose status does not fit them."""
+    low, high = table.bounds(roles["low"], roles["high"])
+    if states is None:
+        return low, high, np.zeros(len(low), bool)
+    # Some files repeat the one time of a censored unit in both columns, and say in the status on which side it is.
+    is_repeated = low == high
+    if headings.role_of(table.names[roles["low"]]) == "inspected":
+        low = np.where((states == RIGHT) & np.isfinite(high), high, low)
+        is_repeated = low == high
+    low = np.where(is_repeated & (states == LEFT), -np.inf, low)
+    high = np.where(is_repeated & (states == RIGHT), np.inf, high)
+    return low, high, ((states == RIGHT) != np.isinf(high)) | ((states == LEFT) & (low > 0))
+
+
+def _bounds(table: Table, roles: dict[str, int], states: Array | None) -> tuple[Array, Array]:
+    """The bounds of each row's lifetimes, from its times or its own bounds, and from its status."""
+    if "inspected" in roles:
+        roles = roles | {"low": roles["inspected"], "high": roles["time"]}
+    if "low" in roles:
+        low, high, wrong = _between_bounds(table, roles, states)
     else:
-        times, marks = table.times(roles["time"])
+        times, marks = _times(table, roles)
         if states is None:
             return _ended(times, marks)
         wrong = (states == BETWEEN) | ((marks != FAILED) & (states != FAILED) & (marks != states))
         low, high = _ended(times, np.where(marks == FAILED, states, marks))
     if wrong.any():
-        raise table.bad(
-            int(np.argmax(wrong)),
-            roles[str(role)],
-            "does not fit the row's times. Bounds are named with low= and high=",
-        )
+        problem = "does not fit the row's times. Bounds are named with low= and high="
+        raise table.bad(int(np.argmax(wrong)), roles["status"], problem)
     return low, high
 
 
-def _by_roles(table: Table, roles: dict[str, int], failed: object) -> Observations:
-    if "removals" in roles:
-        if roles.keys() - {"time", "removals"}:
-            raise SymcensError(
-                'The file has removals beside a status or a count. Choose with kind="progressive" or "censored".'
+def _counted(table: Table, roles: dict[str, int]) -> Observations:
+    """Rows that say how many units failed, and how many were taken off."""
+    failures, suspensions = (table.counts(roles[role], blank="0") for role in ("failures", "suspensions"))
+    low, high = _bounds(table, roles, None)
+    if "at risk" in roles:
+        left = (failures + suspensions) @ np.greater_equal.outer(high, high) if len(high) < 5_000 else None
+        if left is not None and (wrong := left != table.counts(roles["at risk"])).any():
+            problem = (
+                "is not the number of units that fail or are taken off from that time on. Add a row for the others"
             )
-        times = table.numbers(roles["time"])
-        return Observations(times, times, removals=table.counts(roles["removals"]))
-    if failed is not None and not roles.keys() & set(STATUS_ROLES):
+            raise table.bad(int(np.argmax(wrong)), roles["at risk"], problem)
+    if np.any((low < high) & np.isfinite(high) & (suspensions > 0)):
+        table.warnings.append(
+            f"The units in {table.label(roles['suspensions'])} are taken to have survived to the end of their interval."
+        )
+    if "time" in roles and "inspect" in table.names[roles["time"]].casefold():
+        table.warnings.append("The failures are taken as timed exactly. If they were only counted, give their bounds.")
+    taken_off = np.where(np.isfinite(high), high, low)
+    return Observations(
+        np.concatenate([low, taken_off]),
+        np.concatenate([high, np.full(len(high), np.inf)]),
+        np.concatenate([failures, suspensions]),
+        lines=np.tile(table.lines, 2),
+    )
+
+
+def _progressive(table: Table, roles: dict[str, int]) -> Observations:
+    if others := [role for role in roles if role not in ("time", "removals", "start", "end")]:
+        answers = [
+            Answer("units were withdrawn at the failures", {"kind": "progressive"}),
+            Answer("the removals are not meant", {"removals": False}),
+        ]
+        if "count" in roles:
+            options = {role: table.option(roles[role]) for role in ("count", "removals")}
+            answers.append(Answer("they count the units that failed and those taken off", options))
+        raise Unclear(f"The file has removals beside {table.label(roles[others[0]])}, which is ambiguous.", answers)
+    times = table.numbers(roles["time"]) if "time" in roles else _times(table, roles)[0]
+    removals = table.counts(roles["removals"])
+    if removals.any() and (is_early := np.diff(times) < 0).any() and table.form.order is None:
+        raise Unclear(
+            f"The times are not sorted: row {table.lines[np.argmax(is_early) + 1]} is earlier than the one before it, "
+            "so it is ambiguous which failure each removal belongs to.",
+            [
+                Answer("each removal belongs to the time beside it", {"order": "pairs"}),
+                Answer("the removals are in the order of the sorted times", {"order": "times"}),
+            ],
+        )
+    return Observations(times, times, removals=removals, lines=table.lines)
+
+
+def _with_entry(table: Table, roles: dict[str, int], found: Observations) -> Observations:
+    place = roles["entry"]
+    is_dated = "start" in roles and table.has_dates(place)
+    ages = table.elapsed(roles["start"], place) if is_dated else table.numbers(place)
+    entry = np.resize(ages, len(found.low))
+    if (late := enters_too_late(entry, found.low, found.high)).any():
+        problem = table.bad(int(np.argmax(late)) % len(ages), place, "is an entry after the unit's own time")
+        raise Unclear(str(problem), [Answer("the column holds no ages at entry", {"entry": False})])
+    return found._replace(entry=entry)
+
+
+def enters_too_late(entry: Array, low: Array, high: Array) -> Array:
+    """Which units enter after their time. One that failed within an interval may have entered during it."""
+    return np.where((low < high) & (high < np.inf), entry >= high, entry > low)
+
+
+def _by_roles(table: Table, roles: dict[str, int], choices: Choices) -> Observations:
+    if "removals" in roles:
+        return _progressive(table, roles)
+    if choices.failed is not None and "status" not in roles:
         table.warnings.append("failed= is not used, since no column holds a status. Name one with status=.")
-    low, high = _bounds(table, roles, failed)
-    entry = table.numbers(roles["entry"]) if "entry" in roles else None
-    if entry is not None and (late := (entry > high) | ((entry > low) & (low > -np.inf))).any():
-        raise table.bad(int(np.argmax(late)), roles["entry"], "is an entry after the unit's own time")
-    return Observations(low, high, table.counts(roles["count"]) if "count" in roles else None, entry)
+    if "failures" in roles and not roles.keys() & {"time", "low", "start"}:
+        return _two_lists(table, roles["failures"], roles["suspensions"])
+    if "failures" in roles:
+        found = _counted(table, roles)
+    else:
+        is_chosen = "status" in choices.columns
+        states = states_of(table, roles["status"], choices.failed, is_chosen) if "status" in roles else None
+        counts = table.counts(roles["count"]) if "count" in roles else None
+        found = Observations(*_bounds(table, roles, states), counts, lines=table.lines)
+    return _with_entry(table, roles, found) if "entry" in roles else found
 
 
 def _pick(table: Table, where: Mapping[str | int, object]) -> None:
     """Keep the rows that have one of the wanted values in each of these columns."""
     for choice, wanted in where.items():
         column = table.columns[place := place_of(choice, table.names)]
-        words = set(map(status_word, wanted if isinstance(wanted, list | tuple | set | frozenset) else [wanted]))
+        words = labels_of(wanted)
         numbers = {float(text) for word in words if (text := decimal_text(word, "."))}
         mark = table.mark(place) if numbers else "."
         fitting = {
@@ -214,40 +267,41 @@ def _pick(table: Table, where: Mapping[str | int, object]) -> None:
         table.keep([cell in fitting for cell in column])
 
 
-def _lost_or_hidden(grid: Grid, table: Table, has_header: bool) -> list[str]:
-    """Warnings on rows above the data that may be data too, and on rows that the workbook hides."""
-    first = table.rows[0]
-    above = itertools.takewhile(lambda row: row.line < first.line, () if has_header else grid.rows)
-    lost = [row for row in above if len(row.cells) == len(first.cells) and any(map(NUMBER_LIKE.fullmatch, row.cells))]
-    hidden = [str(row.line) for row in table.rows if row.line in grid.hidden] if grid.hidden else []
-    warnings = [
-        f"Row {row.line} is taken as a title, but may be data. If it is, give the file a header." for row in lost
-    ]
-    if hidden:
+def _doubtful_rows(grid: Grid, table: Table, found: Observations) -> list[str]:
+    """Warnings on rows that the workbook hides, and on a last row that may be a total without a label."""
+    warnings = []
+    if hidden := [str(row.line) for row in table.rows if row.line in grid.hidden] if grid.hidden else []:
         warnings.append(
             f"The workbook hides row(s) {', '.join(hidden[:10])}, which are read too. Pick rows with where=."
         )
+    times = found.low[: len(table.rows)]
+    is_varied = len(times) > 4 and len(np.unique(times[:-1])) > 2 and np.isfinite(times).all()
+    if is_varied and times[-1] > 0 and math.isclose(times[-1], times[:-1].sum(), rel_tol=1e-9):
+        warnings.append(f"Row {table.rows[-1].line} is read as data, but its time is the total of the others.")
     return warnings
 
 
 def observations_in(grid: Grid, choices: Choices) -> Observations:
     """What the rows say, with notes on the rows and columns that were not used."""
     named = [choice for choice in (*choices.columns.values(), *choices.where) if isinstance(choice, str)]
-    table, has_header, notes = _table(grid, named, choices)
-    table.warnings += _lost_or_hidden(grid, table, has_header)
+    table, has_header, notes = layout_of(grid, named, choices.form)
     _pick(table, choices.where)
-    may_be_list = not (has_header or choices.columns or choices.where) and choices.kind in (None, "complete")
-    if choices.kind == "list" or (may_be_list and _is_list(table)):
-        return _as_list(table)._replace(notes=(*notes, *table.warnings), warnings=tuple(table.warnings))
-    casting = Casting(table, choices.columns, choices.kind, choices.failed)
-    for choice in choices.where:
-        casting.leave_out(place_of(choice, table.names))
-    roles = casting.cast()
-    unused = [place for place in range(len(table.names)) if place not in roles.values() and any(table.columns[place])]
-    notes += [
-        f"Column {place + 1} ({quoted(table.names[place])}) is not used." for place in unused if table.names[place]
-    ]
-    found = _by_roles(table, roles, choices.failed)
-    warnings = (*table.warnings, *filter(None, (casting.doubts(place, roles) for place in unused)))
-    parts = {"status" if role in STATUS_ROLES else role: table.label(place) for role, place in roles.items()}
-    return found._replace(roles=parts, notes=(*notes, *warnings), warnings=warnings)
+    kind = choices.form.kind
+    may_be_list = not (has_header or choices.columns or choices.where) and kind in (None, "complete")
+    doubts: list[str] = []
+    if kind == "list" or (may_be_list and _is_list(table)):
+        found = _as_list(table)
+    else:
+        pickers = [place_of(choice, table.names) for choice in choices.where]
+        casting = Casting(table, choices.columns, choices.failed, pickers)
+        roles = casting.cast()
+        found = _by_roles(table, roles, choices)._replace(
+            roles={role: table.label(place) for role, place in roles.items()},
+            options={role: table.option(roles[role]) for role in COLUMN_OPTIONS if role in roles},
+        )
+        unused, doubts = unused_columns(casting, roles)
+        notes += unused
+    if choices.form.unit is not None and not table.notes:
+        raise SymcensError("unit= is the unit for the time between two dates. Name their columns with start= and end=.")
+    warnings = tuple(dict.fromkeys([*table.warnings, *_doubtful_rows(grid, table, found), *doubts]))
+    return found._replace(notes=(*notes, *table.notes, *warnings), warnings=warnings)

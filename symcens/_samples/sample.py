@@ -12,9 +12,12 @@ from symcens._base import limits
 from symcens._base.errors import DataWarning, SymcensError, quoted
 from symcens._base.values import NumberLike, rational
 from symcens._calculus.arithmetic import Array
+from symcens._plans.plan import Plan, concrete
 from symcens._plans.progressive import Progressive
 from symcens._plans.schemes import read_removals
-from symcens._samples.reading import Choices, Frame, Observations, frame_grid, observations_in
+from symcens._samples.advice import Unclear
+from symcens._samples.planned import withdrawals
+from symcens._samples.reading import Choices, Frame, Observations, enters_too_late, frame_grid, observations_in
 
 # Numbers in a list, an array, a series or the like.
 Values: TypeAlias = Iterable[NumberLike] | Sized
@@ -57,7 +60,7 @@ def _entry_ages(entry: Values, lows: Array, highs: Array) -> Array:
     ages = _numbers(entry, "The entry ages", True)
     if len(ages) != len(lows):
         raise SymcensError(f"There are {len(lows)} lifetimes but {len(ages)} entry ages.")
-    if (late := np.flatnonzero(np.where(lows > -np.inf, ages > lows, ages >= highs))).size:
+    if (late := np.flatnonzero(enters_too_late(ages, lows, highs))).size:
         raise SymcensError(f"Unit number {late[0] + 1} enters at {ages[late[0]]:g}, after its own time.")
     return ages
 
@@ -69,6 +72,9 @@ class Sample:
     with its time, and `order="times"` sorts the times alone. A data frame or a `scipy.stats.CensoredData`
     may stand in place of the times.
 
+    With the `plan` that the test followed, the failure times are enough: it works out who was withdrawn and when, and
+    refuses times that the plan cannot give. A plan with random withdrawals needs the removals too.
+
     `times` holds the timed failures in ascending order, and `censored_times` and `censored_counts` the units that
     outlived a time. Failures that were only counted are in `interval_bounds` and `interval_counts`, and the ages of
     units that entered late in `entry_times` and `entry_counts`. For a file, `roles` says which column played which
@@ -77,6 +83,8 @@ class Sample:
     >>> sample = sc.Sample([0.19, 0.78, 1.31], removals=[0, 3, 1])
     >>> sample, sample.plan
     (Sample(progressive: n=7, failures=3), Progressive("0, 3, 1"))
+    >>> sc.Sample([0.19, 0.78], plan=sc.HybridI(7, 3, 1)).censored_counts
+    array([5])
     """
 
     notes: tuple[str, ...] = ()
@@ -87,11 +95,34 @@ class Sample:
     interval_bounds: Array = np.zeros((0, 2))
     interval_counts: Array = np.zeros(0, np.int64)
     _removals: Array | None
+    _plan: Plan | None = None
 
-    def __init__(self, times: Values | Frame, removals: Values | None = None, *, order: str | None = None) -> None:
+    def __init__(
+        self,
+        times: Values | Frame,
+        removals: Values | None = None,
+        *,
+        order: str | None = None,
+        plan: Plan | None = None,
+    ) -> None:
         if removals is None and (type(times).__name__ == "CensoredData" or hasattr(times, "columns")):
-            self.__dict__.update(vars(sample_from(_observations_of(times))))
-            return
+            sample = sample_from(_observations_of(times))
+            self.__dict__.update(vars(sample if plan is None else with_plan(sample, plan)))
+        elif plan is not None and removals is None:
+            self._follow(concrete(plan), _numbers(times, "The times"), None)
+        else:
+            self._from_times(times, removals, order)
+            if plan is not None:
+                self._follow(concrete(plan), self.times_as_given, self._removals)
+
+    def _follow(self, plan: Plan, failures: Array, removals: Array | None) -> None:
+        times = np.sort(failures)
+        at_failures, clock_times, at_clock_times = withdrawals(plan, times, removals)
+        self._set(failures, np.append(times, clock_times), np.append(at_failures, at_clock_times).astype(np.int64))
+        self._removals = self._removals if any(at_clock_times) else at_failures
+        self._plan = plan
+
+    def _from_times(self, times: Values | Frame, removals: Values | None, order: str | None) -> None:
         if order not in (None, "pairs", "times"):
             raise SymcensError(f'order must be "pairs" or "times", not {quoted(order)}.')
         failures = _numbers(times, "The times")
@@ -195,8 +226,10 @@ class Sample:
         return None if self._removals is None else tuple(self._removals.tolist())
 
     @property
-    def plan(self) -> Progressive | None:
-        """The progressive scheme that the sample follows, if it follows one."""
+    def plan(self) -> Plan | None:
+        """The plan that was given, or else the progressive scheme that the sample follows, if it follows one."""
+        if self._plan is not None:
+            return self._plan
         return None if self._removals is None else Progressive(self._removals)
 
     def __eq__(self, other: object) -> bool:
@@ -221,12 +254,44 @@ class Sample:
 def _observations_of(source: Values | Frame) -> Observations:
     """What a data frame or a `scipy.stats.CensoredData` holds."""
     if isinstance(source, Frame):
-        return observations_in(frame_grid(source), Choices())
+        try:
+            return observations_in(frame_grid(source), Choices())
+        except Unclear as unclear:
+            raise SymcensError(f"{unclear} Give the table to read_sample, which says how to settle that.") from None
     # SciPy gives no public access to the parts.
     parts = vars(source)
     exact, left, right, between = (parts[name] for name in ("_uncensored", "_left", "_right", "_interval"))
     low = np.concatenate([exact, np.full(len(left), -np.inf), right, between[:, 0]])
     return Observations(low, np.concatenate([exact, left, np.full(len(right), np.inf), between[:, 1]]))
+
+
+def _extreme_rows(found: Observations) -> dict[float, int]:
+    rows = {}
+    is_seen = True if found.counts is None else found.counts > 0
+    for is_of_kind in (found.high == np.inf, found.low == found.high):
+        if found.lines is not None and (places := np.flatnonzero(is_of_kind & is_seen)).size:
+            for place in places[[found.low[places].argmin(), found.low[places].argmax()]]:
+                rows[float(found.low[place])] = int(found.lines[place])
+    return rows
+
+
+def row_of(sample: Sample, time: float) -> str:
+    """Where a sample's earliest or latest time stands in its file, as " (row 3)", if it was read from one."""
+    row = vars(sample).get("_rows", {}).get(time)
+    return "" if row is None else f" (row {row})"
+
+
+def with_plan(sample: Sample, plan: Plan) -> Sample:
+    """A copy of a sample, completed by the plan that it followed. What it says of withdrawals must agree with that."""
+    if not sample.is_timed:
+        raise SymcensError("A plan is given for failures that were timed, in units that were seen from the start.")
+    planned = Sample(sample.times, sample.removals if sample.n > sample.m else None, plan=plan)
+    if sample.removals is None and planned != sample:
+        raise SymcensError(f"The data are not censored as {plan} would have censored them.")
+    vars(planned).update(
+        {key: vars(sample)[key] for key in ("notes", "roles", "warnings", "_rows") if key in vars(sample)}
+    )
+    return planned
 
 
 def sample_from(found: Observations, order: str | None = None) -> Sample:
@@ -239,6 +304,7 @@ def sample_from(found: Observations, order: str | None = None) -> Sample:
     else:
         sample = Sample(found.low, found.removals, order=order)
     sample.notes, sample.roles, sample.warnings = found.notes, dict(found.roles), found.warnings
+    vars(sample)["_rows"] = _extreme_rows(found)
     for message in found.warnings:
         warnings.warn(message, DataWarning, stacklevel=3)
     return sample

@@ -79,7 +79,7 @@ def test_what_is_plain_is_read_without_a_warning(rows, options, expected):
         ("4,1,3 / 5,0,2", {"kind": "censored"}, (5, 3), "Column 3.*count=", {"count": 3}),
         ("start,stop,event / 1.5,4,1 / 2.5,5,0", {}, (2, 1), "start.*entry=", {"entry": "start"}),
         ("time,z / 4,2 / 5,0", {}, (4, 2), "z.*removals=", {"removals": "z"}),
-        ("time,z / 4,Running / 5,Worn / 6,censored", {}, (3, 2), "running.*failed=", {"failed": ["Worn"]}),
+        ("time,z / 4,Parked / 5,Worn / 6,censored", {}, (3, 2), "parked.*failed=", {"failed": ["Worn"]}),
     ],
 )
 def test_a_guess_is_a_warning_whose_option_ends_it(rows, options, size, words, cure):
