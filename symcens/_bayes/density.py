@@ -67,6 +67,16 @@ class Density:
         constants = dict(pair for belief in self.beliefs.values() for pair in belief.constants)
         return self.chart.formula([], [log], constants=constants)
 
+    def log_prior(self, u: Columns) -> Array:
+        """The logarithm of the prior density of the coordinates, up to a constant."""
+        total = self._prior(*u)[0] + np.zeros(len(u[0]))
+        for name, belief in self.beliefs.items():
+            if belief.frozen is not None:
+                own = belief.frozen.logpdf(self.chart.values(u)[self.chart.model.names.index(name)])
+                # Inside the support, an infinite logarithm may be an underflow or an overflow.
+                total += np.where(np.isfinite(own), own, np.nan)
+        return total
+
     def rough(self) -> Density:
         """The same with few digits in what must be integrated."""
         return replace(self, members=self.members.rough())
@@ -87,7 +97,7 @@ class Density:
         """The height. It is NaN where the formulas overflow, or cancel."""
         columns, step = np.broadcast_arrays(*u), 1 + _VALUES_AT_ONCE // self.observed.size
         points = np.array([column.ravel() for column in columns])
-        heights = self._prior(*points)[0] + np.zeros(points.shape[1])
+        heights = self.log_prior(list(points))
         with Progress("posterior") as progress:
             for start in range(0, len(heights), step):
                 progress.update(f"{start:,} of {len(heights):,} points")

@@ -86,7 +86,8 @@ class Posterior(Report):
             except SymcensError:
                 refuse_a_failure_at_zero(family, sample, "There is no posterior")
                 raise
-            self.notes = [*map(_CUT.format, self._measure.cut_at_zero()), *sample.warnings]
+            self.notes = [belief.note for belief in beliefs.values() if belief.note]
+            self.notes += [*map(_CUT.format, self._measure.cut_at_zero()), *sample.warnings]
         self.free, self.method, self.error = tuple(beliefs), self._measure.rule.name, self._measure.rule.error
 
     def _read(self, target: Formula) -> tuple[Functions, Expr]:
@@ -290,9 +291,10 @@ def posterior(
 ) -> Posterior:
     """The posterior of a family's parameters, given any sample.
 
-    `prior` has an entry for each parameter that is not `fixed`: a distribution, or a density up to a constant as a
-    formula in x, such as "1/x". Up to three parameters the posterior is integrated to 1e-6. Beyond that, each result
-    has the standard error of quasi-Monte Carlo. An improper posterior is an error.
+    `prior` has an entry for each parameter that is not `fixed`. It is a distribution, such as "uniform(0, 25)",
+    "gamma(shape=2, rate=3)" or one of SciPy's, or a density up to a constant as a formula in x, such as "1/x". Up to
+    three parameters the posterior is integrated to 1e-6. Beyond that, each result has the standard error of
+    quasi-Monte Carlo. An improper posterior is an error.
 
     >>> post = sc.posterior("exponential", sc.Sample([1, 2, 4], [1, 0, 2]), prior={"rate": "1/x"})
     >>> round(post.estimate("rate"), 6), round(post.estimate("mean"), 6)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from typing import TypedDict
+from collections.abc import Iterable
+from typing import TypeAlias, TypedDict
 
 from symcens._base.errors import require, unknown
 from symcens._base.lock import serialised
@@ -23,8 +24,9 @@ _LINE: _Options = {"support": ("-oo", "oo"), "real": ["mu"]}
 # Prentice's (1974) form, with W = (log(x) - mu)/sigma. Shape 1 is the Weibull, and shape 0 the log-normal.
 _GENERALIZED_GAMMA = "abs(shape)*(shape^-2)^(shape^-2)*exp((shape*W - exp(shape*W))/shape^2)/(sigma*x*gamma(shape^-2))"
 
-# name: (parameters in order, formula, options)
-_ENTRIES: dict[str, tuple[str, str, _Options]] = {
+# The parameters in order, the formula, and the options.
+Entry: TypeAlias = tuple[str, str, _Options]
+_ENTRIES: dict[str, Entry] = {
     "exponential": ("rate", "exp(-rate*x)", {}),
     "rayleigh": ("rate", "exp(-rate*x^2)", {}),
     "weibull": ("shape scale", "exp(-(x/scale)^shape)", {}),
@@ -72,11 +74,23 @@ def family_names() -> list[str]:
     return list(_ENTRIES)
 
 
-@functools.cache
-def _entry(name: str) -> Family:
-    parameters, formula, options = _ENTRIES[name]
+def family_from(name: str, entry: Entry) -> Family:
+    """The family of an entry."""
+    parameters, formula, options = entry
     formulas = {options.get("kind", "sf"): formula}
     return declared(declare(formulas, options.get("support"), options.get("real"), order=parameters.split()), name)
+
+
+@functools.cache
+def _catalogued(name: str) -> Family:
+    return family_from(name, _ENTRIES[name])
+
+
+def name_among(name: str, names: Iterable[str]) -> str | None:
+    """The one of these names that is meant, whatever the letter case, and with hyphens or spaces for underscores."""
+    wanted = "".join(character for character in name.lower() if character not in "-_ ")
+    wanted = wanted.replace("generalised", "generalized")
+    return next((known for known in names if known.replace("_", "") == wanted), None)
 
 
 @serialised
@@ -87,11 +101,10 @@ def family(name: str) -> Family:
     weibull(shape=2, scale=6)
     """
     require(name, str, "A family's name", '"weibull"')
-    wanted = "".join(character for character in name.lower() if character not in "-_ ")
-    for known in _ENTRIES:
-        if known.replace("_", "") == wanted.replace("generalised", "generalized"):
-            return _entry(known)
-    raise unknown("family", name, _ENTRIES)
+    known = name_among(name, _ENTRIES)
+    if known is None:
+        raise unknown("family", name, _ENTRIES)
+    return _catalogued(known)
 
 
 def family_of(source: object) -> Family:

@@ -129,7 +129,6 @@ def test_a_mean_that_diverges_both_ways_is_undefined():
         (("weibull", FLUID, LOGS | {"shape": 2}), "fixed="),
         (("weibull", FLUID, LOGS | {"shape": "1/y"}), "name in the prior of shape"),
         (("weibull", FLUID, LOGS | {"shape": "__import__('os')"}), "Unexpected character"),
-        (("weibull", FLUID, LOGS | {"shape": stats.gamma(2)}), "must be like"),
         (("weibull", FLUID, LOGS, {"shape": 2}), "shape is fixed"),
         (("weibull", [-1, 2], LOGS), "outside the support"),
         (("pareto", [1, 2], LOGS | {"scale": UNIFORM(3, 4)}), "no weight where that holds the data"),
