@@ -22,7 +22,8 @@ from symcens._many.members import Members
 from symcens._many.walls import walls_of
 from symcens._samples.sample import Sample
 
-_VALUES_AT_ONCE = 40_000
+# Arrays of this size stay in the processor's cache.
+_VALUES_AT_ONCE = 15_000
 
 
 def _extremes(sample: Sample) -> tuple[float, float]:
@@ -69,13 +70,22 @@ class Density:
 
     def log_prior(self, u: Columns) -> Array:
         """The logarithm of the prior density of the coordinates, up to a constant."""
-        total = self._prior(*u)[0] + np.zeros(len(u[0]))
+        total = self._prior(*u)[0] + np.zeros(np.broadcast(*u).shape)
         for name, belief in self.beliefs.items():
             if belief.frozen is not None:
                 own = belief.frozen.logpdf(self.chart.values(u)[self.chart.model.names.index(name)])
                 # Inside the support, an infinite logarithm may be an underflow or an overflow.
                 total += np.where(np.isfinite(own), own, np.nan)
         return total
+
+    def tail_lengths(self, centre: Array) -> Array:
+        """For each coordinate, the distance in which the prior falls by the factor e, far below and far above a point.
+
+        That is 1,000 below for a gamma prior of shape 0.001. It is 0 where the prior does not fall.
+        """
+        steps = np.einsum("ij,sd->isdj", np.eye(len(centre)), np.outer((-1, 1), (100, 200)))
+        near, far = np.moveaxis(heights_at(self.log_prior, centre + steps), -1, 0)
+        return np.where((near - far > 1e-9) & self.chart.is_log[:, None], 100 / (near - far), 0)
 
     def rough(self) -> Density:
         """The same with few digits in what must be integrated."""
@@ -116,11 +126,18 @@ class Density:
         is_far = ((abs(points - centre) > 8) & self.chart.is_log).any(axis=1)
         if not len(suspects := np.flatnonzero(is_far & (heights > top - 50))):
             return suspects
+        # Digits are lost by degrees, so where a spread of the points keeps nearly all, the others keep enough.
+        if len(suspects) > 300 and (self.rounding(points[suspects[::13]]) < 1e-7).all():
+            return suspects[:0]
         return suspects[self.rounding(points[suspects]) > 0.1 + 1e-3 * abs(heights[suspects] - top)]
 
     def rounding(self, points: Array) -> Array:
         """About a bound on the rounding in the height, at points that are rows."""
-        return self.observed.rounding(self.members, list(points.T[..., None])) + self._prior.errors(*points.T)
+        return self.observed.rounding(self.members, list(points.T[..., None])) + self.prior_rounding(points)
+
+    def prior_rounding(self, points: Array) -> Array:
+        """The prior's part of that."""
+        return self._prior.errors(*points.T)
 
     def starts(self) -> Array:
         """Points from which to look for peaks: where the likelihood is high, and where the priors are."""

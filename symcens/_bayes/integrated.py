@@ -11,7 +11,7 @@ from symcens._bayes.laws import Conditional, Law, Mean, evenly
 from symcens._bayes.tree_laws import Mixture, OfQuantity, Shared, cloud_of, share_of
 from symcens._calculus.arithmetic import Array
 from symcens._calculus.nested import Integrals, Integrand, Tree, at_nodes
-from symcens._calculus.summits import Columns, Height, Summits
+from symcens._calculus.summits import Columns, Height, Summits, heights_at
 from symcens._many.times import Signed
 
 MOST_PARAMETERS = 3
@@ -29,7 +29,7 @@ def _accepted(found: Integrals, what: str) -> Integrals:
 
 
 class Integrated:
-    """`heights` are the height and a quick stand-in, and `noise` is its rounding.
+    """`heights` are the height and a quick stand-in, and `noise` is its rounding. `tail_lengths` are the prior's.
 
     With a `moving_wall`, the last coordinate is the logarithm of the distance from it.
     NumPy's warnings must be off in all methods.
@@ -39,8 +39,10 @@ class Integrated:
     # The most that the estimated error of an interval's end may be, as a share of the interval.
     accepted_in_ends = 1e-4
 
-    def __init__(self, heights: tuple[Height, Height], peaks: Summits, noise: float, moving_wall: bool) -> None:
-        self.moving_wall = moving_wall
+    def __init__(
+        self, heights: tuple[Height, Height], peaks: Summits, noise: float, moving_wall: bool, tail_lengths: Array
+    ) -> None:
+        self.moving_wall, self.tail_lengths = moving_wall, tail_lengths
         self.heights, self.peaks, self.natural = heights, peaks, tuple(range(peaks.points.shape[1]))
         self.goal = min(max(_GOALS[len(self.natural)], noise), _ACCEPTED)
         tree, whole = self._grown(self.natural)
@@ -48,6 +50,7 @@ class Integrated:
 
     def _grown(self, order: Sequence[int]) -> tuple[Tree, Integrals]:
         tree = Tree.around(self.heights, order, self.peaks, 1, self.peaks.heights[0])
+        tree.tail_lengths = self.tail_lengths[list(order)]
         return tree, _accepted(tree.refine(self.goal), "The posterior")
 
     def _tree(self, order: tuple[int, ...]) -> Tree:
@@ -62,6 +65,10 @@ class Integrated:
     def cloud(self) -> tuple[Array, Array]:
         """The nodes that have weight, one to a row, and their weights."""
         return cloud_of(self._trees[self.natural])
+
+    def has_nodes_at(self, points: Array) -> Array:
+        """Whether the posterior is so high at each point that the nodes had to resolve it there."""
+        return heights_at(self.heights[0], points) > self.peaks.heights[0] - 10
 
     def mean(self, signed: Callable[[Columns], Signed]) -> Mean:
         """The mean of a function whose product with the posterior peaks where the posterior does."""

@@ -30,11 +30,15 @@ class Approximate(float):
 
 
 class Mean(NamedTuple):
-    """A posterior mean, which is `share` times exp(`log_size`). `error` is relative to that exponential."""
+    """A posterior mean, which is `share` times exp(`log_size`). `error` is relative to that exponential.
+
+    An infinite mean has a `cause`: a clause that says where the integral diverges.
+    """
 
     log_size: float
     share: float
     error: float
+    cause: str = ""
 
 
 class Check(NamedTuple):

@@ -12,7 +12,8 @@ from symcens._base.errors import SymcensError, Undefined
 from symcens._bayes.laws import Mean, require_values
 from symcens._bayes.measure import Measure, polished
 from symcens._bayes.poles import signs_at_poles
-from symcens._bayes.survey import Survey, Terrain, sure_heights, survey
+from symcens._bayes.refusals import way_of
+from symcens._bayes.survey import Escape, Survey, Terrain, escape_at, sure_heights, survey
 from symcens._calculus.arithmetic import Array
 from symcens._calculus.functions import Expr
 from symcens._calculus.summits import Columns, Height, heights_at
@@ -44,10 +45,25 @@ class _Product(NamedTuple):
     def terrain(self) -> Terrain:
         return self.measure.terrain._replace(height=self.height(self.measure.terrain.height))
 
-    def signs_of_escapes(self, found: Survey) -> set[float]:
+    def divergences(self, escapes: list[Escape]) -> dict[float, str]:
+        """For each sign that the function has at an escape of this product, the way there."""
         # Where the posterior itself only looks level, so does its product with anything bounded.
         level = {escape[1:] for escape in self.measure.survey.escapes}
-        return {float(self.signed(list(each.point[:, None]))[1][0]) for each in found.escapes if each[1:] not in level}
+        return {self._sign_at(each): self._cause(each) for each in escapes if each[1:] not in level}
+
+    def _sign_at(self, escape: Escape) -> float:
+        return float(self.signed(list(escape.point[:, None]))[1][0])
+
+    def _cause(self, escape: Escape) -> str:
+        return f"it grows faster than the posterior falls as {way_of(self.measure.chart, escape)}"
+
+    def overflows(self, points: Array, bar: float) -> dict[float, str]:
+        """The same for those of the points at which the product is surely as high as the bar."""
+        heights = sure_heights(self.terrain, points, heights_at(self.terrain.height, points))[0]
+        peaks, is_log = self.measure.survey.peaks, self.measure.chart.is_log
+        # The nearest comes last, and so is the one that is named.
+        high = sorted(points[heights >= bar], key=lambda point: -abs(point - peaks.points[0]).max())
+        return {self._sign_at(each): self._cause(each) for each in (escape_at(one, peaks, is_log) for one in high)}
 
     def diverges_with(self, sign: float, starts: Array) -> bool:
         """Whether the part of the function that has this sign has an infinite mean. It has that sign at `starts`."""
@@ -65,13 +81,14 @@ class _Product(NamedTuple):
         found = survey(own.terrain, starts, frames, float(top))
         # From a start far out, the way back to the posterior rises too.
         outward = [each for each in found.escapes if each.side * (each.point - peak)[each.column] >= 0]
-        return bool(own.signs_of_escapes(found._replace(escapes=outward)))
+        return bool(own.divergences(outward))
 
     def finite_mean(self, found: Survey) -> Mean:
         """The function's mean, given the survey of this product."""
         measure, own = self.measure, self.measure.survey.peaks
         steps = np.linalg.solve(own.frames, (found.peaks.points[:, None] - own.points)[..., None])[..., 0]
-        if np.linalg.norm(steps, axis=-1).min(axis=1).max() < 3:
+        is_near = np.linalg.norm(steps, axis=-1).min(axis=1) < 3
+        if (is_near | measure.rule.has_nodes_at(found.peaks.points)).all():
             return measure.rule.mean(self.signed)
 
         def over_its_size(u: Columns) -> Signed:
@@ -81,7 +98,7 @@ class _Product(NamedTuple):
         # The mean comes from elsewhere than the posterior's mass, and so needs nodes of its own.
         height = self.height(measure.density)
         rule = measure.rule_for(height, height, polished(height, found), found.ridges)
-        log_size, share, error = rule.mean(over_its_size)
+        log_size, share, error, _ = rule.mean(over_its_size)
         return Mean(
             log_size + rule.log_mass - measure.rule.log_mass, share, error + math.hypot(rule.error, measure.rule.error)
         )
@@ -107,19 +124,17 @@ def mean_of(measure: Measure, functions: Functions, expr: Expr, what: str, as_do
         measure, rough, _typical(in_bulk, logs) if changes_sign or (in_bulk == -np.inf).any() else -math.inf
     )
     # Most infinite means show at a pole, or at the points that the posterior's own survey has visited.
-    infinite = signs_at_poles(functions, expr, points, _Product(measure, rough).terrain.height)
-    heights = sure_heights(product.terrain, points, heights_at(product.terrain.height, points))[0]
-    infinite |= set(
-        signs[heights >= (measure.survey.peaks.heights[0] + _BEYOND_DOUBLES if as_double else np.inf)].tolist()
-    )
+    poles = signs_at_poles(functions, expr, points, _Product(measure, rough).terrain.height)
+    infinite = product.overflows(points, measure.survey.peaks.heights[0] + _BEYOND_DOUBLES if as_double else np.inf)
+    infinite |= dict.fromkeys(poles, "it has a pole at values that the priors allow")
     if not infinite:
         require_values(np.isnan(in_bulk) | np.isnan(bulk_signs), np.ones(len(in_bulk)))
         found = survey(product.terrain, measure.survey.peaks.points, measure.survey.peaks.frames)
-        if not (infinite := product.signs_of_escapes(found)):
+        if not (infinite := product.divergences(found.escapes)):
             if not len(found.peaks.heights):
                 raise SymcensError(f"The posterior mean of {what} cannot be found: it may be infinite.")
             return product._replace(signed=functions.signed(expr)).finite_mean(found)
     sign = min(infinite)
-    if infinite not in ({1}, {-1}) or product.diverges_with(-sign, points[signs == -sign]):
+    if set(infinite) not in ({1}, {-1}) or product.diverges_with(-sign, points[signs == -sign]):
         raise Undefined(f"The posterior mean of {what} is undefined: it diverges in both directions.")
-    return Mean(math.inf, sign, 0.0)
+    return Mean(math.inf, sign, 0.0, infinite[sign])

@@ -17,7 +17,7 @@ from symcens._bayes.laws import evenly
 from symcens._bayes.sampled import Sampled
 from symcens._bayes.survey import Survey, Terrain, survey, with_ridges
 from symcens._calculus.arithmetic import Array
-from symcens._calculus.summits import Height, Summits, climb_all, heights_at
+from symcens._calculus.summits import Height, Summits, climb_all
 from symcens._families.axis import Axis
 from symcens._families.logforms import in_x
 from symcens._families.validation import valid_axis
@@ -101,25 +101,14 @@ class Measure:
         if len(self.chart.free) > MOST_PARAMETERS:
             return Sampled(height, peaks)
         noise = float(self.density.rounding(peaks.points[:1])[0])
-        return Integrated((height, rough), with_ridges(rough, peaks, ridges), noise, self.chart.has_moving_wall)
+        lengths = self.density.tail_lengths(peaks.points[0])
+        peaks = with_ridges(rough, peaks, ridges)
+        return Integrated((height, rough), peaks, noise, self.chart.has_moving_wall, lengths)
 
     def members_all_over(self) -> list[Axis]:
         """The member at the peak, and those of the bulk that have the least and the greatest of each parameter."""
         extremes = self.bulk[[*self.bulk.argmin(axis=0), *self.bulk.argmax(axis=0)]]
         return [self.centre, *(Axis(self.chart.model, self._exact(point)) for point in extremes)]
-
-    def cut_at_zero(self) -> list[str]:
-        """The parameters of a user's family whose posterior ends at 0 only because they are taken to be positive."""
-        chart, found = self.chart, []
-        for column, (name, span) in enumerate(zip(chart.names, chart.spans.values(), strict=True)):
-            if span.low == 0 and self.density.beliefs[name].is_cut and not chart.model.declaration.trusted:
-                depths, points = np.array([0, 30, 31]), np.repeat(self.peaks.points[:1], 3, axis=0)
-                points[:, column] -= depths
-                # In the parameter itself, the density is then level near 0, and not far below its peak.
-                peak, near, nearer = heights_at(self.terrain.height, points) + depths
-                if abs(near - nearer) < 0.01 and near > peak - 7:
-                    found.append(name)
-        return found
 
     def least(self, quantity: Height) -> float:
         """The least value that a quantity can have."""

@@ -17,9 +17,10 @@ from symcens._base.lock import serialised
 from symcens._base.values import NumberLike, exact, probability
 from symcens._bayes.density import Density
 from symcens._bayes.future import Future
-from symcens._bayes.laws import Approximate, Law, interval_of, spread_of
+from symcens._bayes.laws import Approximate, Law, Mean, interval_of, spread_of
 from symcens._bayes.means import mean_of
 from symcens._bayes.measure import Measure
+from symcens._bayes.notes import cut_at_zero, infinite_mean, piled_up
 from symcens._bayes.priors import Priors, beliefs_of
 from symcens._calculus.arithmetic import DOUBLES, Array
 from symcens._calculus.functions import Expm1, Expr
@@ -41,7 +42,7 @@ from symcens._samples.sources import Data, sample_of
 from symcens._syntax.expressions import Formula
 
 _LOSSES, INTERVALS = ("squared", "linex", "entropy"), ("equal-tail", "highest-density")
-_CUT = "The posterior of {0} is cut off at 0. If {0} may be negative, list it in the family's real=."
+_HEAVY_TAIL = "A mean lifetime is not finite: the family's tail is too heavy, all over the posterior."
 _MEAN = sp.Symbol("#mean", real=True)
 
 
@@ -72,7 +73,7 @@ class Posterior(Report):
 
     `method` is "quadrature" or "quasi-Monte Carlo", and `error` the estimated relative error of the posterior's mass.
     Each estimate, and each end of an interval, is a float with an absolute `error` of its own. `notes` are
-    cautions about the data and the priors.
+    cautions about the data and the priors, and the cause of each infinite mean that has been asked for.
     """
 
     def __init__(self, family: Family, sample: Sample, prior: Priors | None, fixed: dict[str, float]) -> None:
@@ -87,7 +88,7 @@ class Posterior(Report):
                 refuse_a_failure_at_zero(family, sample, "There is no posterior")
                 raise
             self.notes = [belief.note for belief in beliefs.values() if belief.note]
-            self.notes += [*map(_CUT.format, self._measure.cut_at_zero()), *sample.warnings]
+            self.notes += [*cut_at_zero(self._measure), *piled_up(self._measure), *sample.warnings]
         self.free, self.method, self.error = tuple(beliefs), self._measure.rule.name, self._measure.rule.error
 
     def _read(self, target: Formula) -> tuple[Functions, Expr]:
@@ -104,6 +105,7 @@ class Posterior(Report):
         found = [divergent(axis, 1, rank.fewest_at_risk, rank.number) for axis in measure.members_all_over()]
         values = {None if infinite is None else float(infinite.rest) for infinite in found}
         if len(values) == 1 and (infinity := values.pop()) is not None:
+            self._note(_HEAVY_TAIL)
             return Approximate(infinity)
         if measure.chart.model.x.is_positive:
             return None
@@ -111,8 +113,18 @@ class Posterior(Report):
         blur = 1e-9 * times.spread
         return Approximate(0, blur) if (np.exp(times.mean(list(measure.bulk[::40].T), rank)[0]) < blur).all() else None
 
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def _noted_mean(self, functions: Functions, expr: Expr, what: str, as_double: bool) -> Mean:
+        found = mean_of(self._measure, functions, expr, what, as_double)
+        if found.cause:
+            self._note(infinite_mean(what, found.cause))
+        return found
+
     def _mean(self, functions: Functions, expr: Expr, what: str) -> Approximate:
-        log_size, share, error = mean_of(self._measure, functions, expr, what, as_double=True)
+        log_size, share, error, _ = self._noted_mean(functions, expr, what, as_double=True)
         if 700 < log_size < math.inf:
             raise SymcensError(f"The posterior mean of {what} is finite, but outside the range of doubles.")
         return Approximate(share * math.exp(log_size), error and error * math.exp(log_size))
@@ -123,9 +135,7 @@ class Posterior(Report):
             np.nan_to_num(functions.plain(expr)(list(self._measure.bulk.T)), nan=np.nan), (0.1, 0.5, 0.9)
         )
         if not abs(c) * (high - low) < 0.3 or abs(middle) > 1e300:
-            log_size, _, error = mean_of(
-                self._measure, functions, sp.exp(-sp.Rational(c) * expr), what, as_double=False
-            )
+            log_size, _, error, _ = self._noted_mean(functions, sp.exp(-sp.Rational(c) * expr), what, as_double=False)
             return Approximate(-log_size / c, error / abs(c))
         # The mean is near 1 here, so it is its distance from 1 that is integrated. The origin lies a little off the
         # middle, so that this distance is more than rounding where the target is all but constant.
@@ -275,7 +285,7 @@ class Posterior(Report):
                 return "-"
 
         rows = [(name, mean(name), *(f"{end:.6g}" for end in self.interval(name))) for name in self.free]
-        notes = [NO_MEAN] if any(row[1].endswith(("inf", "nan")) for row in rows) else []
+        notes = [NO_MEAN] if any(row[1] == "nan" for row in rows) else []
         head = (
             f"Posterior of {self.family.name} given {self.sample!r}, by {self.method}: relative error {self.error:.1g}"
         )

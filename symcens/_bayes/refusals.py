@@ -7,9 +7,9 @@ import numpy as np
 from symcens._base.errors import SymcensError
 from symcens._bayes.density import Density
 from symcens._bayes.poles import signs_at_poles
-from symcens._bayes.survey import Escape, Survey
+from symcens._bayes.survey import Escape, Survey, Terrain, survey
 from symcens._calculus.arithmetic import Array
-from symcens._calculus.summits import Height
+from symcens._calculus.summits import Height, heights_at
 from symcens._families.axis import Axis
 from symcens._many.chart import Chart
 from symcens._many.targets import Functions
@@ -19,7 +19,8 @@ def _place(chart: Chart, point: Array) -> str:
     return chart.model.describe(chart.values_at(point))
 
 
-def _way(chart: Chart, escape: Escape) -> str:
+def way_of(chart: Chart, escape: Escape) -> str:
+    """The direction of an escape in words, such as "scale grows"."""
     end = chart.spans[chart.free[escape.column]].end(-1 if escape.side > 0 else 1)
     if end.free_symbols:
         how = "nears its least value" if escape.side < 0 else "nears its greatest value"
@@ -28,16 +29,34 @@ def _way(chart: Chart, escape: Escape) -> str:
     return f"{chart.names[escape.column]} {how}"
 
 
+def _has_proper_prior(density: Density, start: Array) -> bool:
+    """Whether the joint prior has a finite integral. A distribution has; a formula is surveyed as a posterior is."""
+    if all(belief.formula is None for belief in density.beliefs.values()):
+        return True
+    terrain = Terrain(density.log_prior, density.prior_rounding, density.chart.is_log)
+    found = survey(terrain, start[None], 0.3 * np.eye(len(start))[None])
+    return not found.escapes and len(found.peaks.heights) > 0
+
+
+def _likelihood_soars(density: Density, start: Array, escape: Escape) -> bool:
+    """Whether the likelihood is far greater at an escape than where the survey began."""
+    points = np.array([start, escape.point])
+    near, far = heights_at(density.rough(), points) - heights_at(density.log_prior, points)
+    return not escape.is_level and not far < near + 3
+
+
 def require_proper(density: Density, found: Survey) -> None:
     """Refuse a posterior whose integral diverges in some direction."""
-    has_proper_priors = all(belief.formula is None for belief in density.beliefs.values())
-    # With proper priors, a tail that looks level is only falling slowly.
-    if escapes := [escape for escape in found.escapes if not (has_proper_priors and escape.is_level)]:
-        ways = " or as ".join(list(dict.fromkeys(_way(density.chart, escape) for escape in escapes))[:2])
-        advice = "The likelihood has no bound there: fix a parameter." if has_proper_priors else "Give a proper prior."
+    escapes, start, advice = found.escapes, found.visited[0], "Give a proper prior."
+    if escapes and _has_proper_prior(density, start):
+        # Then only a likelihood without a bound can make it diverge. A tail that looks level is falling slowly.
+        escapes = [escape for escape in escapes if _likelihood_soars(density, start, escape)]
+        advice = "The likelihood has no bound there: fix a parameter."
+    if escapes:
+        ways = " or as ".join(list(dict.fromkeys(way_of(density.chart, escape) for escape in escapes))[:2])
         raise SymcensError(f"The posterior is improper: it has no finite integral as {ways}. {advice}")
     if not len(found.peaks.heights):
-        raise SymcensError("The posterior has no peak that can be found. It may be improper: try narrower priors.")
+        raise SymcensError("The posterior has no peak that can be found. Try narrower priors.")
 
 
 def require_no_poles(density: Density, centre: Axis, height: Height, points: Array) -> None:

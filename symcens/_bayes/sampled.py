@@ -125,6 +125,10 @@ class Sampled:
         """The standard error of the weighted mean of values at the points."""
         return _standard_error(self.weights * (values - (self.weights * values).sum()))
 
+    def has_nodes_at(self, points: Array) -> Array:
+        """Away from its peaks, a sample has too few points to rely on."""
+        return np.zeros(len(points), dtype=bool)
+
     def mean(self, signed: Callable[[Columns], Signed]) -> Mean:
         """The mean of a function whose product with the posterior peaks where the posterior does."""
         logs, signs = np.full((2, len(self.points)), -np.inf)

@@ -160,6 +160,13 @@ def _escape(probes: _Probes, ray: Array, masses: Array, is_trusted: Array, is_lo
     return None
 
 
+def escape_at(point: Array, centre: Summits, is_log: Array) -> Escape:
+    """A far point as an escape, along the coordinate in which it is farthest from the centre."""
+    way = (point - centre.points[0]) / np.where(is_log, 1, np.linalg.norm(centre.frames[0], axis=1))
+    column = int(abs(way).argmax())
+    return Escape(point, column, int(np.sign(way[column])))
+
+
 def _distinct(peaks: Summits) -> Summits:
     peaks, kept = peaks.only(np.argsort(-peaks.heights, kind="stable")), list[int]()
     masses = peaks.log_masses
@@ -205,6 +212,9 @@ def survey(terrain: Terrain, points: Array, frames: Array, ordinary: float = -np
     probes, top = _probes(terrain, centre), float(centre.heights[0])
     least, rounding = sure_heights(terrain, probes.climbs.points, probes.climbs.heights)
     is_trusted = probes.climbs.is_settled & (rounding < 0.02 + 1e-3 * abs(probes.climbs.heights - top))
+    # A deep climb stops short of its top by a share of its depth. That must not hide the slow fall of a vague prior.
+    is_blurred = 2e-5 * (top - least) > 0.5 + 1e-3 * abs(probes.offsets)
+    is_trusted &= ~(is_blurred & terrain.is_log[probes.columns])
     masses, is_high = probes.climbs.log_masses.copy(), is_trusted & (least > top - 1e5)
     masses[is_high] = _log_masses(terrain.height, probes.climbs.only(is_high))
     escapes = [
@@ -220,9 +230,7 @@ def survey(terrain: Terrain, points: Array, frames: Array, ordinary: float = -np
         np.vstack([strays.points, probes.climbs.points]),
         max(ordinary, peaks.heights.max(initial=top)) + _SOARING,
     )
-    for point in far[np.append(strays.heights, least) > bar]:
-        way = (point - centre.points[0]) / np.where(terrain.is_log, 1, np.linalg.norm(centre.frames[0], axis=1))
-        escapes.append(Escape(point, column := int(abs(way).argmax()), int(np.sign(way[column]))))
+    escapes += [escape_at(point, centre, terrain.is_log) for point in far[np.append(strays.heights, least) > bar]]
     visited = np.vstack([centre.points, peaks.points, probes.climbs.points[probes.climbs.heights > -np.inf]])
     has_weight = is_trusted & (least > top - _NEGLIGIBLE)
     ridges = probes.climbs.points[np.concatenate([ray[has_weight[ray]][-1:] for ray in probes.rays()])]

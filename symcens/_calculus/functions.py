@@ -77,12 +77,27 @@ class Mills(_Positive):
 class Expm1(Real):
     """exp(u) - 1."""
 
+    def _eval_is_extended_positive(self) -> bool | None:
+        return self.args[0].is_positive or None
+
+    def _eval_is_extended_negative(self) -> bool | None:
+        return self.args[0].is_negative or None
+
+    def _eval_is_finite(self) -> bool | None:
+        return self.args[0].is_real or None
+
     def fdiff(self, argindex: int = 1) -> Expr:
         return sp.exp(self.args[0])
 
 
 class Log1p(Real):
     """log(1 + u)."""
+
+    def _eval_is_extended_positive(self) -> bool | None:
+        return self.args[0].is_positive or None
+
+    def _eval_is_finite(self) -> bool | None:
+        return self.args[0].is_positive or None
 
     def fdiff(self, argindex: int = 1) -> Expr:
         return 1 / (1 + self.args[0])

@@ -33,6 +33,15 @@ def log1mexp(u: Array) -> Array:
     return np.maximum(u, 0) + np.where(size < 0.7, np.log(-np.expm1(-size)), np.log1p(-np.exp(-size)))
 
 
+def _log_cdf(u: Array) -> Array:
+    """`LogCdf` in doubles. It is much of a posterior's work, so each value takes only the formula that it needs."""
+    found = np.array(u, dtype=float)
+    is_small, is_large = (found >= -40) & (found < -0.4), found >= -0.4
+    found[is_small] = np.log(-np.expm1(-np.exp(found[is_small])))
+    found[is_large] = np.log1p(-np.exp(-np.exp(found[is_large])))
+    return found
+
+
 def _log1mexp_multiple(u: Number) -> Number:
     size = abs(u)
     return max(u, 0) + (g.log(-g.expm1(-size)) if size < 0.7 else g.log1p(-g.exp(-size)))
@@ -216,10 +225,7 @@ LIBRARY: dict[sp.FunctionClass, Entry] = {
     f.Expit: Entry(special.expit, lambda u: g.exp(min(u, 0)) / (1 + g.exp(-abs(u)))),
     f.Log1mExp: Entry(log1mexp, _log1mexp_multiple),
     f.RecipExpm1: Entry(lambda u: 1 / np.expm1(u), lambda u: 1 / g.expm1(u) if u < 0 else -g.exp(-u) / g.expm1(-u)),
-    f.LogCdf: Entry(
-        lambda u: np.where(u < -40, u, log1mexp(-np.exp(u))),
-        lambda u: u if _is_far(u) else _log1mexp_multiple(-g.exp(u)),
-    ),
+    f.LogCdf: Entry(_log_cdf, lambda u: u if _is_far(u) else _log1mexp_multiple(-g.exp(u))),
     f.LogCumHazard: Entry(
         lambda u: np.where(u < -40, u, np.log(-log1mexp(u))),
         lambda u: u if _is_far(u) else g.log(-_log1mexp_multiple(u)),

@@ -124,11 +124,14 @@ def _distinct(peaks: Array, spreads: Array, heights: Array) -> Array:
 
 
 class Tree:
-    """The nodes for the integrals of exp(height) over the coordinates in `order`. NumPy's warnings must be off."""
+    """The nodes for the integrals of exp(height) over the coordinates in `order`. NumPy's warnings must be off.
+
+    `tail_lengths` has a row for each level: how far a faint tail may go on below, and above, before it falls by e.
+    """
 
     def __init__(self, height: Height, order: Sequence[int], top: float) -> None:
         self.height, self.order, self.top, self.rule = height, tuple(order), top, rule(DOUBLES)
-        self.guide = height
+        self.guide, self.tail_lengths = height, np.zeros((len(order), 2))
         self.lines: list[Lines] = []
         self.panels: list[Panels] = []
 
@@ -261,7 +264,8 @@ class Tree:
         total = size if product is values else np.bincount(line, product @ self.rule.weights * half, count)
         start, end = self._extents(level, panels)
         is_last = np.stack([low == start, high == end], axis=1) & self.lines[level].is_open[line]
-        beyond = 2 * (end - start)[:, None] * np.where(is_last, values[:, [0, -1]], 0)
+        lengths = np.maximum(2 * (end - start)[:, None], self.tail_lengths[level])
+        beyond = lengths * np.where(is_last, values[:, [0, -1]], 0)
         errors = np.column_stack([self.rule.roughness(product) * half, beyond, 0 * half])
         if len(holed):
             beside = np.maximum(is_lost[holed, 1:] * values[holed, :-1], is_lost[holed, :-1] * values[holed, 1:])

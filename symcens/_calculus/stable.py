@@ -169,10 +169,30 @@ class Stabiliser:
             return f.LogCumHazard(_COMPLEMENTS[expr.func](*expr.args))
         return (sp.log if positive or _is_positive(expr) else f.LogAbs)(self.value(expr))
 
+    def _log_without_subtraction(self, expr: Expr) -> Expr | None:
+        """The logarithm of a sum that can be grouped into two positive parts, or None if it cannot.
+
+        Marshall and Olkin's 1 - (1 - a) S is (1 - S) + a S, which keeps its digits where a and 1 - S are both tiny.
+        """
+        terms = sp.Add.make_args(_distributed(_distributed(expr)))
+        plus = [term for term in terms if _is_positive(term)]
+        minus = [-term for term in terms if _is_positive(-term)]
+        if (len(plus), len(minus), len(terms)) != (2, 1, 3) or not self._grows(expr):
+            return None
+        for larger, other in (plus, plus[::-1]):
+            if (log_ratio := self.log(minus[0] / larger)).is_negative and log_ratio.has(self._variable):
+                return self._log_add_exp(self.log(other), self.log(larger) + self._log_one_minus_exp(log_ratio))
+        return None
+
+    def _log_add_exp(self, first: Expr, second: Expr) -> Expr:
+        return f.LogAddExp(first, second) if first.has(self._variable) else first + f.Softplus(second - first)
+
     def _log_of_sum(self, expr: Expr, positive: bool) -> Expr:
         constant, rest = expr.as_independent(self._variable, as_Add=True)
         if (mixture := self._mixture(constant, rest)) is not None:
             return (sp.log if positive else f.LogAbs)(mixture)
+        if (grouped := self._log_without_subtraction(expr)) is not None:
+            return grouped
         terms = sorted(expr.args, key=lambda term: term.has(self._variable))
         plus = [term for term in terms if _is_positive(term)]
         minus = [-term for term in terms if _is_positive(-term)]

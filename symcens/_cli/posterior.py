@@ -43,7 +43,7 @@ def run_posterior(options: Namespace) -> Answer:
     parts = [f"{title}, with {options.level} {options.intervals} intervals", table(header, rows)]
     parts += [as_flags(note) for note in post.notes if note not in post.sample.warnings]
     data: dict[str, object] = {"family": family.name, "method": post.method, "error": post.error, "targets": found}
-    data["notes"] = post.notes
+    data["notes"] = list(post.notes)
     if options.future is not None:
         predicted = post.predict(inputs.given_plan(options.future), options.s, options.level)
         parts, data["prediction"] = [*parts, str(predicted)], vars(predicted)

@@ -15,7 +15,7 @@ from symcens._calculus.summits import Columns
 from symcens._families.model import Cached, Model
 from symcens._families.ranges import Range
 from symcens._inference.coordinates import Coordinates
-from symcens._many.rewriter import Rewriter, Span
+from symcens._many.rewriter import Rewriter, Span, with_expm1_and_log1p
 from symcens._many.walls import Wall, where_met
 
 
@@ -101,7 +101,7 @@ class Chart(Cached):
         """
         held = {self.model.symbol(name): value for name, value in self.held.items()} | dict(constants or {})
         rewriter = Rewriter(self.model.x, self.spans, held, logs or {})
-        rewritten = list(map(rewriter.value, outputs))
+        rewritten = [rewriter.value(with_expm1_and_log1p(output)) for output in outputs]
         where = {symbol: part for part, symbol in rewriter.where.items()}
         return Charted(Program((*variables, *self.symbols, *held), rewritten, where), list(held.values()))
 

@@ -8,7 +8,7 @@ Likewise 1 - x/t, which vanishes where t meets the last time, is formed from the
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy as sp
@@ -19,6 +19,9 @@ from symcens._calculus.remainders import ExpRest, LogRatio, StirlingRest
 from symcens._many.walls import Wall
 
 _LOGS = {sp.exp: lambda u: u, sp.gamma: sp.loggamma, f.Expm1: f.Log1mExp}
+# Functions that vanish at 0. Each equals its tangent there, to all digits, where its argument is tiny.
+_VANISHING = (f.Expm1, f.Log1p, sp.sinh, sp.tanh, sp.sin, sp.tan, sp.atan, sp.asin, sp.asinh, sp.erf)
+_LOG_OF_TINY = -45
 
 
 class Span(NamedTuple):
@@ -98,6 +101,21 @@ def _without_cancelling_terms(terms: Sequence[Expr]) -> Sequence[Expr]:
             others = [term for term in terms if term != call and term not in shared]
             return [*others, f.LogAddExp(call.args[0] + sp.Add(*shared), sp.Add(*shared))]
     return terms
+
+
+def with_expm1_and_log1p(expr: Expr) -> Expr:
+    """The expression with exp(v) - 1 and log(1 + v) as single calls, also where only the parameters are in them."""
+
+    def single_call(part: Expr) -> Expr:
+        if part.is_Add:
+            constant, rest = part.as_coeff_Add()
+            if constant and isinstance(growth := -rest / constant, sp.exp) and growth.free_symbols:
+                return -constant * f.Expm1(growth.exp)
+        elif part.args[0].as_coeff_Add()[0] == 1 and (rest := part.args[0] - 1).is_positive and rest.free_symbols:
+            return f.Log1p(rest)
+        return part
+
+    return sp.S(expr).replace(lambda part: isinstance(part, sp.Add | sp.log), single_call)
 
 
 class Rewriter:
@@ -240,7 +258,25 @@ class Rewriter:
             return self._cases(*((self.value(own), self.value(test)) for own, test in expr.args))
         return self._of_product(expr) if expr.is_Mul or expr.is_Pow else expr.func(*map(self.value, expr.args))
 
+    def _may_underflow(self, call: Expr) -> bool:
+        """Whether this is a function such as exp(b x) - 1, which underflows when its argument does."""
+        return isinstance(call, _VANISHING) and any(map(self._is_growing, sp.Mul.make_args(call.args[0])))
+
+    def _with_tangent(self, expr: Expr, call: Expr, rewritten: Callable[[Expr], Expr], otherwise: Expr) -> Expr:
+        """The expression with a function replaced by its tangent at 0, where the function's argument is tiny."""
+        argument, unknown = call.args[0], sp.Dummy()
+        tangent = call.func(unknown).diff(unknown).subs(unknown, 0) * argument
+        near = rewritten(sp.expand_mul(expr.xreplace({call: tangent}), deep=False))
+        return self._cases((near, self.log(argument) < _LOG_OF_TINY), (otherwise, True))
+
     def _of_product(self, product: Expr) -> Expr:
+        bases = [factor.as_base_exp()[0] for factor in sp.Mul.make_args(product)]
+        found = self._with_exponents_added(product)
+        for call in filter(self._may_underflow, bases):
+            found = self._with_tangent(product, call, self.value, found)
+        return found
+
+    def _with_exponents_added(self, product: Expr) -> Expr:
         factors = sp.Mul.make_args(product)
         if _twos_beyond_doubles(factors[0]):
             factors = sp.sign(factors[0]), abs(factors[0]), *factors[1:]
@@ -254,6 +290,8 @@ class Rewriter:
         otherwise = f.LogAbs if expr.is_positive else otherwise
         if expr in self.logs:
             return self.logs[expr]
+        if expr == -1 and otherwise is f.LogAbs:
+            return sp.S.Zero
         if twos := _twos_beyond_doubles(expr):
             return self.log(expr / sp.S(2) ** twos, otherwise) + twos * f.LogAbs(2)
         if expr.is_Mul and otherwise is f.LogAbs:
@@ -262,15 +300,24 @@ class Rewriter:
             return self.log(sure) + self.log(expr / sure, otherwise)
         if expr.is_Pow and (otherwise is f.LogAbs or not expr.exp.is_even):
             return self.value(expr.exp) * self.log(expr.base, otherwise if expr.exp.is_Integer else sp.log)
+        if expr.is_Add and (stable := self._log_of_sum(expr, otherwise is f.LogAbs)) is not None:
+            return stable
+        found = self._log_of_function(expr, otherwise)
+        if self._may_underflow(expr):
+            return self._with_tangent(expr, expr, lambda tangent: self.log(tangent, otherwise), found)
+        return found
+
+    def _log_of_function(self, expr: Expr, otherwise: sp.FunctionClass) -> Expr:
         if expr.func in _LOGS and otherwise is f.LogAbs:
             return _LOGS[expr.func](self.value(expr.args[0]))
         if isinstance(expr, ExpRest) and expr.args[0] == 1:
             power = self.value(expr.args[1])
             return self._cases((power - f.LogAbs(power), power > 700), (f.LogAbs(ExpRest(1, power)), True))
+        if isinstance(expr, f.Log1mExp) and otherwise is f.LogAbs:
+            power = self.value(expr.args[0])
+            return self._cases((power, power < _LOG_OF_TINY), (f.LogAbs(self.value(expr)), True))
         if isinstance(expr, sp.Abs):
             return self.log(expr.args[0])
-        if expr.is_Add and (stable := self._log_of_sum(expr, otherwise is f.LogAbs)) is not None:
-            return stable
         return sp.S.Zero if expr == 1 else otherwise(self.value(expr))
 
     def _log_of_sum(self, expr: Expr, may_be_negative: bool) -> Expr | None:

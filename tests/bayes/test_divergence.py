@@ -50,9 +50,8 @@ def test_a_ridge_towards_another_family(name, n):
         sc.posterior(family, sample, dict.fromkeys(family.parameters, "1/x"))
 
 
-@pytest.mark.slow
 def test_weight_where_a_formula_cancels_is_an_error():
-    family = sc.Family(**stored_densities()["mo_exp"]["family"])
+    family = sc.Family(sf="exp(-a*(sqrt(1 + b*x) - sqrt(1 - b*x/(1 + b*x)))/b)")
     with pytest.raises(sc.SymcensError, match="lighter tails"):
         sc.posterior(family, FLUID, dict.fromkeys(family.parameters, GAMMA(0.001, 1000)))
 
@@ -128,7 +127,7 @@ def test_a_mean_that_diverges_both_ways_is_undefined():
         (("weibull", FLUID, LOGS | {"rate": "1"}), "Unknown parameter 'rate'"),
         (("weibull", FLUID, LOGS | {"shape": 2}), "fixed="),
         (("weibull", FLUID, LOGS | {"shape": "1/y"}), "name in the prior of shape"),
-        (("weibull", FLUID, LOGS | {"shape": "__import__('os')"}), "Unexpected character"),
+        (("weibull", FLUID, LOGS | {"shape": "__import__('os')"}), "neither a formula"),
         (("weibull", FLUID, LOGS, {"shape": 2}), "shape is fixed"),
         (("weibull", [-1, 2], LOGS), "outside the support"),
         (("pareto", [1, 2], LOGS | {"scale": UNIFORM(3, 4)}), "no weight where that holds the data"),
