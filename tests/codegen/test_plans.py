@@ -100,3 +100,19 @@ def test_mpmath_code_keeps_the_digits_of_its_own_plan():
     with mpmath.workdps(30):
         found = names["weibull_plan_information"](names["weibull_plan"], 2, 3)[0, 0]
     assert relative(found, sc.information(sc.family("weibull")(2, 3), plan, digits=35)[0, 0]) < 1e-28
+
+
+@pytest.mark.parametrize(
+    "family",
+    [
+        sc.Family(pdf="exp(-abs(x - 1)/s)/(2*s)", support=("-oo", "oo"), name="kinked"),
+        sc.Family(hazard="Piecewise((a, x < 1), (2*a, True))", name="kinked"),
+    ],
+)
+def test_a_time_limit_just_beside_a_kink(family):
+    generated = {}
+    exec(sc.generate(family, "numpy"), generated)
+    for time in (0.999999, 1 - 1e-13, 1.000001):
+        for plan in sc.HybridI(6, 4, time), sc.HybridII(6, 4, time):
+            found = generated["kinked_plan_duration"](sc.plan_data(plan), 1.0)
+            assert found == pytest.approx(sc.duration(family(1), plan), rel=1e-10)
