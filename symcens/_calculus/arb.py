@@ -17,13 +17,20 @@ _SERIES_TERMS = 64
 
 @contextlib.contextmanager
 def arb_precision(bits: int) -> Iterator[None]:
-    """Let Arb work at this precision, which is global state, and give the caller's back."""
-    before = flint.ctx.prec, flint.ctx.cap
+    """Let Arb work at this precision, which is global state, and give the caller's back.
+
+    It also works in one thread meanwhile: its own threads would crash when they call an integrand in Python.
+    """
+    before, threads = (flint.ctx.prec, flint.ctx.cap), flint.ctx.threads
     flint.ctx.prec, flint.ctx.cap = bits, _SERIES_TERMS
+    if threads > 1:
+        flint.ctx.threads = 1
     try:
         yield
     finally:
         flint.ctx.prec, flint.ctx.cap = before
+        if threads > 1:
+            flint.ctx.threads = threads
 
 
 def to_arb(value: mpmath.mpf) -> flint.arb:

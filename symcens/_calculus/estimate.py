@@ -21,6 +21,7 @@ Result: TypeAlias = float | mpmath.mpf
 # The error estimate of a double must be this far below the promised 1e-10.
 _DOUBLE_DIGITS = 10.3
 _ATTEMPTS = 5
+_NEAR_ZERO = "it cannot be told from zero, and is not shown to be zero. If only its size matters, add a constant to it"
 _ZERO = gmpy2.mpfr(0)
 
 
@@ -44,13 +45,11 @@ class Estimate:
     """The number exact + rest, where the rest is within `error`. Operations use the active precision.
 
     The rational part is kept apart, so that a cost of 200 + 1e-36 is known to exceed 200.
-    A mean that may be exactly zero has the mean absolute value as its `size`, which no operation keeps.
     """
 
     exact: Fraction = Fraction(0)
     rest: gmpy2.mpfr = _ZERO
     error: gmpy2.mpfr = _ZERO
-    size: gmpy2.mpfr = _ZERO
 
     @classmethod
     def near(cls, value: Number, error: Number) -> Estimate:
@@ -72,6 +71,11 @@ class Estimate:
     def is_infinite(self) -> bool:
         """Whether the quantity diverges."""
         return bool(gmpy2.is_infinite(self.rest))
+
+    @property
+    def may_be_zero(self) -> bool:
+        """Whether 0 lies within the error."""
+        return bool(abs(self.value) <= self.radius)
 
     @property
     def value(self) -> gmpy2.mpfr:
@@ -137,7 +141,7 @@ def certify(compute: Callable[[Arithmetic], T], lacking: Callable[[T, float], fl
                 lost = lacking(result, wanted)
             if lost <= 0:
                 return result
-            cause = "it cannot be told from zero" if lost == math.inf else "its terms cancel too far"
+            cause = _NEAR_ZERO if lost == math.inf else "its terms cancel too far"
         except Doubt as doubt:
             cause, lost = str(doubt), 0
             doubts += 0 if ar.is_double else 1
@@ -173,19 +177,13 @@ def deliver(estimate: Estimate, digits: int | None, may_underflow: bool = False)
 def certified_number(
     compute: Callable[[Arithmetic], Estimate], digits: int | None, may_underflow: bool = False
 ) -> Result:
-    """One number, good to `digits` or to 1e-10. It is 0 if it cancels to ten more digits than that."""
+    """One number, good to `digits` or to 1e-10. With `may_underflow`, one below the range of doubles is 0."""
 
-    def is_nothing(result: Estimate) -> bool:
-        is_tiny = may_underflow and digits is None and abs(result.value) + result.radius < gmpy2.mpfr("1e-330")
-        return bool(is_tiny or (result.size > 0 and abs(result.value) <= result.radius))
+    def underflows(result: Estimate) -> bool:
+        return bool(may_underflow and digits is None and abs(result.value) + result.radius < gmpy2.mpfr("1e-330"))
 
-    def lacking(result: Estimate, wanted: float) -> float:
-        if not is_nothing(result):
-            return shortfall([result], wanted)
-        return shortfall([result], wanted + 10, [result.size]) if result.size > 0 else 0
-
-    found = certify(compute, lacking, digits)
-    return deliver(Estimate() if is_nothing(found) else found, digits, may_underflow)
+    found = certify(compute, lambda result, wanted: 0 if underflows(result) else shortfall([result], wanted), digits)
+    return deliver(Estimate() if underflows(found) else found, digits, may_underflow)
 
 
 def in_doubles(compute: Callable[[Arithmetic], Array]) -> Array:

@@ -203,7 +203,7 @@ class Stabiliser:
             # Halves keep the nesting of a long mixture shallow.
             half = len(plus or minus) // 2
             first, second = (self.log(sp.Add(*part)) for part in ((plus or minus)[:half], (plus or minus)[half:]))
-            return f.LogAddExp(first, second) if self._grows(first) else first + f.Softplus(second - first)
+            return self._log_add_exp(first, second)
         growths = [sp.Mul(*(e for e in sp.Mul.make_args(term) if self._grows(e) and _is_positive(e))) for term in terms]
         if 1 not in growths and len(set(growths)) > 1:
             # The signs are unknown, as in a mixture: a common size is taken out, so that nothing underflows.

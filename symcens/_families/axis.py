@@ -58,12 +58,15 @@ class Axis(Cached):
             return base ** int(exponent)
         return None
 
+    def exactly(self, expr: Expr) -> Expr:
+        """An expression with the parameters' exact values in it."""
+        return expr.xreplace(dict(zip(self.model.parameters, map(sp.Rational, self.values), strict=True)))
+
     def _branch_of(self, end: Expr) -> Expr:
         """The case of a Piecewise that applies here."""
         if not isinstance(end, sp.Piecewise):
             return end
-        values = dict(zip(self.model.parameters, map(sp.Rational, self.values), strict=True))
-        return next((value for value, test in end.args if test.xreplace(values)), sp.nan)
+        return next((value for value, test in end.args if self.exactly(test)), sp.nan)
 
     @cached_property
     def is_at_limit(self) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from symcens._base.errors import SymcensError
-from symcens._calculus.algebra import factored
 from symcens._calculus.estimate import Estimate
 from symcens._calculus.functions import Expr
 from symcens._numeric.calculator import Calculator, variance_of
@@ -14,6 +13,7 @@ from symcens._numeric.ending import Ending, Stretch
 from symcens._numeric.integrands import Powers, Scores
 from symcens._numeric.routes import mean_by_laplace
 from symcens._numeric.stages import Stages
+from symcens._numeric.zeros import has_mean_zero, is_odd_about_the_median
 from symcens._plans.schedule import Schedule
 
 
@@ -41,22 +41,30 @@ class EndsAtFailure(Calculator):
     def whole_moment(self, order: int) -> Estimate:
         if (infinite := self.divergent(order)) is not None:
             return infinite
-        if order % 2 and self.cohort.is_median(self.m) and self._is_even():
-            return Estimate()
-        return self.cohort.means(self.m, False, Powers((order,)))[0]
+        return self._or_zero(self.cohort.means(self.m, False, Powers((order,)))[0], self._power(order))
+
+    @property
+    def _stages_if_fixed(self) -> Stages | None:
+        return self.fixed_stages() if isinstance(self.cohort, FixedCohort) else None
+
+    def _or_zero(self, mean: Estimate, g: Expr) -> Estimate:
+        """A computed mean of g, or exactly 0 where that can be shown."""
+        if not mean.may_be_zero or (stages := self._stages_if_fixed) is None:
+            return mean
+        is_odd = self.cohort.is_median(self.m) and is_odd_about_the_median(self.axis, g)
+        return Estimate() if is_odd or has_mean_zero(self.axis, stages, g) else mean
 
     def divergent(self, order: int) -> Estimate | None:
         return divergent(self.axis, order, self.cohort.fewest_at_risk(self.m), self.m)
 
     def ending(self) -> Ending:
         whole = Stretch(Span(0, None, None), self.cohort.law(self.m), self.m, self.cohort.fewest_at_risk(self.m))
-        return Ending(Clock(self.axis, self.ar, self.schedule), [whole], {})
+        return Ending(Clock(self.axis, self.ar, self.schedule), [whole._replace(stages=self._stages_if_fixed)], {})
 
     def mean_of(self, g: Expr) -> Estimate:
-        is_fixed = isinstance(self.cohort, FixedCohort)
-        found = mean_by_laplace(self.axis, self.ar, self.fixed_stages(), g) if is_fixed else None
-        # Only quadrature knows the mean absolute value, against which a zero is judged.
-        return found if found is not None and abs(found.value) > found.radius else super().mean_of(g)
+        stages = self._stages_if_fixed
+        found = None if stages is None else mean_by_laplace(self.axis, self.ar, stages, g)
+        return self._or_zero(found or super().mean_of(g), g)
 
     def fixed_stages(self) -> Stages:
         return self.cohort.stages(self.m)
@@ -77,12 +85,3 @@ class EndsAtFailure(Calculator):
         if self.cohort.has_closed_form(self.m, powers):
             return powers
         return Powers.about(self.axis, (1, 2), self.cohort.typical_z(self.m))
-
-    def _is_even(self) -> bool:
-        """Whether the density is an even function, so that the odd moments of its median are zero."""
-        model = self.axis.model
-        if model.pdf is None or self.axis.support[0] != -self.axis.support[1]:
-            return False
-        zeros = {p: 0 for p, value in zip(model.parameters, self.axis.values, strict=True) if not value}
-        pdf = model.pdf.xreplace(zeros)
-        return bool(factored(pdf - pdf.xreplace({model.x: -model.x})) == 0)

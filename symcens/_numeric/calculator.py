@@ -19,6 +19,7 @@ from symcens._numeric.ending import Ending
 from symcens._numeric.integrands import Scores
 from symcens._numeric.products import covariances, product_mean
 from symcens._numeric.stages import Stages
+from symcens._numeric.zeros import is_odd_about_the_median
 from symcens._plans.quantities import Order
 from symcens._plans.schedule import Schedule, unknown_part
 
@@ -102,7 +103,11 @@ class Calculator:
         if first == last or 0 in orders:
             total = Fraction(a) + Fraction(b)
             return self.moment(last if b else first, total.numerator if total.denominator == 1 else total)
-        return product_mean(self.axis, self.ar, stages, first, self._power(a), self._power(b))
+        found = product_mean(self.axis, self.ar, stages, first, self._power(a), self._power(b))
+        # The product of both of two lifetimes does not depend on their order, and so has independent factors.
+        is_whole_pair = a == b and stages.n * stages.group == 2
+        is_zero = found.may_be_zero and is_whole_pair and is_odd_about_the_median(self.axis, self._power(a))
+        return Estimate() if is_zero else found
 
     def covariance(self, i: int, j: int) -> Estimate:
         """Cov(X_i, X_j)."""

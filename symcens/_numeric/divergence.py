@@ -14,22 +14,26 @@ from symcens._families.axis import Axis
 from symcens._families.frame import index_program
 
 _AR = multiple(400)
-# log |x| at which the tail is read: far beyond any scale that parameters of size 1e300 can set.
-_FAR = 4096.0 * 2 ** np.arange(4)
+# log |x| at which the tail is read. The first of each is beyond any scale that parameters of size 1e300 can set.
+# The nearer ones serve where terms as large as x cancel, which takes as many digits as x has.
+_FAR, _NEARER = 4096.0 * 2 ** np.arange(4), 700.0 * 2 ** np.arange(3)
 
 
 def _indices(axis: Axis, side: int) -> Array | None:
-    """The local alpha in P(|X| > t) ~ t^-alpha at four far points, or None if there is no such tail."""
+    """The local alpha in P(|X| > t) ~ t^-alpha at some far points, or None if there is no such tail."""
     if abs(axis.support[side > 0]) != math.inf:
         return None
     program = index_program(axis.model, side)
     with _AR.active():
-        value, error = (row[0] for row in program.bounded(_AR, _FAR, *axis.values))
-        if not np.all(_AR.finite(value)) or np.all(value > 1e40):
-            return None
-        if not np.all(error < 1e-100 * (1 + abs(value))):
-            value = program(_AR, _FAR, *axis.values)[0]
-        return value if np.all(_AR.finite(value)) else None
+        for depths in (_FAR, _NEARER):
+            value, error = (row[0] for row in program.bounded(_AR, depths, *axis.values))
+            if np.all(value > 1e40):
+                return None
+            if not np.all(error < 1e-100 * (1 + abs(value))):
+                value = program(_AR, depths, *axis.values)[0]
+            if np.all(_AR.finite(value)):
+                return value
+    return None
 
 
 def _diverges(axis: Axis, side: int, multiplicity: int, order: int) -> bool:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
 import gmpy2
-import numpy as np
 
 from symcens._base.errors import Doubt, SymcensError
 from symcens._calculus.arithmetic import Arithmetic, Array, Number, multiple
@@ -19,7 +18,9 @@ from symcens._families.distribution import function_inside
 from symcens._families.of_time import signs_of, smooth_pieces, value_at, values_on_axis
 from symcens._numeric.clock import Clock, Span
 from symcens._numeric.laws import FLOOR, Law
+from symcens._numeric.stages import Stages
 from symcens._numeric.tail_growth import infinity_of, sign_of_tail, signs_at_poles
+from symcens._numeric.zeros import chance_of_a_negative_time
 
 _NEVER, _SURE = Estimate(), Estimate(Fraction(1))
 
@@ -27,7 +28,8 @@ _NEVER, _SURE = Estimate(), Estimate(Fraction(1))
 class Stretch(NamedTuple):
     """A span in which failure number `rank` ends the test, and the law of that failure.
 
-    `earlier` is the chance that the law leaves out, because the test ended before a scheme was given up.
+    `earlier` is the chance that the law leaves out, because the test ended before a scheme was given up. `stages`
+    are those up to that failure, if they are fixed.
     """
 
     span: Span
@@ -35,17 +37,18 @@ class Stretch(NamedTuple):
     rank: int
     fewest_at_risk: int
     earlier: Estimate = _NEVER
+    stages: Stages | None = None
 
 
 @dataclass(frozen=True)
-class _WithSize:
-    """g and then, roughly, its absolute value."""
+class _Function:
+    """One function of the time."""
 
     g: Expr
 
     def values(self, axis: Axis, ar: Arithmetic, t: Array) -> tuple[Array, Array]:
-        values = values_on_axis(axis, ar, self.g, ar.exp(t).ravel()).reshape(t.shape)
-        return np.stack([values, abs(values)]), np.stack([abs(values), abs(values) / (100 * axis.noise(ar))])
+        values = values_on_axis(axis, ar, self.g, ar.exp(t).ravel()).reshape(1, *t.shape)
+        return values, abs(values)
 
 
 class Ending:
@@ -92,7 +95,7 @@ class Ending:
 
     def _infinite_mean(self, g: Expr) -> Estimate | None:
         axis, signs = self.axis, set[int | None]()
-        for span, _, rank, fewest_at_risk, _ in self.stretches:
+        for span, _, rank, fewest_at_risk, _, _ in self.stretches:
             signs_of(axis, g, span[1:])
             signs |= signs_at_poles(axis, g, span[1:])
             signs |= {sign_of_tail(axis, g, -1, rank) if span.start is None else None}
@@ -100,23 +103,21 @@ class Ending:
         return infinity_of(signs, str(g))
 
     def mean(self, g: Expr) -> Estimate:
-        """E g(D), with E |g(D)| as its size."""
+        """E g(D)."""
         if (infinite := self._infinite_mean(g)) is not None:
             return infinite
-        total = size = _NEVER
+        total = _NEVER
         for stretch in self.stretches:
             for (start, end), piece in smooth_pieces(self.axis, g, stretch.span[1:]):
                 if piece != 0:
-                    rows = self.clock.integrals(stretch.law, _WithSize(piece), Span(stretch.span.number, start, end))
-                    value, own = rows or [Estimate.vanishing(self.ar.bits + 500)] * 2
-                    total, size = total + value, size + own
+                    rows = self.clock.integrals(stretch.law, _Function(piece), Span(stretch.span.number, start, end))
+                    total += rows[0] if rows else Estimate.vanishing(self.ar.bits + 500)
         for time, chance in self.atoms.items():
             wide = multiple(self.ar.bits + 16)
             if not abs(value := value_at(self.axis, wide, g, time)[0]) < wide.inf:
                 raise SymcensError(f"{g} has no finite value at x = {float(time):g}, where the test may end.")
-            term = chance * Estimate.near(value, abs(value) * wide.tol)
-            total, size = total + term, size + Estimate.near(abs(term.value), 0)
-        return replace(total, size=size.value)
+            total += chance * Estimate.near(value, abs(value) * wide.tol)
+        return total
 
     def quantile(self, p: Fraction) -> Estimate:
         """The first time by which the test is over with the chance p, for 0 < p < 1."""
@@ -129,7 +130,10 @@ class Ending:
         for stretch in self.stretches:
             if stretch.span.end is None or (self.chances(stretch.span.end)[0] - p).value >= 0:
                 break
-        return self._root(stretch, p)
+        found = self._root(stretch, p)
+        if found.may_be_zero and stretch.stages and chance_of_a_negative_time(self.axis, stretch.stages) == p:
+            return Estimate()
+        return found
 
     def _root(self, stretch: Stretch, p: Fraction) -> Estimate:
         """The quantile inside a stretch."""
@@ -154,16 +158,15 @@ class Ending:
         raise Doubt("the quantile cannot be resolved")
 
     def _time_at(self, z: Number, doubt: Number) -> Estimate:
-        """Q at a z with this relative error. Its size is the change of Q when z is doubled."""
+        """Q at a z with this relative error."""
         ar, axis = self.ar, self.axis
         doubt = ar.number(doubt + (ar.eps if axis.is_closed else ar.goal))
         if not doubt < 1e-6:
             raise Doubt("the quantile lies where the distribution function is level")
-        time, moved, doubled = axis(ar, ar.array([z, z * (1 + 64 * doubt), 2 * z]))[0]
+        time, moved = axis(ar, ar.array([z, z * (1 + 64 * doubt)]))[0]
         if not abs(time) < ar.inf:
             raise Doubt("the quantile is outside the range of the arithmetic")
-        found = Estimate.near(time, abs(moved - time) / 32 + abs(time) * ar.tol + ar.tiny)
-        return replace(found, size=gmpy2.mpfr(0) if axis.support[0] >= 0 else gmpy2.mpfr(abs(doubled - time)))
+        return Estimate.near(time, abs(moved - time) / 32 + abs(time) * ar.tol + ar.tiny)
 
 
 def _next_point(t: Number, newton: Number, low: Number, high: Number, turn: int) -> Number:

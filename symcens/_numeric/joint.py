@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import gmpy2
@@ -23,6 +22,7 @@ from symcens._calculus.functions import Expr
 from symcens._calculus.legendre import Legendre, convolved, legendre
 from symcens._families.axis import Axis
 from symcens._families.of_time import turning_times, values_on_axis
+from symcens._families.turns import last_turns
 from symcens._numeric.laws import Law
 from symcens._numeric.routes import law_of
 from symcens._numeric.stages import Stages
@@ -107,7 +107,9 @@ class _Pass:
         # The first column is the density, and each other a measure. `lost` is what each has failed to resolve.
         self.series, self.owners = (rule.to_series @ self.density)[..., None], [0]
         self.lost = self._unresolved()
-        self.blur, self.masses = [ar.number(0)], [ar.number(1)]
+        # For each column and panel, as the measure began: its absolute mass, and the error of its function's values.
+        self.begun, self.blur = [ar.full(len(self.halves), 0)], [ar.full(len(self.halves), 0)]
+        self.masses = [ar.number(1)]
         self.worst, self.steps, self.live = ar.full(len(self.halves), 0), 0, slice(0, len(self.halves))
 
     def _held(self) -> Array:
@@ -155,7 +157,8 @@ class _Pass:
         self.series[:, self.live, -1] = self.rule.to_series @ (self.density * values)[:, self.live]
         self.lost = np.concatenate([self.lost, lost[:, None]], axis=1)
         self.owners.append(i)
-        self.blur.append(sampled.noise @ mass.sum(axis=0))
+        self.begun.append(held)
+        self.blur.append(sampled.noise * mass.sum(axis=0))
         self.masses.append(held.sum())
 
     def entries(self, earlier: Sequence[int], values: Array, sampled: _Sampled) -> list[Estimate]:
@@ -164,20 +167,20 @@ class _Pass:
         weighted, held, reach = values * self.weights, self._held()[:, columns], abs(values).max(axis=0)
         against = (self.rule.to_values.T @ weighted[:, self.live]).T[:, None]
         parts = (against @ self.series[:, self.live].swapaxes(0, 1))[:, 0, columns]
-        typical, masses = abs(weighted * self.density).sum(), np.array(self.masses)[columns]
+        # This failure comes after the earlier one, so only |h| from there on counts. Its whole mean may be infinite.
+        typical = np.cumsum(abs(weighted * self.density).sum(axis=0)[::-1])[::-1]
         # What was lost at an earlier stage has since moved up, at least to the bulk of this failure.
         later = np.where(np.arange(len(reach)) >= np.argmax(self.series[0, :, 0] * self.halves), reach, 0 * reach)
         errors = self.lost[:, columns] * np.maximum(later, typical)[:, None] + held * sampled.roughness[:, None]
         errors = errors + self._unresolved()[:, columns] * reach[:, None]
         errors[[0, -1]] = errors[[0, -1]] + _OUTER * (held * reach[:, None])[[0, -1]]
-        sizes = np.maximum(abs(parts).sum(axis=0), masses * typical)
+        sizes = np.maximum(abs(parts).sum(axis=0), np.array(self.begun)[columns] @ typical)
         if not ar.finite(errors).all() or not np.all(sizes > (1e-250 if ar.is_double else 0)):
             raise Doubt("the products leave the range of the arithmetic")
         self.worst = np.maximum(self.worst, (errors / sizes).max(axis=1))
         rounding = self.law.noise + ar.tol + ar.eps * 8 * math.sqrt(self.steps)
-        total = errors.sum(axis=0) + sampled.noise @ held + np.array(self.blur)[columns] * typical + rounding * sizes
-        found = zip(parts.sum(axis=0), total, sizes, strict=True)
-        return [replace(Estimate.near(value, error), size=gmpy2.mpfr(size)) for value, error, size in found]
+        total = errors.sum(axis=0) + sampled.noise @ held + np.array(self.blur)[columns] @ typical + rounding * sizes
+        return [Estimate.near(value, error) for value, error in zip(parts.sum(axis=0), total, strict=True)]
 
 
 class _Waits(NamedTuple):
@@ -209,6 +212,10 @@ def _first_edges(axis: Axis, ar: Arithmetic, waits: _Waits, first: int) -> Array
         spread = np.interp(edges[-1], means, spreads) + abs(np.clip(edges[-1], means[0], means[-1]) - edges[-1]) / 10
         widest = ar.depth / 2 / waits.rates[-1] if edges[-1] > means[-1] + 10 * spreads[-1] else math.inf
         edges.append(edges[-1] + min(1.8 * edges[-1], 2.6 * spread, max(widest, 2.6 * spreads[-1])))
+    # A heavier tail may begin beyond those. It is looked at, unless so many units are at risk that none reaches it.
+    turn = last_turns(axis)[1]
+    while edges[-2] < turn < 1_500 / waits.rates[-1]:
+        edges.append(edges[-1] + ar.depth / 2 / waits.rates[-1])
     kinks = [axis.cumulative_hazard(ar, time) for time in turning_times(axis, axis.model.declaration.formula)]
     return np.unique(ar.array([0, *edges, *(z for z in kinks if edges[0] < z < edges[-1])]))
 

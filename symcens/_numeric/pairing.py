@@ -12,8 +12,9 @@ from symcens._base import limits
 from symcens._base.errors import Doubt, SymcensError
 from symcens._calculus.arithmetic import Arithmetic, Array, Number
 from symcens._calculus.estimate import Estimate
-from symcens._calculus.quadrature import integrate
+from symcens._calculus.quadrature import TailShape, integrate
 from symcens._families.axis import Axis
+from symcens._families.turns import last_turns
 from symcens._numeric.across_gaps import across_gaps, has_gap
 from symcens._numeric.integrands import Scores
 from symcens._numeric.laws import FLOOR, Law
@@ -49,6 +50,13 @@ def _edges(law: Law, low: Number, high: Number) -> list[Number]:
     if len(edges) > 1:
         return edges
     return [edges[0], min(high, edges[0] + 0.125)] if edges[0] < high else [max(low, high - 0.125), high]
+
+
+def _shape(axis: Axis) -> TailShape:
+    """A heavy tail makes the integrand a power of z below, and an exponential in z above."""
+    with np.errstate(divide="ignore"):
+        low, high = np.log(last_turns(axis))
+    return TailShape((float(low), float(high)), is_exponential_above=True)
 
 
 def pair(
@@ -90,7 +98,7 @@ def pair(
                 at_bounds[bound] = abs(products[:, t == bound]).max(axis=1)
         return products, errors.reshape(-1, *t.shape)
 
-    value, error = integrate(ar, rows, _edges(law, *bounds), stride_down, stride_up, bounds)
+    value, error = integrate(ar, rows, _edges(law, *bounds), stride_down, stride_up, bounds, shape=_shape(axis))
     # The bound H(T) is known only as well as any z.
     error = error + sum(at_bounds.values()) * noise * 4
     value, error = value.reshape(count, -1), error.reshape(count, -1)

@@ -7,14 +7,16 @@ from collections.abc import Callable, Sequence
 
 from flint import arb, arb_mat
 
-from symcens._calculus.arb import arb_precision
+from symcens._calculus.arb import arb_precision, to_arb
 from symcens._calculus.enclosed import ball_of, no_bound
+from symcens._calculus.estimate import certified_number
 from symcens._families.axis import Axis
+from symcens._numeric.engine import calculator
 from symcens._numeric.rigorous.measures import Enclosures
 from symcens._plans.quantities import Quantity, Question
 from symcens._plans.schedule import Schedule
 
-_DEFAULT_DIGITS, _ATTEMPTS = 15, 4
+_DEFAULT_DIGITS, _ATTEMPTS, _MOST_BITS = 15, 4, 20_000
 
 
 def _narrowed(
@@ -23,17 +25,26 @@ def _narrowed(
     digits: int | None,
     compute: Callable[[Enclosures], list[arb]],
     scales: Callable[[list[arb]], Sequence[arb]],
+    cancelled: Callable[[arb], float] = lambda _: 0,
 ) -> list[arb]:
-    """Balls whose radii are below their scales by the digits. One about zero gets twice as many decimals."""
+    """Balls whose radii are below their scales by the digits.
+
+    Of a single ball about zero, `cancelled` gives the bits that it lacks, or infinity if its value is 0.
+    """
     digits = digits or _DEFAULT_DIGITS
     bits = math.ceil(3.33 * digits) + 12
-    for attempt in range(_ATTEMPTS):
-        with arb_precision((bits << attempt) + 2 * _unit_bits(schedule) + 50):
-            balls = compute(Enclosures(axis, schedule, bits << attempt))
+    for _ in range(_ATTEMPTS):
+        with arb_precision(bits + 2 * _unit_bits(schedule) + 50):
+            balls = compute(Enclosures(axis, schedule, bits))
             errors = [ball.rad() * 10**digits if ball.is_finite() else arb("nan") for ball in balls]
-            is_zero = attempt and len(balls) == 1 and balls[0].contains(0) and errors[0] * 10**digits < 1
-            if is_zero or all(error <= size for error, size in zip(errors, scales(balls), strict=True)):
+            if all(error <= size for error, size in zip(errors, scales(balls), strict=True)):
                 return balls
+            lost = cancelled(balls[0]) if len(balls) == 1 and balls[0].is_finite() and balls[0].contains(0) else 0
+            if lost == math.inf and errors[0] * 10**digits < 1:
+                return balls
+        bits = 2 * bits + (0 if lost == math.inf else math.ceil(lost))
+        if bits > _MOST_BITS + 32 * digits:
+            break
     raise no_bound(f"the ball does not narrow to {digits} digits")
 
 
@@ -50,7 +61,12 @@ def enclosed_number(quantity: Quantity, axis: Axis, schedule: Schedule, asked: Q
     def compute(test: Enclosures) -> list[arb]:
         return [pairing(test, asked._replace(prices={name: ball_of(price) for name, price in asked.prices.items()}))]
 
-    return _narrowed(axis, schedule, digits, compute, lambda balls: [balls[0].abs_lower()])[0]
+    def cancelled(ball: arb) -> float:
+        """The ordinary result says how small the value is. It only sets the precision, and proves nothing."""
+        value = certified_number(lambda ar: pairing(calculator(axis, ar, schedule), asked), 3)
+        return math.inf if value == 0 else max(0, float((ball.rad().max(1) / abs(to_arb(value))).log()) / math.log(2))
+
+    return _narrowed(axis, schedule, digits, compute, lambda balls: [balls[0].abs_lower()], cancelled)[0]
 
 
 def enclosed_matrix(

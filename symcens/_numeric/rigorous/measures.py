@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Callable
 from fractions import Fraction
@@ -10,9 +11,11 @@ import sympy as sp
 from flint import acb, arb
 
 from symcens._base import limits
+from symcens._calculus.algebra import is_small
 from symcens._calculus.arithmetic import DOUBLES
 from symcens._calculus.enclosed import Enclosed, ball_of, enclosed, no_bound, real_part
-from symcens._calculus.functions import Expr
+from symcens._calculus.functions import Expr, standard
+from symcens._families.antiderivative import value_at_end
 from symcens._families.axis import Axis
 from symcens._families.of_time import function_of_time
 from symcens._numeric.clock import Clock, Span
@@ -23,6 +26,7 @@ from symcens._numeric.rigorous.charts import at_time, hazard_at, survival
 from symcens._numeric.rigorous.integrals import integral
 from symcens._numeric.rigorous.laws import BallLaw
 from symcens._numeric.stages import Stages
+from symcens._numeric.zeros import is_zero
 from symcens._plans.fields import as_count
 from symcens._plans.quantities import Order
 from symcens._plans.schedule import Schedule
@@ -31,6 +35,22 @@ from symcens._symbolic.kernels import Kernel, S, function_kernel
 from symcens._symbolic.pairs import pair_kernel
 
 _LATER_RATE = sp.Symbol("#r", positive=True)
+
+
+def _has_mass_one(axis: Axis) -> bool:
+    """Whether exact algebra shows that S runs from 1 to 0. The catalogue's families do, as does a quantile function."""
+    model = axis.model
+    if model.declaration.trusted or model.kind == "quantile":
+        return True
+    S = axis.exactly(survival(axis))
+    for end, side, wanted in ((model.low, "+", 1), (model.high, "-", 0)):
+        value = value_at_end(S, model.x, axis.exactly(end))
+        if value is None and is_small(S) and not S.has(sp.Piecewise):
+            with contextlib.suppress(NotImplementedError, ValueError, sp.PoleError):
+                value = sp.limit(standard(S), model.x, axis.exactly(end), side)
+        if value is None or not is_zero(value - wanted):
+            return False
+    return True
 
 
 class Enclosures:
@@ -43,8 +63,10 @@ class Enclosures:
         for phase in schedule.phases:
             if phase.is_counted or phase.withdraws_at_end or (schedule.scheme is not None and not phase.withdraws):
                 raise no_bound("the plan counts, withdraws or changes its scheme at a clock time")
-        if axis.is_at_limit or abs(axis.mass - 1) > 1e-100:
-            raise no_bound("the formula is a density only in the limit, or up to a rounded constant")
+        if axis.is_at_limit:
+            raise no_bound("the formula is a density only in the limit")
+        if not axis.remember("has mass one", lambda: _has_mass_one(axis)):
+            raise no_bound("the formula's total mass is not proved to be exactly 1")
         self.axis, self.schedule, self.bits, self.clock = axis, schedule, bits, Clock(axis, DOUBLES, schedule)
         removals = None if schedule.scheme is None else schedule.removals()
         self.cohort = FixedCohort(axis, DOUBLES, None, schedule.n, removals, schedule.group_size)

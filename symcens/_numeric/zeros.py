@@ -1,0 +1,108 @@
+"""Results that are exactly 0. No number of digits shows that, so each is shown by symmetry or by exact algebra."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import sympy as sp
+
+from symcens._calculus.algebra import factored, is_small
+from symcens._calculus.functions import Expr, standard
+from symcens._families.axis import Axis
+from symcens._numeric.stages import Stages
+from symcens._symbolic.kernels import S, function_kernel
+from symcens._symbolic.weights import exact_weights
+
+# Exact sums over more stages, and exact integrals for more units, take too long.
+_MOST_STAGES, _MOST_UNITS = 60, 5
+_T = sp.Symbol("#t", positive=True)
+
+
+def is_zero(expr: Expr) -> bool:
+    """Whether exact algebra reduces the expression to 0."""
+    if expr == 0 or factored(expr) == 0:
+        return True
+    return is_small(expr) and sp.simplify(sp.expand_func(standard(expr))) == 0
+
+
+def _centres(axis: Axis) -> Iterator[tuple[Expr, Expr]]:
+    """Pairs of times, as functions of a distance, that would mirror each other if the distribution were symmetric."""
+    low, high = (axis.exactly(end) for end in (axis.model.low, axis.model.high))
+    values = list(dict.fromkeys(map(sp.Rational, (0, *axis.values))))
+    if low.is_finite and high.is_finite:
+        yield (low + high) / 2 - _T, (low + high) / 2 + _T
+    elif low.is_infinite and high.is_infinite:
+        yield from ((centre - _T, centre + _T) for centre in values)
+    elif low == 0:
+        # The logarithm of the time may be symmetric.
+        medians = [*map(sp.exp, values), *(value for value in values if value > 0)]
+        yield from ((median * sp.exp(-_T), median * sp.exp(_T)) for median in medians)
+
+
+def _mirror(axis: Axis) -> tuple[Expr, Expr] | None:
+    """The pair of times at which the distribution is symmetric, if there is one."""
+    model = axis.model
+
+    def find() -> tuple[Expr, Expr] | None:
+        if model.pdf is None or model.follows_quantile or axis.is_at_limit:
+            return None
+        pdf = axis.exactly(model.pdf)
+        for times in _centres(axis):
+            # One time falls as the other rises, so equal densities give opposite terms.
+            if is_zero(sp.Add(*(pdf.xreplace({model.x: time}) * time.diff(_T) for time in times))):
+                return times
+        return None
+
+    return axis.remember("mirror", find)
+
+
+def is_odd_about_the_median(axis: Axis, g: Expr) -> bool:
+    """Whether the distribution is symmetric, and g takes opposite values at mirrored times."""
+    times = _mirror(axis)
+    if times is None:
+        return False
+    return is_zero(sp.expand_log(sp.Add(*(axis.exactly(g).xreplace({axis.model.x: time}) for time in times))))
+
+
+def _terms(stages: Stages) -> Iterator[tuple[int, Fraction]]:
+    """The rates and the weights of the exponentials whose sum is the density of the last failure's Z."""
+    rates = tuple(stages.rates.tolist())
+    for rate, weight in zip(rates, exact_weights(rates, False), strict=True):
+        yield rate, Fraction(int(weight.numerator), int(weight.denominator))
+
+
+def has_mean_zero(axis: Axis, stages: Stages, g: Expr) -> bool:
+    """Whether the closed form of E g at the last of these stages is exactly 0."""
+    model, kernel = axis.model, function_kernel(axis.model, g)
+    if stages.m <= _MOST_STAGES and kernel.holds(axis, stages.fewest_at_risk):
+        transform = axis.exactly(kernel.raw())
+        terms = (sp.Rational(weight) * transform.xreplace({S: sp.S(rate)}) for rate, weight in _terms(stages))
+        return is_zero(sp.Add(*terms))
+    units, survival = stages.n * stages.group, sp.S.One if stages.n * stages.group == 1 else model.sf
+    if units > _MOST_UNITS or model.pdf is None or survival is None or model.follows_quantile:
+        return False
+    share = sp.Add(*(sp.Rational(weight) * survival ** (rate - 1) for rate, weight in _terms(stages)))
+    low, high, integrand = (standard(axis.exactly(part)) for part in (model.low, model.high, g * model.pdf * share))
+    if not is_small(integrand):
+        return False
+    terms = sp.Add.make_args(sp.powsimp(sp.expand(integrand, power_exp=False), combine="exp"))
+    total = sp.Add(*(sp.integrate(term, (model.x, low, high), meijerg=True) for term in terms))
+    return not total.has(sp.Integral) and is_zero(total)
+
+
+def chance_of_a_negative_time(axis: Axis, stages: Stages) -> Fraction | None:
+    """The exact chance that the last of these failures comes before the time 0, if that is rational."""
+    model = axis.model
+    if is_odd_about_the_median(axis, model.x):
+        survival = sp.S.Half
+    elif model.sf is None or model.follows_quantile:
+        return None
+    else:
+        survival = standard(axis.exactly(model.sf)).subs(model.x, 0)
+    if survival == sp.S.Half and stages.is_plain and stages.group == 1 and stages.n == 2 * stages.m - 1:
+        return Fraction(1, 2)
+    if not survival.is_Rational or stages.n * stages.group > 2_000:
+        return None
+    share = Fraction(survival.p, survival.q)
+    return Fraction(1) - sum(weight * share**rate / rate for rate, weight in _terms(stages))
