@@ -3,13 +3,44 @@
 from __future__ import annotations
 
 import contextlib
+import multiprocessing
+import os
+import signal
 from argparse import Namespace
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 
 import symcens as sc
 from symcens._base.values import whole
 from symcens._cli import inputs
 from symcens._cli.output import Answer
+
+# Windows cannot wait for more processes than this.
+_MOST_ON_WINDOWS = 61
+
+
+def worker_count(jobs: int, is_windows: bool) -> int:
+    """The number of processes for `--jobs`. More than there are processors would gain nothing."""
+    return min(jobs, max(2, os.cpu_count() or jobs), _MOST_ON_WINDOWS if is_windows else jobs)
+
+
+@contextlib.contextmanager
+def _pool(jobs: int) -> Iterator[ProcessPoolExecutor | None]:
+    """A pool whose workers leave Ctrl-C to this process, and are stopped at once if the study does not finish."""
+    if jobs == 1:
+        yield None
+        return
+    others = set(multiprocessing.active_children())
+    count = worker_count(jobs, os.name == "nt")
+    pool = ProcessPoolExecutor(count, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN))
+    try:
+        yield pool
+    except BaseException:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def run_study(options: Namespace) -> Answer:
@@ -21,7 +52,7 @@ def run_study(options: Namespace) -> Answer:
     )
     fixed = inputs.assignments(options.fixed) if "=" in (options.fixed or "") else inputs.names(options.fixed)
     known = [fixed] if isinstance(fixed, str) else fixed or []
-    with ProcessPoolExecutor(jobs) if jobs > 1 else contextlib.nullcontext() as executor:
+    with _pool(jobs) as executor:
         table = sc.study(
             dist,
             plans,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -141,6 +142,10 @@ def _done(work: Iterable[tuple[Question, list[Sample]]], executor: Executor | No
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+    except BrokenExecutor:
+        raise SymcensError(
+            "A worker process ended before its work was done, perhaps for lack of memory. Use fewer processes."
+        ) from None
     finally:
         for future in pending:
             future.cancel()
