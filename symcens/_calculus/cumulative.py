@@ -19,6 +19,8 @@ class Cumulative:
     `function` maps points to rows of values. Row 0 is positive; the others are its derivatives in the
     parameters. An integral is good to `ar.goal`, relatively, wherever that of row 0 exceeds `floor`.
     With `ceiling`, the integral over the line diverges: only the one from below is kept, up to that value.
+    A table for a search has few panels, and only its first `searched_rows` rows are held to the goal: a second
+    derivative may be all rounding, as it is in the weight of a mixture.
     """
 
     def __init__(
@@ -28,17 +30,17 @@ class Cumulative:
         edges: Sequence[float],
         floor: Number,
         ceiling: Number | None = None,
-        most_panels: int = 6_000,
+        searched_rows: int | None = None,
     ) -> None:
         self._ar, self._function, self._rule = ar, function, rule(ar)
-        self._floor, self._ceiling = floor, ceiling
+        self._floor, self._ceiling, self._searched_rows = floor, ceiling, searched_rows
         self._values = ar.array([])
         self._low = self._high = ar.array([])
         with ar.active():
             points = ar.array(edges)
             self._add(points[:-1], points[1:])
             while self._extend() or self._split():
-                if len(self._low) > most_panels:
+                if len(self._low) > (300 if searched_rows else 6_000):
                     raise Doubt("the density is too rough to integrate")
             self._half = (self._high - self._low) / 2
             self._before, self._after = self._outside(self._sums[0])
@@ -100,13 +102,16 @@ class Cumulative:
         reference = before if self._ceiling is not None else np.minimum(before, after)
         # A derivative's floor is the density's, in the derivative's own units.
         floor = self._floor * sizes.sum(axis=1, keepdims=True) / max(sizes[0].sum(), self._ar.tiny)
-        # At a jump a derivative may start from zero. A panel that has closed in on one is judged by the density.
+        # At a jump a derivative may start from zero. A panel that has closed in on one is judged by the density,
+        # and so is every panel of a search, which needs only the derivative's ratio to it.
         is_closed_in = np.asarray(self._high - self._low < 2**8 * self._ar.eps * (1 + abs(self._low)))
-        floor = np.where(is_closed_in, floor / self._floor * np.maximum(reference[0], self._floor), floor)
+        floor = np.where(
+            is_closed_in | bool(self._searched_rows), floor / self._floor * np.maximum(reference[0], self._floor), floor
+        )
         return self._ar.goal * np.maximum(reference, floor)
 
     def _split(self) -> bool:
-        bad = (self._sums[2] > self._allowed_error()).any(axis=0)
+        bad = (self._sums[2] > self._allowed_error())[: self._searched_rows].any(axis=0)
         if self._ceiling is not None:
             bad &= self._outside(self._sums[1])[0][0] < self._ceiling
         if not bad.any():

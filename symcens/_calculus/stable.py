@@ -184,6 +184,21 @@ class Stabiliser:
                 return self._log_add_exp(self.log(other), self.log(larger) + self._log_one_minus_exp(log_ratio))
         return None
 
+    def _log_with_size_taken_out(self, terms: list[Expr], positive: bool) -> Expr | None:
+        """The logarithm of a sum whose signs are unknown, as a mixture's are, in a form in which nothing underflows."""
+
+        def is_large(factor: Expr) -> bool:
+            is_power = not factor.as_base_exp()[1].is_Rational
+            return _is_positive(factor) and (is_power or factor.has(sp.gamma) or self._grows(factor))
+
+        parts = [sp.sift(sp.Mul.make_args(term), is_large, binary=True) for term in terms]
+        growths = [sp.Mul(*filter(self._grows, large)) for large, _ in parts]
+        if 1 in growths or len(set(growths)) == 1:
+            return None
+        size = self.log(sp.Add(*dict.fromkeys(sp.Mul(*large) for large, _ in parts)))
+        scaled = (self.value(sp.Mul(*rest)) * sp.exp(self.log(sp.Mul(*large)) - size) for large, rest in parts)
+        return size + (sp.log if positive else f.LogAbs)(sp.Add(*scaled))
+
     def _log_add_exp(self, first: Expr, second: Expr) -> Expr:
         return f.LogAddExp(first, second) if first.has(self._variable) else first + f.Softplus(second - first)
 
@@ -204,15 +219,8 @@ class Stabiliser:
             half = len(plus or minus) // 2
             first, second = (self.log(sp.Add(*part)) for part in ((plus or minus)[:half], (plus or minus)[half:]))
             return self._log_add_exp(first, second)
-        growths = [sp.Mul(*(e for e in sp.Mul.make_args(term) if self._grows(e) and _is_positive(e))) for term in terms]
-        if 1 not in growths and len(set(growths)) > 1:
-            # The signs are unknown, as in a mixture: a common size is taken out, so that nothing underflows.
-            size = self.log(sp.Add(*set(growths)))
-            scaled = (
-                self.value(term / growth) * sp.exp(self.log(growth) - size)
-                for term, growth in zip(terms, growths, strict=True)
-            )
-            return size + (sp.log if positive else f.LogAbs)(sp.Add(*scaled))
+        if (scaled := self._log_with_size_taken_out(terms, positive)) is not None:
+            return scaled
         positive = positive or not minus and len(plus) == len(terms)
         if positive and rest != 0 and _is_positive(constant):
             return self.log(constant) + f.Log1p(self.value(rest / constant))

@@ -73,7 +73,11 @@ class _QuickTails(TabulatedTails):
             raise Doubt("no time lies inside the support")
         self.centre, self.width = float(y.mean()), float(y.std()) or 1.0
         bends = self.place_of(_kinks_at(model, values))
-        self.frame = Frame(self.centre, self.width, tuple(sorted({*_EDGES, *bends[np.isfinite(bends)]})))
+        # Times that lie close together show a peak, which may be too narrow for the usual panels to see.
+        v = np.unique(np.arcsinh((y - self.centre) / self.width))
+        gaps, edges = np.diff(v), {*_EDGES, *bends[np.isfinite(bends)]}
+        is_clustered = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)) < gaps.max(initial=0) / 50
+        self.frame = Frame(self.centre, self.width, tuple(sorted({*edges, *v[is_clustered]})))
 
     def place_of(self, x: Array) -> Array:
         """The coordinate v."""
@@ -88,8 +92,9 @@ class _QuickTails(TabulatedTails):
 
     def _build(self, ar: Arithmetic, level: int, wrt: tuple[Expr, ...]) -> Cumulative:
         frame, ceiling = (self.centre, self.width, 0), -np.log(_FLOORS[level]) if self.model.pdf is None else None
+        rows = 1 + sum(not isinstance(each, tuple) for each in wrt)
         table = Cumulative(
-            ar, lambda v: self._integrand(ar, v, frame, wrt), self.frame.edges, _FLOORS[level], ceiling, 150
+            ar, lambda v: self._integrand(ar, v, frame, wrt), self.frame.edges, _FLOORS[level], ceiling, rows
         )
         if not (abs(table.total[0] - 1) < 1e-8 if ceiling is None else table.total[0] >= ceiling):
             raise Doubt("the mass is not one")

@@ -13,6 +13,14 @@ from symcens._inference.peak import Maximum, Origin, is_spike
 from symcens._inference.search import DEEPEST_VALLEY, search
 
 
+def _is_blocked(best: Maximum) -> bool:
+    """Whether a climb stopped on a steep slope, because the integral that gives S fails just beyond."""
+    u, gradient = best.climb.u, best.climb.jet.gradient
+    if best.likelihood.model.sf is not None or not abs(gradient).max(initial=0) > 0.1 or is_spike(best):
+        return False
+    return best.likelihood(u + 0.01 * gradient / abs(gradient).max()) is None
+
+
 def _no_estimate(best: Maximum, peak: Maximum | None = None) -> SymcensError:
     """Why the highest climb failed. `peak` is a lower local maximum."""
     likelihood, heading = best.likelihood, best.climb.heading
@@ -37,6 +45,11 @@ def _no_estimate(best: Maximum, peak: Maximum | None = None) -> SymcensError:
         return SymcensError(
             f"No maximum was found inside the range of the parameters: the likelihood {how}, until the formula is no "
             f"density {last}. Give ranges= to the family, so that an estimate can lie at an end."
+        )
+    if _is_blocked(best):
+        return SymcensError(
+            f"No maximum was found: the search came to values at which the survival function cannot be integrated "
+            f"{last}. Give the family by its cdf or its sf, or give start=."
         )
     advice = "Hold a parameter fixed, or try another family."
     if peak is not None:
@@ -78,7 +91,8 @@ def maximum(
     found = search(likelihood, start, wanted)
     if not found:
         raise SymcensError(
-            "The likelihood is zero, or has no value, at every start: do the data lie inside the family's support?"
+            "The likelihood is zero, or has no value, at every start: do the data lie inside the family's support? "
+            "If they do, give start=."
         )
     peaks = [each for each in found if each.climb.converged]
     best = next((peak for peak in peaks if is_member(peak.values)), None)
