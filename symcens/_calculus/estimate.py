@@ -11,7 +11,7 @@ from typing import TypeAlias, TypeVar
 import gmpy2
 import mpmath
 
-from symcens._base.errors import Doubt, SymcensError
+from symcens._base.errors import BeyondDoubles, Doubt, SymcensError
 from symcens._calculus.arithmetic import DOUBLES, Arithmetic, Array, Number, for_digits, multiple, to_mpmath
 
 T = TypeVar("T")
@@ -170,7 +170,7 @@ def deliver(estimate: Estimate, digits: int | None, may_underflow: bool = False)
     too_small = value != 0 and abs(value) < 1e-307 and not may_underflow
     if too_small or (abs(value) > 1.7e308 and not estimate.is_infinite):
         size = mpmath.nstr(to_mpmath(value), 3)
-        raise SymcensError(f"The result, about {size}, is outside the range of doubles. Ask for digits.")
+        raise BeyondDoubles(f"The result, about {size}, is outside the range of doubles. Ask for digits.")
     return float(value)
 
 

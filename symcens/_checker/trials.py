@@ -12,7 +12,7 @@ import gmpy2
 import mpmath
 import numpy as np
 
-from symcens._base.errors import SymcensError
+from symcens._base.errors import BeyondDoubles, SymcensError
 from symcens._calculus.arithmetic import from_mpmath
 from symcens._calculus.estimate import Estimate
 from symcens._calculus.functions import Expr
@@ -63,6 +63,8 @@ def _truth(point: Point, digits: int | None) -> tuple[list[gmpy2.mpfr], list[gmp
     """The true entries, and the size against which each is accurate."""
     try:
         value = true_value(point, digits)
+    except BeyondDoubles:
+        return _truth(point, _QUICK_DIGITS + 2)
     except SymcensError as error:
         raise Unsettled(str(error)) from None
     listed = list(value) if isinstance(value, mpmath.matrix) else np.ravel(np.array(value, dtype=object))

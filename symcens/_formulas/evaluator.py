@@ -401,7 +401,8 @@ class _Evaluator:
             and first.denominator == last.denominator == 1
             and min(last, abs(first - last)) < 5_000
         ):
-            return 0 if last < 0 else gmpy2.comb(int(first), int(last))
+            fewer = min(last, first - last) if first >= 0 else last
+            return 0 if fewer < 0 else gmpy2.comb(int(first), int(fewer))
         if expr.func in (sp.factorial, sp.gamma) and _is_count(count := first - 1 if expr.func is sp.gamma else first):
             return gmpy2.fac(int(count)) if count < self.exact_bits else None
         if expr.func in (sp.factorial, sp.gamma) and first.denominator == 1 and count < 0:
