@@ -16,7 +16,7 @@ from symcens._inference.starts import starts
 
 _THIN = 400
 # How far a profile is followed, in units of the coordinate, and how far below the peak it may fall on the way.
-_HOPS, DEEPEST_VALLEY = (1, 2, 3.5, 5, 7, 10, 13), 4
+HOPS, DEEPEST_VALLEY = (1, 2, 3.5, 5, 7, 10, 13), 4
 
 
 def _boundaries(likelihood: Likelihood) -> Iterator[dict[str, float]]:
@@ -42,7 +42,7 @@ def _hops(likelihood: Likelihood, top: Climb) -> Iterator[Climb]:
     for place, (parameter, is_log) in enumerate(zip(likelihood.free, likelihood.is_log, strict=True)):
         for side in (1, -1) if is_log else ():
             u, height = top.u.copy(), top.jet.value
-            for distance in _HOPS:
+            for distance in HOPS:
                 u[place] = top.u[place] + side * distance
                 values = likelihood.values(u)
                 held = likelihood.holding({parameter.name: float(likelihood.map.values(u)[place])})
@@ -75,14 +75,17 @@ def _from_starts(likelihood: Likelihood, quick: Likelihood, start: Array | None,
     return found
 
 
+def has_one_peak(likelihood: Likelihood) -> bool:
+    """Whether the first maximum is taken as the only one: for one parameter, or for two of the catalogue."""
+    is_plain = likelihood.model.declaration.trusted and not likelihood.model.moves_an_end
+    return len(likelihood.free) <= (2 if is_plain else 1)
+
+
 def _climbs(likelihood: Likelihood, start: Array | None, wanted: Mapping[str, float]) -> list[Maximum]:
     """Climbs from the package's starts, from the user's, and from far along the profiles."""
     is_large, is_trusted = likelihood.size > 5 * _THIN, likelihood.model.declaration.trusted
     quick = likelihood.thinned(_THIN) if is_large else likelihood
-    # Two parameters of the catalogue rarely have two peaks.
-    is_simple = (
-        len(likelihood.free) <= (2 if is_trusted and not likelihood.model.moves_an_end else 1) or start is not None
-    )
+    is_simple = has_one_peak(likelihood) or start is not None
     found = [Maximum(likelihood, each) for each in _from_starts(likelihood, quick, start, is_simple)]
     own = [climb_on(quick, u) for u in (_from_wanted(likelihood, wanted) if wanted else ())]
     found += [Maximum(likelihood, each, origin=Origin.USER) for each in own if each is not None]

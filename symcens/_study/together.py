@@ -12,6 +12,7 @@ from symcens._families.logforms import in_x
 from symcens._families.model import Model
 from symcens._inference.likelihood import Likelihood
 from symcens._inference.logs import log_program, rows_between
+from symcens._inference.search import DEEPEST_VALLEY, HOPS
 from symcens._samples.sample import Sample
 
 _STEPS = 40
@@ -96,26 +97,50 @@ class Together:
         inverses = np.einsum("nik,njk->nij", axes / np.maximum(abs(sizes), 1e-12)[:, None], axes)
         return np.einsum("nij,nj->ni", inverses, gradients), inverses, sizes[:, 0]
 
-    def climb(self, start: Array) -> Peaks:
-        """Climb each likelihood from the same coordinates."""
-        live, u, is_log = np.arange(self.count), np.tile(start, (self.count, 1)), self.like.is_log
-        heights, gradients, curvatures = self._jets(live, u)
-        covariances, is_found, shares = 0 * curvatures, np.zeros(self.count, dtype=bool), np.ones(self.count)
+    def climb(self, start: Array, which: Array, held: int | None = None) -> Peaks:
+        """Climb the likelihoods of some samples, each from its row of coordinates. One coordinate may be `held`."""
+
+        def jets(rows: Array, points: Array) -> tuple[Array, Array, Array]:
+            values, gradients, curvatures = self._jets(which[rows], points)
+            if held is not None:
+                gradients[:, held] = curvatures[:, held] = curvatures[:, :, held] = 0
+                curvatures[:, held, held] = 1
+            return values, gradients, curvatures
+
+        count, is_log = len(which), self.like.is_log
+        live, start = np.arange(count), np.broadcast_to(start, (count, self.size))
+        u = start.copy()
+        heights, gradients, curvatures = jets(live, u)
+        covariances, is_found, shares = 0 * curvatures, np.zeros(count, dtype=bool), np.ones(count)
         for _ in range(_STEPS):
             steps, covariances[live], least = self._steps(gradients[live], curvatures[live])
             reach = abs(steps[:, is_log]).max(axis=1, initial=0)
             # The steps must shrink, not just the gains: on the way to infinity the gains vanish too.
             is_found[live] = (least > 1e-7) & ((steps * gradients[live]).sum(axis=1) < 1e-16) & (reach < 1e-6)
             goes_on = (
-                ~is_found[live] & (shares[live] > 1e-6) & (abs(u[live] - start)[:, is_log] < _FARTHEST).all(axis=1)
+                ~is_found[live] & (shares[live] > 1e-6) & (abs(u - start)[live][:, is_log] < _FARTHEST).all(axis=1)
             )
             live, steps = live[goes_on], (steps * (shares[live] * np.minimum(1, 2 / reach))[:, None])[goes_on]
             if not len(live):
                 break
-            found = self._jets(live, u[live] + steps)
+            found = jets(live, u[live] + steps)
             is_higher = found[0] > heights[live] - 1e-12 * (1 + abs(heights[live]))
             moved = live[is_higher]
             u[moved] += steps[is_higher]
             heights[moved], gradients[moved], curvatures[moved] = (part[is_higher] for part in found)
             shares[live] = np.where(is_higher, np.minimum(1, 3 * shares[live]), shares[live] / 4)
         return Peaks(u, heights, covariances, is_found & np.isfinite(heights))
+
+    def profile_rises(self, peaks: Peaks, place: int, side: int) -> Array:
+        """Whether each sample's profile in one coordinate rises again, at the distances at which a single fit looks."""
+        rises, live = np.zeros(self.count, dtype=bool), np.flatnonzero(peaks.is_found)
+        u, heights = peaks.u.copy(), peaks.heights.copy()
+        for distance in HOPS:
+            u[live, place] = peaks.u[live, place] + side * distance
+            reached = self.climb(u[live], live, held=place)
+            is_near = reached.heights >= peaks.heights[live] - DEEPEST_VALLEY
+            rises[live] = is_near & (reached.heights > heights[live] + 1e-3)
+            u[live], heights[live] = reached.u, reached.heights
+            if not len(live := live[is_near & ~rises[live]]):
+                break
+        return rises

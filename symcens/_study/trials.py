@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
@@ -18,6 +19,7 @@ from symcens._families.family import Family
 from symcens._inference import intervals
 from symcens._inference.fit import as_fitted, fit
 from symcens._inference.likelihood import Likelihood
+from symcens._inference.search import has_one_peak
 from symcens._many.chart import chart_of
 from symcens._many.members import Members
 from symcens._many.peaks import peaks_of_one
@@ -89,14 +91,15 @@ def _singly(question: Question, sample: Sample) -> tuple[Array, dict[int, str]]:
 def _sure_peaks(like: Likelihood, samples: Sequence[Sample], truth: Array) -> Peaks:
     """The maxima nearest the true values, less those that may not be the highest or have no density."""
     together = Together(like, samples)
-    peaks = together.climb(start := like.coordinates(truth))
+    peaks = together.climb(start := like.coordinates(truth), everyone := np.arange(len(samples)))
     is_sure = peaks.is_found & ~like.is_negative(like.values(peaks.u).T)
-    # As in a single fit, one parameter or two of the catalogue's are taken to have one peak.
-    if len(start) > (2 if like.model.declaration.trusted else 1) and is_sure.any():
+    if not has_one_peak(like) and is_sure.any():
         spreads = np.sqrt(np.median(np.diagonal(peaks.covariances[is_sure], axis1=1, axis2=2), axis=0))
         for step in np.diag(np.where(like.is_log, 1.0, spreads)):
             for length in (-8, -2.5, 2.5, 8):
-                is_sure &= ~(together.climb(start + length * step).heights > peaks.heights + 1e-6)
+                is_sure &= ~(together.climb(start + length * step, everyone).heights > peaks.heights + 1e-6)
+        for place, side in itertools.product(np.flatnonzero(like.is_log).tolist(), (1, -1)):
+            is_sure &= ~together.profile_rises(peaks, place, side)
     return peaks._replace(is_found=is_sure)
 
 

@@ -180,3 +180,9 @@ def test_an_estimate_without_an_interval_still_counts_in_the_bias():
     assert abs(row["bias"] - 3 / 19) < 3 * row["bias_error"] < 0.06
     assert row["failed"] == 100 and math.isnan(row["coverage"])
     assert "leave out 0 without an estimate" in table.notes[0] and "100 without an interval" in table.notes[0]
+
+
+@pytest.mark.slow
+def test_a_batch_keeps_no_lower_maximum():
+    dist, plan = sc.Family(cdf="(a^(1-exp(-l*x))-1)/(a-1)")(a=2, l=1), sc.Progressive("1*10,0*19,10")
+    assert sc.study(dist, plan, "l", size=60, seed=1).rows[0]["bias"] == pytest.approx(0.003392, abs=5e-7)
