@@ -48,13 +48,14 @@ class Declaration:
         return replace(self, formula=formula, parameters=parameters, low=low, high=high)
 
 
-def _single_branch(expr: Expr, x: Expr) -> tuple[Expr, Expr, Expr] | None:
-    """The branch and the bounds of a Piecewise that is constant outside one interval."""
+def _single_branch(expr: Expr, x: Expr, kind: str) -> tuple[Expr, Expr, Expr] | None:
+    """The branch and the bounds of a Piecewise that has no mass outside one interval."""
     expr = sp.piecewise_fold(expr)
     if not isinstance(expr, sp.Piecewise):
         return None
     live = [place for place, (value, _) in enumerate(expr.args) if value not in (0, 1)]
-    if len(live) != 1:
+    # A chance of 1 has no mass, but a density or a hazard of 1 has.
+    if len(live) != 1 or (kind not in ("cdf", "sf") and any(value == 1 for value, _ in expr.args)):
         return None
     value, condition = expr.args[live[0]]
     low, high = -sp.oo, sp.oo
@@ -131,7 +132,7 @@ def declare(
     expr = as_cases(expr, U if kind == "quantile" else x)
     if kind == "quantile" and support is None:
         low, high = _quantile_support(expr)
-    elif branch := _single_branch(expr, x):
+    elif branch := _single_branch(expr, x, kind):
         expr, low, high = branch[0], sp.Max(low, branch[1]), sp.Min(high, branch[2])
     if (high - low).is_extended_nonpositive or low == sp.oo or high == -sp.oo:
         raise SymcensError(f"The support ({low}, {high}) is empty.")

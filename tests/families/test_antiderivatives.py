@@ -1,5 +1,7 @@
 """Survival functions that follow from a density by rule."""
 
+import math
+
 import pytest
 import sympy as sp
 from scipy import integrate
@@ -26,3 +28,9 @@ def test_an_elementary_survival_function_is_found_and_closes_the_mean(pdf):
     assert not mean.has(sp.Integral)
     value = mean.subs({symbol: dist.params[symbol.name] for symbol in mean.free_symbols}).doit()
     assert float(value) == pytest.approx(sc.moment(dist, sc.TypeII(4, 2), 2), rel=1e-9)
+
+
+def test_a_piece_in_which_the_hazard_or_the_density_is_one_has_mass():
+    dist = sc.Family(hazard="Piecewise((1, x < 3), (b, True))")(2)
+    assert dist.support[0] == 0 and dist.sf(4) == pytest.approx(math.exp(-5))
+    assert sc.Family(pdf="Piecewise((1, x < 1/2), (exp(1 - 2*x), True))")().cdf(0.25) == pytest.approx(0.25)
