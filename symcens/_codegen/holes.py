@@ -26,6 +26,7 @@ from symcens._plans.cost import TERMS, Totals, total_cost
 Hole = str | int | list[str]
 
 _CENTRE, _HEIGHT = sp.symbols("#centre #height", real=True)
+_POINTS_AHEAD = 45
 
 
 def indent(lines: list[str]) -> list[str]:
@@ -41,6 +42,13 @@ def _cost() -> str:
     return expression(
         total_cost(prices, Totals(sp.S.One, units, failures, duration, variance, lambda _: failed, inspections))
     )
+
+
+def _may_be_a_mixture(model: Model) -> bool:
+    """Whether a user's closed survival function has a sum of several terms in x, of which a rare one may take over."""
+    if model.declaration.trusted or model.sf is None or model.follows_quantile:
+        return False
+    return any(sum(term.has(model.x) for term in total.args) > 1 for total in model.declaration.formula.atoms(sp.Add))
 
 
 class FamilyText:
@@ -207,6 +215,7 @@ class FamilyText:
             "ranges": self._ranges(),
             "regular": self._regular(),
             "kinks": self._kinks(),
+            "look_ahead": _POINTS_AHEAD if _may_be_a_mixture(model) else 0,
             "coordinate": self.assigned("return ", "y", Stabiliser(model.x).value(coordinate), coordinate),
             "time": self.assigned("return ", "x", time),
             "gap": [*(found := self.block(gap)).lines, f"return {found.values[0]}"],

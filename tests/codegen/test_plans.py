@@ -1,5 +1,6 @@
 """Generated code under any plan, against the package."""
 
+import contextlib
 import functools
 
 import mpmath
@@ -116,3 +117,14 @@ def test_a_time_limit_just_beside_a_kink(family):
         for plan in sc.HybridI(6, 4, time), sc.HybridII(6, 4, time):
             found = generated["kinked_plan_duration"](sc.plan_data(plan), 1.0)
             assert found == pytest.approx(sc.duration(family(1), plan), rel=1e-10)
+
+
+def test_a_rare_second_tail():
+    def duration(sf, *theta):
+        generated = {}
+        exec(sc.generate(sc.Family(sf=sf), "numpy"), generated)
+        return generated["custom_plan_duration"](sc.plan_data(sc.TypeII(1, 1)), *theta)
+
+    assert duration("(1-p)*exp(-x)+p*exp(-x/s)", 1e-24, 1e24) == pytest.approx(2, rel=1e-9)
+    with contextlib.suppress(ValueError):
+        assert duration("(1-p)*exp(-x)+p/sqrt(1+x)", 1e-30) == np.inf
