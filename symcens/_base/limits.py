@@ -29,6 +29,7 @@ ENCLOSED_MATRIX = 40
 INSPECTIONS = 100
 SEARCH_UNITS = 5_000
 DENSITY_CHECK_SECONDS = 15
+EXACT_VALUE_SECONDS = 10
 PROOF_STEPS = 60_000
 # A route whose predicted running time is above this many seconds is refused before it starts.
 ROUTE_SECONDS = 1_800

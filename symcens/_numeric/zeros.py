@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from fractions import Fraction
 
 import sympy as sp
 
+from symcens._base import limits
 from symcens._calculus.algebra import factored, is_small
 from symcens._calculus.functions import Expr, standard
 from symcens._families.axis import Axis
 from symcens._numeric.stages import Stages
+from symcens._symbolic.isolated import attempt
 from symcens._symbolic.kernels import S, function_kernel
 from symcens._symbolic.weights import exact_weights
 
@@ -19,11 +22,19 @@ _MOST_STAGES, _MOST_UNITS = 60, 5
 _T = sp.Symbol("#t", positive=True)
 
 
+@functools.lru_cache(maxsize=64)
+def _sympy_shows(*task: str | Expr) -> bool:
+    return attempt([task], limits.EXACT_VALUE_SECONDS)[0] is True
+
+
 def is_zero(expr: Expr) -> bool:
-    """Whether exact algebra reduces the expression to 0."""
+    """Whether exact algebra reduces the expression to 0. SymPy is asked only if it is 0 to 30 digits at a point."""
     if expr == 0 or factored(expr) == 0:
         return True
-    return is_small(expr) and sp.simplify(sp.expand_func(standard(expr))) == 0
+    terms = [standard(term).xreplace({_T: sp.Rational(3, 7)}).evalf(40) for term in sp.Add.make_args(expr)]
+    if not all(term.is_Number and term.is_finite for term in terms) or abs(sum(terms)) > 1e-30 * sum(map(abs, terms)):
+        return False
+    return _sympy_shows("is_zero", standard(expr))
 
 
 def _centres(axis: Axis) -> Iterator[tuple[Expr, Expr]]:
@@ -84,11 +95,7 @@ def has_mean_zero(axis: Axis, stages: Stages, g: Expr) -> bool:
         return False
     share = sp.Add(*(sp.Rational(weight) * survival ** (rate - 1) for rate, weight in _terms(stages)))
     low, high, integrand = (standard(axis.exactly(part)) for part in (model.low, model.high, g * model.pdf * share))
-    if not is_small(integrand):
-        return False
-    terms = sp.Add.make_args(sp.powsimp(sp.expand(integrand, power_exp=False), combine="exp"))
-    total = sp.Add(*(sp.integrate(term, (model.x, low, high), meijerg=True) for term in terms))
-    return not total.has(sp.Integral) and is_zero(total)
+    return is_small(integrand) and _sympy_shows("integrates_to_zero", integrand, model.x, low, high)
 
 
 def chance_of_a_negative_time(axis: Axis, stages: Stages) -> Fraction | None:

@@ -50,7 +50,19 @@ def _is_zero(expr: Expr) -> bool:
     return bool(sp.simplify(sp.expand_func(expr)) == 0 or sp.simplify(sp.expand(expr.doit())) == 0)
 
 
-_TASKS = {"integrate": _integrate, "mean": _mean, "is_zero": _is_zero}
+def _integrates_to_zero(integrand: Expr, x: Expr, low: Expr, high: Expr) -> bool:
+    terms = sp.Add.make_args(sp.powsimp(sp.expand(integrand, power_exp=False), combine="exp"))
+    total = sp.Add(*(sp.integrate(term, (x, low, high), meijerg=True) for term in terms))
+    return not total.has(sp.Integral) and _is_zero(total)
+
+
+_TASKS = {
+    "integrate": _integrate,
+    "mean": _mean,
+    "is_zero": _is_zero,
+    "integrates_to_zero": _integrates_to_zero,
+    "limit": sp.limit,
+}
 
 
 def _exit_after(seconds: float) -> None:
@@ -72,7 +84,7 @@ def serve() -> None:
     channel.buffer.write(_ANSWERS)
     for name, *arguments in tasks:
         try:
-            answer = pickle.dumps(_TASKS[name](*arguments))  # type: ignore[operator]
+            answer = pickle.dumps(_TASKS[name](*arguments))
         except Exception:
             answer = pickle.dumps(None)
         channel.buffer.write(answer)

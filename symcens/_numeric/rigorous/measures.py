@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 from collections.abc import Callable
 from fractions import Fraction
@@ -11,7 +10,6 @@ import sympy as sp
 from flint import acb, arb
 
 from symcens._base import limits
-from symcens._calculus.algebra import is_small
 from symcens._calculus.arithmetic import DOUBLES
 from symcens._calculus.enclosed import Enclosed, ball_of, enclosed, no_bound, real_part
 from symcens._calculus.functions import Expr, standard
@@ -31,6 +29,7 @@ from symcens._plans.fields import as_count
 from symcens._plans.quantities import Order
 from symcens._plans.schedule import Schedule
 from symcens._plans.schemes import Listed
+from symcens._symbolic.isolated import attempt
 from symcens._symbolic.kernels import Kernel, S, function_kernel
 from symcens._symbolic.pairs import pair_kernel
 
@@ -45,9 +44,8 @@ def _has_mass_one(axis: Axis) -> bool:
     S = axis.exactly(survival(axis))
     for end, side, wanted in ((model.low, "+", 1), (model.high, "-", 0)):
         value = value_at_end(S, model.x, axis.exactly(end))
-        if value is None and is_small(S) and not S.has(sp.Piecewise):
-            with contextlib.suppress(NotImplementedError, ValueError, sp.PoleError):
-                value = sp.limit(standard(S), model.x, axis.exactly(end), side)
+        if value is None and not S.has(sp.Piecewise):
+            (value,) = attempt([("limit", standard(S), model.x, axis.exactly(end), side)], limits.EXACT_VALUE_SECONDS)
         if value is None or not is_zero(value - wanted):
             return False
     return True
