@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from symcens._base import limits
 from symcens._base.display import Report, table
@@ -30,6 +31,7 @@ from symcens._inference.correction import Correction, bootstrap_bias, corrected
 from symcens._inference.cox_snell import cox_snell_bias
 from symcens._inference.estimation import covariance_at, estimate
 from symcens._inference.likelihood import Likelihood
+from symcens._inference.monotone import mapped
 from symcens._inference.peak import Maximum
 from symcens._inference.replicates import replicates
 from symcens._inference.spacings import in_terms_of_spacings, spacings_sample
@@ -132,6 +134,24 @@ class Fit(Report):
         size = abs(slope).max()
         return Estimated(value, float(size * math.sqrt((slope / size) @ self._spread @ (slope / size))))
 
+    def _interval_of_one_quantity(self, target: Formula, level: NumberLike) -> tuple[float, float] | None:
+        """The profile interval of a target that is a function of one parameter or one part, or else None."""
+        read, model = Target(self.family.model, target), self.family.model
+        expr = read.expr.xreplace({model.symbol(name): sp.Rational(value) for name, value in self.fixed.items()})
+        if len(expr.free_symbols) != 1:
+            return None
+        (variable,) = expr.free_symbols
+        part = next((part for part, symbol in read.parts.items() if symbol == variable), None)
+        if part is None:
+            low, high = self.interval(variable.name, level)
+        elif part.name == "quantile" and not self.boundary:
+            low, high = self.quantile_interval(part.at, level)
+        elif expr != variable and part.at.denominator < 10**100:
+            low, high = self.interval(str(part), level)
+        else:
+            return None
+        return mapped(expr, variable, low, high)
+
     def _target_interval(self, target: Formula, normal: float, method: str) -> tuple[float, float]:
         value, error = self.estimate(target)
         if not error > 0:
@@ -162,7 +182,8 @@ class Fit(Report):
         """
         normal = intervals.normal_point(level, method)
         if not is_a_name(self.family.model, name):
-            return self._target_interval(name, normal, method)
+            found = self._interval_of_one_quantity(name, level) if method == "profile" else None
+            return found or self._target_interval(name, normal, method)
         name = self.family.model.symbol(name).name
         value, error, allowed = self.params[name], self.stderr[name], self.family.model.ranges[name]
         if name in self.fixed:

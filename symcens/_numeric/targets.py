@@ -37,6 +37,9 @@ class Part(NamedTuple):
     name: str
     at: Fraction = Fraction(0)
 
+    def __str__(self) -> str:
+        return self.name if self.name == "mean" else f"{self.name}({self.at})"
+
 
 class _MeanRows(NamedTuple):
     """Q and its derivatives."""

@@ -134,3 +134,21 @@ def test_a_target_with_min_and_max():
 def test_a_failed_fit_by_spacings_speaks_of_spacings():
     with pytest.raises(sc.SymcensError, match="No finite maximum-spacings estimate.*product of spacings keeps rising"):
         sc.fit("lomax", [9, 10, 11, 12], method="spacings")
+
+
+@pytest.mark.parametrize("inner", ["shape", "scale", "quantile(0.3)"])
+@pytest.mark.parametrize(
+    "change, function", [("log({})", np.log), ("1/{}", np.reciprocal), ("{0}/(1 + {0})", lambda v: 1 / (1 + 1 / v))]
+)
+def test_a_profile_interval_follows_a_monotone_change(inner, change, function):
+    fit = sc.fit("lomax", [0.1, 0.3, 0.5, 0.9, 1.4, 2.2, 3.9, 7.5, 14, 30])
+    assert fit.interval("shape") == pytest.approx((0.310, 51.4), rel=2e-3)
+    for level in (0.9, 0.99):
+        ends = np.array(fit.interval(inner, level))
+        assert fit.interval(change.format(inner), level) == pytest.approx(sorted(function(ends)), rel=1e-12)
+
+
+@pytest.mark.parametrize("target, message", [("1/(shape - 2)", "has a pole"), ("sqrt(shape - 2)", "no value")])
+def test_a_change_with_a_pole_or_a_gap_inside_the_interval(target, message):
+    with pytest.raises(sc.SymcensError, match=message):
+        sc.fit("weibull", BEARINGS).interval(target)
