@@ -302,6 +302,9 @@ def observations_in(grid: Grid, choices: Choices) -> Observations:
         unused, doubts = unused_columns(casting, roles)
         notes += unused
     if choices.form.unit is not None and not table.notes:
-        raise SymcensError("unit= is the unit for the time between two dates. Name their columns with start= and end=.")
+        raise SymcensError(
+            "unit= is the unit for the time between two dates, and no dates were read. Name their columns with start= "
+            "and end=. If the dates are plain numbers, leave out unit=."
+        )
     warnings = tuple(dict.fromkeys([*table.warnings, *_doubtful_rows(grid, table, found), *doubts]))
     return found._replace(notes=(*notes, *table.notes, *warnings), warnings=warnings)
