@@ -19,6 +19,7 @@ from symcens._proofs import atoms
 from symcens._proofs.context import Note
 from symcens._proofs.normal import ordinary
 from symcens._symbolic import sums
+from symcens._syntax.sum_symbols import beta_share, failure_mean
 
 # A step of more operations than this is named, and not written out.
 _LONGEST_SHOWN = 250
@@ -29,7 +30,7 @@ def _meaning(letters: Letters) -> Step:
     """The step that says what E_i[K] is."""
     (i, j, s), K = sp.symbols("i j s", integer=True), sp.Function("K")
     total = sums.C[i - 1] * sp.Sum(sums.A[j, i] * K(sums.GAMMA[j]), (j, 1, i))
-    return Step.of(letters, "For any kernel K, write", sums.failure_mean(i, K(s)), total)
+    return Step.of(letters, "For any kernel K, write", failure_mean(i, K(s)), total)
 
 
 class Proof(Sequence[Step]):
@@ -135,8 +136,8 @@ class _Writer:
         if isinstance(expr, atoms.AtRisk):
             return sums.GAMMA[tuple(parts[: 1 if self.has_one_size else 2])]
         if isinstance(expr, atoms.Mean):
-            return sums.failure_mean(parts[0], _plainer(parts[1]))
-        return sums.beta_share(*parts) if isinstance(expr, atoms.BetaShare) else ordinary(expr.func(*parts))
+            return failure_mean(parts[0], _plainer(parts[1]))
+        return beta_share(*parts) if isinstance(expr, atoms.BetaShare) else ordinary(expr.func(*parts))
 
     def step(self, note: Note) -> Step:
         if note.right is None or sum(sp.count_ops(side) for side in note[1:] if side is not None) > _LONGEST_SHOWN:

@@ -16,8 +16,7 @@ from symcens._printing.letters import Letters
 from symcens._printing.order import Factor, Quotient, is_operator, quotient
 from symcens._printing.printer import Printer, digits
 from symcens._printing.widths import width
-from symcens._symbolic.sums import beta_share, failure_mean
-from symcens._symbolic.weights import removal_weight
+from symcens._syntax.sum_symbols import PlanWeight, beta_share, failure_mean
 from symcens._syntax.vocabulary import Cases, outer_loop
 
 _RELATIONS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge"}
@@ -39,7 +38,7 @@ _LETTERED: dict[sp.FunctionClass, tuple[str, str, slice]] = {
     partials.betainc_derivative: ("B", "B^{{({0}, {1})}}_{{{4}}}", slice(2, 4)),
     beta_share: ("I", "I_{{{2}}}", slice(2)),
     sp.expint: ("E", "E_{{{0}}}", slice(1, None)),
-    removal_weight: ("W", "W_{{{0},{1}}}", slice(2, None)),
+    PlanWeight: ("W", "W_{{{0},{1}}}", slice(2, None)),
 }
 _WIDEST_EXPONENT = 70
 _TALL = re.compile(r"\\(frac|sum|prod|int|binom|left|begin)")
@@ -180,9 +179,10 @@ class Latex(Printer):
         name = expr.func.__name__
         if isinstance(expr, AppliedUndef):
             return self.letters.latex(name), expr.args
-        if expr.func not in _LETTERED or not self.letters.is_free(_LETTERED[expr.func][0]):
+        kind = PlanWeight if isinstance(expr, PlanWeight) else expr.func
+        if kind not in _LETTERED or not self.letters.is_free(_LETTERED[kind][0]):
             return _NAMED.get(name) or self.spelled_out(expr), expr.args
-        _, head, inside = _LETTERED[expr.func]
+        _, head, inside = _LETTERED[kind]
         head = head.format(*map(self.small, expr.args))
         return head.replace(r"\psi^{(0)}", r"\psi").replace(r"\psi^{(1)}", r"\psi'"), expr.args[inside]
 

@@ -8,7 +8,7 @@ from sympy.printing.str import StrPrinter
 from symcens._calculus.functions import Expr
 from symcens._printing.order import Factor, Quotient
 from symcens._printing.printer import Printer, digits
-from symcens._symbolic.sums import beta_share, failure_mean
+from symcens._syntax.sum_symbols import beta_share, failure_mean
 from symcens._syntax.vocabulary import outer_loop
 
 _CONSTANTS = {sp.E: "exp(1)", sp.pi: "pi", sp.EulerGamma: "EulerGamma", sp.oo: "oo", -sp.oo: "-oo"}

@@ -21,14 +21,6 @@ _SHORT_PRODUCTS = 30
 _SHORT_TERM = 40
 
 
-class failure_mean(sp.Function):
-    """(i, K): the alternating sum E_i[K], as a proof shows it."""
-
-
-class beta_share(sp.Function):
-    """(a, b, x): the regularised incomplete beta function, as a proof shows it."""
-
-
 class Notation(NamedTuple):
     """Free symbols for the indices, and the number of units in each of the groups that the stages count."""
 

@@ -13,6 +13,7 @@ from sympy.polys.rings import PolyElement
 from sympy.printing.latex import LatexPrinter
 
 from symcens._base.progress import Progress
+from symcens._syntax.sum_symbols import PlanWeight
 
 # A rational, or a polynomial in p with rational coefficients.
 _Weight: TypeAlias = mpq | PolyElement
@@ -81,10 +82,8 @@ def _convolved(weights: dict[int, _Weight], rate: int) -> dict[int, _Weight]:
     return result | {rate: -sum(result.values())}
 
 
-class removal_weight(sp.Function):
+class removal_weight(PlanWeight):
     """The mean of c_(i-1) a_(j,i,n) over binomial schemes with gamma_j = s: arguments (s, i, n, m, p)."""
-
-    is_plan_weight = True
 
     @classmethod
     def eval(cls, s: sp.Expr, i: sp.Expr, n: sp.Expr, m: sp.Expr, p: sp.Expr) -> sp.Expr | None:

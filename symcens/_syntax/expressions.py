@@ -16,6 +16,7 @@ from symcens._calculus.functions import Expr
 from symcens._calculus.library import CONSTANTS, LIBRARY
 from symcens._syntax import vocabulary
 from symcens._syntax.parser import Scope, parse
+from symcens._syntax.sum_symbols import PlanWeight
 
 _STRUCTURE: tuple[type, ...] = (sp.Add, sp.Mul, sp.Pow, sp.Min, sp.Max, sp.Piecewise, sp.And, sp.Or, sp.Rel)
 _STRUCTURE += (sp.functions.elementary.piecewise.ExprCondPair, AppliedUndef)
@@ -70,7 +71,7 @@ def _rebuilt(expr: Expr, arguments: list[Expr], scope: Scope) -> Expr:
         return _EQUIVALENT[expr.func](*arguments)
     if isinstance(expr, _STRUCTURE) or expr.func in LIBRARY or (scope.loops and isinstance(expr, _LOOPS)):
         return vocabulary.guarded(expr.func, arguments)
-    if getattr(expr, "is_plan_weight", False):
+    if isinstance(expr, PlanWeight):
         return expr.func(*arguments)
     raise SymcensError(f"A formula may not contain {expr.func.__name__}.")
 
