@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import symcens as sc
-from symcens._printing.letters import Letters
-from symcens._printing.steps import aligned, markdown_steps
+from symcens._notation.printing.letters import Letters
+from symcens._notation.printing.steps import aligned, markdown_steps
 
 FOLDER = Path(__file__).parent
 PAPERS = ("lomax_information", "random_size", "rayleigh_prediction", "hybrid_cost")

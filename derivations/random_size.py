@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 import symcens as sc
 from derivations.page import Page, printed, table_path
-from symcens._plans.cost import Totals, prices_of, total_cost
+from symcens._model.plans.cost import Totals, prices_of, total_cost
 
 EXPONENTIAL = sc.family("exponential")
 COST = sc.Cost(setup=50, unit=30, salvage=10, time=35, variance=20, risk=10)

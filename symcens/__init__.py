@@ -6,7 +6,7 @@ without loading SymPy.
 
 import lazy_loader
 
-from symcens._base.version import VERSION as __version__
+from symcens._numerics.base.version import VERSION as __version__
 
 _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [*__all__, "__version__"]

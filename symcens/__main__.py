@@ -2,6 +2,6 @@
 
 import sys
 
-from symcens._cli.main import main
+from symcens._interface.cli.main import main
 
 sys.exit(main())

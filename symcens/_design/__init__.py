@@ -1,1 +1,1 @@
-"""The choice of a plan: feasible sets and the best censoring scheme."""
+"""Which test is best."""

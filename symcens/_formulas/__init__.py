@@ -1,1 +1,1 @@
-"""Derivations for the reader, and the checker of claimed ones."""
+"""What the formula of a quantity is, whether a claimed one is right, and its code."""

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from symcens._base.display import markdown_text
-from symcens._base.errors import unknown
-from symcens._base.lock import serialised
-from symcens._base.values import NumberLike, seconds
-from symcens._families.catalogue import family_of
-from symcens._families.family import Family
-from symcens._families.regular_region import regular_somewhere
-from symcens._formulas.derive import derived_for
-from symcens._formulas.request import Arguments, PlanOrKind, Request
-from symcens._plans.progressive import Progressive
-from symcens._printing.steps import Step, latex_steps, latex_words, markdown_steps
+from symcens._formulas.derivation.derive import derived_for
+from symcens._formulas.questions.request import Arguments, PlanOrKind, Request
+from symcens._model.families.catalogue import family_of
+from symcens._model.families.family import Family
+from symcens._model.families.numeric.regular_region import regular_somewhere
+from symcens._model.plans.kinds.progressive import Progressive
+from symcens._notation.printing.steps import Step, latex_steps, latex_words, markdown_steps
+from symcens._numerics.base.display import markdown_text
+from symcens._numerics.base.errors import unknown
+from symcens._numerics.base.exact_input import NumberLike, seconds
+from symcens._numerics.base.lock import serialised
 
 _FORMATS = {
     "markdown": ("# {}", "## {}", lambda text, _: markdown_text(text), markdown_steps),

@@ -1,1 +1,1 @@
-"""Fitting, bias correction and goodness of fit."""
+"""What data say about a family's parameters."""

@@ -33,7 +33,7 @@ def textbook_to_digits(removals, shape, digits):
 
 def determinants(dist, n):
     """A function from schemes to log det I. It has the package's own fast rank weights."""
-    from symcens._design.features import features_of
+    from symcens._design.schemes.objective.features import features_of
 
     features = features_of([dist.axis], n, dist.axis.model.parameters, ())
 

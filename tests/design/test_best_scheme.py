@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 import symcens as sc
-from symcens._design import search
-from symcens._design.features import features_of
-from symcens._design.search import Search
-from symcens._plans.schemes import at_risk
+from symcens._design.schemes import scheme_search
+from symcens._design.schemes.objective.features import features_of
+from symcens._design.schemes.scheme_search import Search
+from symcens._model.plans.description.removal_schemes import at_risk
 from tests.helpers import DATA, FULL_COST, all_schemes, member, reference
 
 WEIBULL, TIME = sc.family("weibull")(1, 1), sc.Cost(time=1)
@@ -87,9 +87,9 @@ def test_against_enumeration(name, n, share, criterion, cost, tightness):
 
 @pytest.mark.parametrize(("cost", "budget"), [(TIME, 1.1), (FULL_COST, 540)])
 def test_splitting_by_the_last_removal_against_enumeration(monkeypatch, cost, budget):
-    settle = vars(search.Search)["_settle"]
+    settle = vars(scheme_search.Search)["_settle"]
     monkeypatch.setattr(
-        search.Search, "_settle", lambda self, problem, *rest: problem.is_pinned and settle(self, problem, *rest)
+        scheme_search.Search, "_settle", lambda self, problem, *rest: problem.is_pinned and settle(self, problem, *rest)
     )
     matrices, means, variances = enumerated(WEIBULL, 18, 7)
     costs = means if cost is TIME else 480 + 35 * means + 20 * variances + 10 * WEIBULL.cdf(means)
@@ -152,7 +152,7 @@ def test_ties_impossible_budgets_and_singular_matrices():
         sc.best_scheme(sc.Family(sf="exp(-a*b*x)")(1, 2), 5, 3)
 
 
-@pytest.mark.parametrize("stop", [search.OutOfTime, KeyboardInterrupt])
+@pytest.mark.parametrize("stop", [scheme_search.OutOfTime, KeyboardInterrupt])
 @pytest.mark.parametrize("ticks", [2, 30, 400])
 def test_a_stopped_search_has_a_valid_gap(monkeypatch, stop, ticks):
     left = iter(range(ticks))
@@ -161,13 +161,13 @@ def test_a_stopped_search_has_a_valid_gap(monkeypatch, stop, ticks):
         if next(left, None) is None:
             raise stop
 
-    monkeypatch.setattr(search.Search, "tick", tick)
+    monkeypatch.setattr(scheme_search.Search, "tick", tick)
     best = sc.best_scheme(WEIBULL, 100, 50, "A", cost=TIME, budget=1.5)
     assert not best.proved and best.value * (1 - best.gap) <= 0.031954799 <= best.value * (1 + 1e-7)
 
 
 def test_the_memory_cap_gives_a_gap(monkeypatch):
-    monkeypatch.setattr(search, "MEMORY_BYTES", 10)
+    monkeypatch.setattr(scheme_search, "MEMORY_BYTES", 10)
     best = sc.best_scheme(WEIBULL, 40, 15, "A", cost=TIME, budget=1.2)
     assert not best.proved and "memory" in best.notes[0] and best.value * (1 - best.gap) <= 0.107179071083
 

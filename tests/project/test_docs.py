@@ -7,7 +7,7 @@ import shlex
 import pytest
 
 import symcens as sc
-from symcens._cli.main import main
+from symcens._interface.cli.main import main
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

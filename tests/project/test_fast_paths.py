@@ -6,11 +6,11 @@ import sympy as sp
 from scipy import stats
 
 import symcens as sc
-from symcens._bayes.density import Density
-from symcens._calculus.arithmetic import DOUBLES, multiple
-from symcens._inference.likelihood import Likelihood
-from symcens._symbolic.kernels import power_kernel, score_kernel
-from tests.checker.test_proofs import CLAIMS, is_proved
+from symcens._expected.kernels.kernel import power_kernel, score_kernel
+from symcens._inference.bayes.density.log_posterior import Density
+from symcens._model.likelihood.likelihood import Likelihood
+from symcens._numerics.arithmetic.number_types import DOUBLES, multiple
+from tests.formulas.checker.test_proofs import CLAIMS, is_proved
 
 WEIBULL = sc.family("weibull")(2, 6)
 
@@ -35,8 +35,8 @@ def switch_off(monkeypatch):
 def test_a_study_fits_its_samples_together(dist, plan, target, method, switch_off, monkeypatch):
     tests = sc.simulate(dist, plan, 6, seed=3)
     fits = [sc.fit(dist.family, tests.sample(k), method=method).estimate(target) for k in range(6)]
-    monkeypatch.setattr("symcens._study.trials._is_confirmed", lambda *_: True)
-    switch_off("symcens._study.trials._singly")
+    monkeypatch.setattr("symcens._inference.study.replicate_fits._is_confirmed", lambda *_: True)
+    switch_off("symcens._inference.study.replicate_fits._singly")
     (row,) = sc.study(dist, plan, target, method, size=6, seed=3).rows
     assert row["bias"] + row["truth"] == pytest.approx(np.mean([each.value for each in fits]), rel=1e-7)
     assert row["length"] == pytest.approx(2 * stats.norm.ppf(0.975) * np.mean([each.stderr for each in fits]), rel=1e-6)
@@ -45,7 +45,7 @@ def test_a_study_fits_its_samples_together(dist, plan, target, method, switch_of
 def test_the_quick_tables_of_a_fit(switch_off):
     family = sc.Family(hazard="a*x^b*exp(x)")
     sample = sc.Sample.censored([0.3, 0.9], [0.5, 1.2])
-    switch_off("symcens._inference.logs.TabulatedTails")
+    switch_off("symcens._model.likelihood.log_derivatives.TabulatedTails")
 
     def log_likelihood(u):
         dist = family(*np.exp(u))
@@ -65,7 +65,7 @@ def test_the_quick_tables_of_a_fit(switch_off):
 def test_ordinary_numbers_need_only_doubles(name, switch_off):
     dist, plan = sc.family(name)(2, 0.7), sc.HybridII(12, 7, 3)
     right = float(sc.duration(dist, plan, digits=12))
-    switch_off("symcens._calculus.estimate.for_digits")
+    switch_off("symcens._numerics.arithmetic.certified.for_digits")
     assert sc.duration(dist, plan) == pytest.approx(right, rel=1e-10)
 
 
@@ -75,7 +75,7 @@ def test_closed_kernels_of_a_users_family(sf, switch_off):
     dist, (a, b) = family(3, 2), family.model.parameters
     right = sc.information(dist, plan, route="weights"), sc.moment(dist, plan, 2, route="weights")
     assert all(kernel.terms for kernel in (score_kernel(family.model, a, b), power_kernel(family.model, 1)))
-    switch_off("symcens._numeric.routes.pair")
+    switch_off("symcens._expected.routes.route_choice.pair")
     assert sc.information(dist, plan, route="alternating") == pytest.approx(right[0], rel=1e-9)
     assert sc.moment(dist, plan, 2, route="alternating") == pytest.approx(right[1], rel=1e-9)
 
@@ -85,7 +85,7 @@ def test_the_closed_quantile_and_scores_of_a_users_family(switch_off):
     wrt, z = dist.axis.model.parameters, np.array([0.01, 0.8, 9])
     with DOUBLES.active():
         right = [dist.axis.by_root(DOUBLES, z, each) for each in (None, wrt)]
-        switch_off("symcens._families.axis.Axis.by_root")
+        switch_off("symcens._model.families.numeric.hazard_axis.Axis.by_root")
         assert all(
             dist.axis(DOUBLES, z, each) == pytest.approx(own) for each, own in zip((None, wrt), right, strict=True)
         )
@@ -114,14 +114,14 @@ def test_a_large_sample_is_condensed_for_a_posterior(monkeypatch):
 
 @pytest.mark.parametrize("number", [1, 6, 14, 16, 22])
 def test_the_rules_prove_without_sympy_and_without_the_shortcut(number, switch_off, monkeypatch):
-    switch_off("symcens._checker.proving.attempt")
-    monkeypatch.setattr("symcens._checker.proving.are_alike", lambda *_: False)
+    switch_off("symcens._formulas.checker.proving.attempt")
+    monkeypatch.setattr("symcens._formulas.checker.proving.are_alike", lambda *_: False)
     assert is_proved(*CLAIMS[number][:2])
 
 
 def test_the_shortcut_proves_without_the_rules(switch_off):
     formula = sc.derive("lomax", "moment", sc.Progressive, i="i")
     for name in ("cancels", "vanishes", "attempt"):
-        switch_off(f"symcens._checker.proving.{name}")
+        switch_off(f"symcens._formulas.checker.proving.{name}")
     assume = [sp.And(*formula.conditions)]
     assert is_proved((formula.expr, "lomax", "moment", sc.Progressive), {"i": "i", "assume": assume})

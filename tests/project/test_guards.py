@@ -5,18 +5,18 @@ import pytest
 import sympy as sp
 
 import symcens as sc
-from symcens._bayes import observed
-from symcens._bayes.integrated import Integrated
-from symcens._calculus.stable import Stabiliser
-from symcens._checker import trials as checker_trials
-from symcens._design.goal import Goal
-from symcens._families import model
-from symcens._formulas import derive
-from symcens._inference import estimation
-from symcens._numeric import laws
-from symcens._proofs import facts
-from symcens._study import trials
-from symcens._symbolic import expansion, rules, transforms
+from symcens._design.schemes.objective.goal import Goal
+from symcens._expected.kernels import finite_sums, kernel_formulas, transform_rules
+from symcens._expected.laws import failure_laws
+from symcens._formulas.checker.point_search import trial as checker_trials
+from symcens._formulas.derivation import derive
+from symcens._formulas.prover.algebra import facts
+from symcens._inference.bayes.density import sample_likelihood
+from symcens._inference.bayes.integration.by_nested_quadrature import Integrated
+from symcens._inference.maximisation import estimation
+from symcens._inference.study import replicate_fits
+from symcens._model.families.symbolic import family_formulas
+from symcens._numerics.functions.stable_logarithms import Stabiliser
 
 ONE, SLIGHTLY = sc.TypeII(1, 1), sp.Rational(100_001, 100_000)
 
@@ -33,7 +33,7 @@ def spoil(monkeypatch):
 
 
 def test_a_wrong_closed_kernel_is_not_used(spoil):
-    spoil(rules, "transform", lambda closed: closed * SLIGHTLY)
+    spoil(transform_rules, "transform", lambda closed: closed * SLIGHTLY)
     dist = sc.Family(sf="exp(-(x/spoilt1)^2)")(2)
     assert sc.moment(dist, ONE, 1) == pytest.approx(np.sqrt(np.pi), rel=1e-10)
     with pytest.raises(sc.SymcensError, match="needs a closed kernel"):
@@ -41,13 +41,13 @@ def test_a_wrong_closed_kernel_is_not_used(spoil):
 
 
 def test_a_wrong_expansion_is_not_printed(spoil):
-    spoil(expansion, "_of_power", lambda total: total * SLIGHTLY)
+    spoil(finite_sums, "_of_power", lambda total: total * SLIGHTLY)
     family = sc.Family(sf="(1 + x/spoilt2)*exp(-x/spoilt2)")
     assert sc.derive(family, "moment", sc.TypeII, i=1, time_limit=0).expr.has(sp.Integral)
 
 
 def test_a_wrong_integral_from_sympy_is_not_printed(monkeypatch):
-    monkeypatch.setattr(transforms, "attempt", lambda tasks, _: [sp.S(7)] * len(tasks))
+    monkeypatch.setattr(kernel_formulas, "attempt", lambda tasks, _: [sp.S(7)] * len(tasks))
     family = sc.Family(sf="exp(-spoilt3*sinh(x^3))")
     assert sc.derive(family, "moment", sc.TypeII, i=1).expr.has(sp.Integral)
 
@@ -59,13 +59,13 @@ def test_a_derived_formula_that_disagrees_with_the_numbers_is_withheld(spoil):
 
 
 def test_a_wrong_closed_quantile_is_not_used(spoil):
-    spoil(model, "invert", lambda quantile: quantile * SLIGHTLY)
+    spoil(family_formulas, "invert", lambda quantile: quantile * SLIGHTLY)
     assert sc.Family(sf="exp(-spoilt5*x^2)")(1).quantile(0.5) == pytest.approx(np.sqrt(np.log(2)), rel=1e-10)
 
 
 def test_a_wrong_closed_score_is_not_used(spoil):
     dist = sc.Family(sf="exp(-x^spoilt6)")(2)
-    spoil(model.Model, "on_axis", lambda score: score * SLIGHTLY)
+    spoil(family_formulas.Model, "on_axis", lambda score: score * SLIGHTLY)
     assert sc.information(dist, ONE)[0, 0] == pytest.approx((1 - np.euler_gamma) ** 2 / 4 + np.pi**2 / 24, rel=1e-10)
 
 
@@ -76,7 +76,7 @@ def test_a_wrong_stable_logarithm_is_refused(spoil):
 
 
 def test_a_law_that_does_not_add_up_to_one_gives_no_number(spoil):
-    spoil(laws.OrderLaw, "density", lambda density: density * 1.00001)
+    spoil(failure_laws.OrderLaw, "density", lambda density: density * 1.00001)
     with pytest.raises(sc.SymcensError, match="cannot be given"):
         sc.moment(sc.family("lognormal")(0, 1), sc.TypeII(9, 4), 4, route="weights")
 
@@ -99,7 +99,7 @@ def test_a_failure_in_doubles_refutes_nothing_unless_the_digits_confirm_it(monke
 def test_wrong_batched_fits_are_fitted_again(spoil):
     arguments = sc.family("weibull")(2, 6), sc.TypeII(20, 15), "shape"
     right = sc.study(*arguments, size=8, seed=1).rows[0]["bias"]
-    spoil(trials, "_together", lambda found: found * 1.001)
+    spoil(replicate_fits, "_together", lambda found: found * 1.001)
     assert sc.study(*arguments, size=8, seed=1).rows[0]["bias"] == pytest.approx(right, rel=1e-6)
 
 
@@ -110,7 +110,7 @@ def test_a_maximum_that_error_bounds_do_not_confirm_is_refused(spoil):
 
 
 def test_a_wrongly_condensed_sample_is_not_used(spoil):
-    spoil(observed, "_condensed", lambda data: data._replace(x=data.x * (1 + 1e-6)))
+    spoil(sample_likelihood, "_condensed", lambda data: data._replace(x=data.x * (1 + 1e-6)))
     times = np.random.default_rng(1).exponential(2, 2_000)
     post = sc.posterior("exponential", times, {"rate": "1/x"})
     assert post.estimate("rate") == pytest.approx(len(times) / times.sum(), rel=1e-9)

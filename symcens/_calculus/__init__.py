@@ -1,1 +1,0 @@
-"""Evaluation and integration of formulas with error bounds, at any precision."""

@@ -1,1 +1,0 @@
-"""Verdicts on claimed formulas and printed tables."""

@@ -1,0 +1,1 @@
+"""The values of one variable of a plan that meet some constraints."""

@@ -1,0 +1,1 @@
+"""The best progressive scheme, by branch and bound."""

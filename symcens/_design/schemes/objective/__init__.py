@@ -1,0 +1,1 @@
+"""What makes a scheme good, and what it costs."""

@@ -1,0 +1,1 @@
+"""What a test will give on average, with a known error."""

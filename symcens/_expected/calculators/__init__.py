@@ -1,0 +1,1 @@
+"""The numeric interpreters of schedules."""

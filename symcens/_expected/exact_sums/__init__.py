@@ -1,0 +1,1 @@
+"""The sums in which a plan combines a kernel, with their exact weights."""

@@ -1,0 +1,1 @@
+"""Means that are infinite, or exactly zero."""

@@ -1,0 +1,1 @@
+"""Kernels: the Laplace transforms of a family's functions of the cumulative hazard."""

@@ -1,0 +1,1 @@
+"""The distribution of a plan's failures on the cumulative-hazard axis."""

@@ -1,0 +1,1 @@
+"""The points at which a claim is compared with the true value."""

@@ -1,0 +1,1 @@
+"""The generated functions, described once for all languages."""

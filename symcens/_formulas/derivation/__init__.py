@@ -1,0 +1,1 @@
+"""Derived formulas, with their steps and their conditions."""

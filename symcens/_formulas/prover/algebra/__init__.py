@@ -1,0 +1,1 @@
+"""The prover's rational functions, its inequalities and its context."""

@@ -1,0 +1,1 @@
+"""The value of a formula with sums, series and integrals at one point."""

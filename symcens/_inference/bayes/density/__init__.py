@@ -1,0 +1,1 @@
+"""The priors, and their product with the likelihood."""

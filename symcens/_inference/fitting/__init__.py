@@ -1,0 +1,1 @@
+"""Fits, their bias and their goodness of fit."""

@@ -1,0 +1,1 @@
+"""Two-sample prediction with a conjugate prior."""

@@ -1,0 +1,1 @@
+"""What a family, a plan, a sample and a likelihood are."""

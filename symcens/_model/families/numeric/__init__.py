@@ -1,0 +1,1 @@
+"""A family at given parameter values: its survival function, its quantile function and its scores."""

@@ -1,0 +1,1 @@
+"""A family's declaration, and the formulas that follow from it."""

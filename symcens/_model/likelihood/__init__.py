@@ -1,0 +1,1 @@
+"""The log-likelihood of a sample, with its score and its Hessian."""

@@ -1,0 +1,1 @@
+"""The schedule to which every plan lowers itself, and what all plans share."""

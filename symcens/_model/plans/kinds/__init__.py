@@ -1,0 +1,1 @@
+"""The plans themselves. Each says what its arguments are, and writes its schedule."""

@@ -1,0 +1,1 @@
+"""The observations in a data file: what each column and each row means."""

@@ -1,0 +1,1 @@
+"""Formulas as they stand in a manuscript, put into the text that the parser reads."""

@@ -1,1 +1,0 @@
-"""Numbers with a known error, for a distribution under a plan."""

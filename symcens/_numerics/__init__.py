@@ -1,0 +1,1 @@
+"""How a formula is computed, integrated or solved. Nothing here knows any statistics."""

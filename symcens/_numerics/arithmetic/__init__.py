@@ -1,0 +1,1 @@
+"""Doubles and multiple precision behind one interface, and results that know their error."""

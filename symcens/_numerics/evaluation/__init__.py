@@ -1,0 +1,1 @@
+"""The value of a formula on arrays, with a bound on its error."""

@@ -1,0 +1,1 @@
+"""Special functions as SymPy objects, and the rewritings that keep a formula from losing digits."""

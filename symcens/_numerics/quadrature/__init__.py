@@ -1,0 +1,1 @@
+"""Numerical integration, in one variable or several."""

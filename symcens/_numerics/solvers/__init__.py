@@ -1,0 +1,1 @@
+"""Roots, maxima and the ends of intervals."""

@@ -1,1 +1,0 @@
-"""Observed data, and the files that hold them."""

@@ -1,1 +1,0 @@
-"""Kernels of a family, and the sums in which a plan combines them."""
