@@ -20,7 +20,7 @@ from symcens._numerics.arithmetic.number_types import (
     multiple,
     to_mpmath,
 )
-from symcens._numerics.base.errors import BeyondDoubles, Doubt, SymcensError
+from symcens._numerics.base.errors import Doubt, SymcensError
 
 T = TypeVar("T")
 # A number as users receive it: a float, or with `digits` an mpmath number.
@@ -29,6 +29,7 @@ Result: TypeAlias = float | mpmath.mpf
 # The error estimate of a double must be this far below the promised 1e-10.
 _DOUBLE_DIGITS = 10.3
 _ATTEMPTS = 5
+BEYOND_DOUBLES = "is outside the range of doubles. Ask for digits."
 _NEAR_ZERO = "it cannot be told from zero, and is not shown to be zero. If only its size matters, add a constant to it"
 _ZERO = gmpy2.mpfr(0)
 
@@ -178,7 +179,7 @@ def deliver(estimate: Estimate, digits: int | None, may_underflow: bool = False)
     too_small = value != 0 and abs(value) < 1e-307 and not may_underflow
     if too_small or (abs(value) > 1.7e308 and not estimate.is_infinite):
         size = mpmath.nstr(to_mpmath(value), 3)
-        raise BeyondDoubles(f"The result, about {size}, is outside the range of doubles. Ask for digits.")
+        raise SymcensError(f"The result, about {size}, {BEYOND_DOUBLES}")
     return float(value)
 
 

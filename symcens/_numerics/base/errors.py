@@ -33,10 +33,6 @@ class DataWarning(UserWarning):
     __module__ = "symcens"
 
 
-class BeyondDoubles(SymcensError):
-    """A result is known, but is too large or too small for a double."""
-
-
 class Doubt(SymcensError):
     """A computation cannot vouch for its result at this precision. A higher one may."""
 

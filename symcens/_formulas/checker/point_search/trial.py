@@ -19,9 +19,9 @@ from symcens._formulas.values.kinks import has_steps
 from symcens._formulas.values.no_value import Missing, Pole, Undefined, Unresolved, Unsettled
 from symcens._model.families.numeric.regularity import has_infinite_information
 from symcens._model.plans.description.fields import Role
-from symcens._numerics.arithmetic.certified import Estimate
+from symcens._numerics.arithmetic.certified import BEYOND_DOUBLES, Estimate
 from symcens._numerics.arithmetic.number_types import from_mpmath
-from symcens._numerics.base.errors import BeyondDoubles, SymcensError
+from symcens._numerics.base.errors import SymcensError
 from symcens._numerics.functions.stable_functions import Expr
 
 _QUICK_DIGITS, _QUICK_TOLERANCE = 11, 1e-9
@@ -63,9 +63,9 @@ def _truth(point: Point, digits: int | None) -> tuple[list[gmpy2.mpfr], list[gmp
     """The true entries, and the size against which each is accurate."""
     try:
         value = true_value(point, digits)
-    except BeyondDoubles:
-        return _truth(point, _QUICK_DIGITS + 2)
     except SymcensError as error:
+        if digits is None and str(error).endswith(BEYOND_DOUBLES):
+            return _truth(point, _QUICK_DIGITS + 2)
         raise Unsettled(str(error)) from None
     listed = list(value) if isinstance(value, mpmath.matrix) else np.ravel(np.array(value, dtype=object))
     entries = [
