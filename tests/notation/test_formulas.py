@@ -106,11 +106,14 @@ def reads_back(name, quantity, plan, forms):
         assert verdict.status == "proved", form(derived)
 
 
+ONE_STEP = sc.Progressive.one_step("n", "m", "k")
 FORMS = (sc.Derivation.latex, sc.Derivation.text, lambda derived: str(derived.expr))
 
 
 @pytest.mark.parametrize(
-    "plan", [sc.Progressive, sc.HybridII, sc.RandomSize, sc.Progressive.one_step("n", "m", "k")], ids=str
+    "plan",
+    [sc.Progressive, *(pytest.param(plan, marks=pytest.mark.slow) for plan in (sc.HybridII, sc.RandomSize, ONE_STEP))],
+    ids=str,
 )
 def test_what_is_printed_is_proved(plan):
     reads_back("pareto", "cost", plan, FORMS)

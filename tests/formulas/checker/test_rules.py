@@ -10,10 +10,11 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from symcens._formulas.prover.algebra.atoms import Stuck
+from symcens._formulas.prover.algebra.atoms import AtRisk, Stuck
 from symcens._formulas.prover.algebra.budget import Budget
 from symcens._formulas.prover.algebra.context import Arrays
-from symcens._formulas.prover.induction import vanishes
+from symcens._formulas.prover.domain import has_value
+from symcens._formulas.prover.induction import cancels, vanishes
 from symcens._formulas.prover.normal_form import plain_context, truth
 from symcens._formulas.prover.same_terms import are_alike
 from symcens._notation.reading.vocabulary import Cases
@@ -221,3 +222,61 @@ def test_an_induction_does_not_pass_through_a_pole(shift):
     right = sp.erf(n) / (n + shift) - sp.erf(1) / (1 + shift)
     term = sp.erf(k) / (k + shift) - sp.erf(k - 1) / (k - 1 + shift)
     assert vanishes(context_with([n - 9]), sp.Sum(term, (k, 2, n)) - right)
+
+
+@pytest.mark.parametrize(
+    "left, right, facts",
+    [
+        (sp.Sum(sp.binomial(n, k) * p**k, (k, 0, n)), (1 + p) ** n, []),
+        (sp.Sum(k * sp.binomial(n, k) * p**k, (k, 0, n)), n * p * (1 + p) ** (n - 1), []),
+        (sp.Sum(p**k, (k, 0, n)), (p ** (n + 1) - 1) / (p - 1), []),
+        (sp.Sum(k / n, (k, 1, n)), (n + 1) / 2, []),
+        (sp.Sum(1 / (n + 1), (k, 1, n - m)), (n - m) / (n + 1), [n - m]),
+        (sp.Product(k + p, (k, 1, n)), sp.gamma(n + p + 1) / sp.gamma(p + 1), []),
+        (sp.Abs(sp.Mul(p, 3 - n, evaluate=False), evaluate=False), p * (n - 3), [n - 3]),
+        (sp.Abs((m - n) ** 3 * (2 - n), evaluate=False), (n - m) ** 3 * (n - 2), [n - m, n - 2]),
+        (power(sp.Mul(p, n, evaluate=False), t), p**t * n**t, []),
+        (Cases(1, sp.Gt(sp.exp(t), 0, evaluate=False), 0, sp.true), sp.S.One, []),
+        (sp.Integral(sp.Max(x, m), (x, m, n)), sp.Integral(x, (x, m, n)), [n - m]),
+        (sp.Integral(sp.Max(x, m), (x, m, sp.oo)), sp.Integral(x, (x, m, sp.oo)), []),
+    ],
+    ids=str,
+)
+def test_a_rule_applies_where_its_conditions_hold(left, right, facts):
+    assert cancels(context_with(facts), left - right)
+
+
+def test_a_geometric_sum_is_not_closed_where_its_ratio_may_be_one():
+    total = sp.Sum((n - 2) ** k, (k, 1, m))
+    assert value(context_with([n - 3])(total), {n: 3, m: 4}) == 4
+
+
+@pytest.mark.parametrize(
+    "formula, enough, too_little",
+    [
+        (1 / (n - m), n - m - 1, n - m),
+        (sp.log(n - 2), n - 3, n - 2),
+        (sp.gamma(n - 2), n - 3, n - 2),
+        (1 / C[i], m - i - 1, m - i),
+        (1 / sp.binomial(m, i + 1), m - i - 1, m - i),
+        (sp.Sum(1 / (m - k), (k, 1, i)), m - i - 1, m - i),
+        (1 / sp.Product(m - k, (k, 1, i)), m - i - 1, m - i),
+        (1 / (power(m - i, p) * p), m - i - 1, m - i),
+    ],
+    ids=str,
+)
+def test_a_formula_has_a_value_only_where_no_pole_is_possible(formula, enough, too_little):
+    assert has_value(context_with([enough], has_scheme=True), formula)
+    assert not has_value(context_with([too_little], has_scheme=True), formula)
+
+
+def test_what_is_known_of_the_numbers_at_risk():
+    facts = context_with([n - m, m - i], has_scheme=True).facts
+    assert facts.shows(AtRisk(i, n) - (m - i + 1)) and not facts.shows(AtRisk(i, n) - (m - i + 2))
+    assert facts.shows(n - i + 1 - AtRisk(i, n)) and not facts.shows(n - i - AtRisk(i, n))
+    assert facts.shows(AtRisk(i, n) - AtRisk(i + 1, n) - 1) and not facts.shows(AtRisk(i, n) - AtRisk(i + 1, n) - 2)
+    assert not facts.shows(AtRisk(i + 2, n) + 1)
+
+
+def test_formulas_that_are_only_arranged_differently_are_alike():
+    assert are_alike(sp.Sum(p * (sp.erf(k) + 1 / k), (k, 1, n)), p * sp.Sum((k * sp.erf(k) + 1) / k, (k, 1, n)))
