@@ -110,7 +110,7 @@ def test_a_maximum_that_error_bounds_do_not_confirm_is_refused(spoil):
 
 
 def test_a_wrongly_condensed_sample_is_not_used(spoil):
-    spoil(sample_likelihood, "_condensed", lambda data: data._replace(x=data.x * (1 + 1e-6)))
+    spoil(sample_likelihood, "_condensed", lambda data: data._replace(times=data.times * (1 + 1e-6)))
     times = np.random.default_rng(1).exponential(2, 2_000)
     post = sc.posterior("exponential", times, {"rate": "1/x"})
     assert post.estimate("rate") == pytest.approx(len(times) / times.sum(), rel=1e-9)

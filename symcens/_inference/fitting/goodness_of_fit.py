@@ -12,7 +12,8 @@ from symcens._inference.fitting.replicates import product_limit, replicates
 from symcens._inference.simulation.sampling import Seed, generator
 from symcens._model.families.distribution import Distribution, axis_of
 from symcens._model.families.symbolic.family_formulas import Model
-from symcens._model.likelihood.likelihood import Likelihood, Weighted
+from symcens._model.likelihood.likelihood import Likelihood
+from symcens._model.likelihood.terms import Terms, terms_of
 from symcens._model.plans.description.plan import Plan
 from symcens._model.samples.sample import Sample
 from symcens._model.samples.sources import Data, sample_of, timed_sample
@@ -41,17 +42,17 @@ class Goodness(Report):
         return table(("test", "statistic", "p-value", "method"), rows)
 
 
-def _distances(model: Model, values: Array, failures: Weighted, censored: Weighted, drop_first: bool) -> Array:
+def _distances(model: Model, values: Array, terms: Terms, drop_first: bool) -> Array:
     """The three statistics, up to the last observed time. On complete data they are the usual ones."""
-    likelihood = Likelihood(model, failures, censored, dict(zip(model.names, values, strict=True)))
-    x, (low, high) = (
-        np.append(failures.x[1:] if drop_first else failures.x, max([*failures.x[-1:], *censored.x[-1:]])),
-        likelihood.support(values),
-    )
+    likelihood = Likelihood(model, terms, dict(zip(model.names, values, strict=True)))
+    failed, censored = terms.failures.times, terms.censored
+    last = max([*failed[-1:], *censored.times[-1:]])
+    x = np.append(failed[1:] if drop_first else failed, last)
+    low, high = likelihood.support(values)
     z, inside = np.where(x <= low, 0, np.inf), (x > low) & (x < high)
     if inside.any():
         z[inside] = -likelihood.rows("sf", x[inside], values)[0]
-    level = np.append(0, 1 - product_limit(x[:-1], np.ones(len(x) - 1), *censored, "left"))
+    level = np.append(0, 1 - product_limit(x[:-1], np.ones(len(x) - 1), censored.times, censored.weights, "left"))
     z = np.concatenate([[0], z[:-1], [np.inf if level[-1] == 1 else z[-1]]])
     u, n = -np.expm1(-z), len(x) - 1 + censored.weights.sum()
     # On each step the estimate is the constant `level`, so both integrals are elementary.
@@ -105,9 +106,9 @@ def goodness_of_fit(
     drop_first = isinstance(source, Fit) and str(model.low) in source.boundary
 
     def measure(of: Sample | Likelihood, at: Array) -> Array:
-        likelihood = Likelihood.of(model, of, {}) if isinstance(of, Sample) else of
+        terms = terms_of(of) if isinstance(of, Sample) else of.terms
         with DOUBLES.active():
-            return _distances(model, at, likelihood.failures, likelihood.censored, drop_first)
+            return _distances(model, at, terms, drop_first)
 
     observed = measure(data, values)
     if isinstance(source, Fit):

@@ -11,7 +11,8 @@ from scipy import optimize, special
 from symcens._inference.maximisation.local_maximum import Maximum, climb_on
 from symcens._inference.maximisation.newton import climb, climb_kinked
 from symcens._model.likelihood.coordinates import Coordinates
-from symcens._model.likelihood.likelihood import Jet, Weighted
+from symcens._model.likelihood.likelihood import Jet
+from symcens._model.likelihood.terms import Kind, Term
 from symcens._numerics.arithmetic.number_types import Array
 from symcens._numerics.base.errors import SymcensError, unknown
 from symcens._numerics.base.exact_input import NumberLike, probability
@@ -90,14 +91,14 @@ def quantile_profile(best: Maximum, z: float, covariance: Array, time_of: Callab
     likelihood = best.likelihood
 
     def profile(point: float, near: Array) -> tuple[float, Array] | None:
-        at = Weighted(np.array([time_of(point)]), np.ones(1))
+        at = Term(Kind.SURVIVAL, np.array([time_of(point)]), np.ones(1))
 
         def constraint(u: Array) -> Jet | None:
             try:
-                value, gradient, hessian = likelihood.jet(likelihood.total("sf", at, likelihood.values(u)))
+                value, gradient, hessian = likelihood.jet(likelihood.total(at, likelihood.values(u)))
             except SymcensError:
                 return None
-            slope = gradient / value if value < 0 else gradient * math.nan
+            slope = gradient / value if -math.inf < value < 0 else gradient * math.nan
             return (
                 Jet(math.log(-value / z), slope, hessian / value - np.outer(slope, slope))
                 if np.isfinite(slope).all()

@@ -20,17 +20,11 @@ def covariance_at(best: Maximum) -> Array:
     likelihood, curvature = best.likelihood, -best.climb.jet.hessian
     if not likelihood.is_smooth:
         curvature, size = np.zeros_like(curvature), len(likelihood.free)
-        for form, data in (("pdf", likelihood.failures), ("sf", likelihood.censored)):
-            if len(data.x) and size:
-                with DOUBLES.active():
-                    scores = np.array(
-                        [row + 0 * data.x for row in likelihood.rows(form, data.x, best.values)[1 : 1 + size]]
-                    )
-                curvature = curvature + (scores * data.weights) @ scores.T
-        if len(likelihood.incomplete.counts):
+        for term in (term for term in likelihood.terms if term.size and size):
             with DOUBLES.active():
-                scores = likelihood.interval_rows(likelihood.incomplete.bounds, best.values)[1 : 1 + size]
-            curvature = curvature + (scores * likelihood.incomplete.counts) @ scores.T
+                rows = likelihood.term_rows(term, best.values)
+            scores = np.array([np.broadcast_to(row, term.size) for row in rows[1 : 1 + size]])
+            curvature = curvature + (scores * term.weights) @ scores.T
     scale = np.sqrt(np.outer(np.diag(curvature), np.diag(curvature)))
     return np.linalg.inv(curvature / scale) / scale
 

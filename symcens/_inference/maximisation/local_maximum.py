@@ -49,7 +49,7 @@ class Maximum(NamedTuple):
 
 def is_spike(found: Maximum) -> bool:
     """Whether a climb gains only by piling density on one time, as a part of a mixture can without end."""
-    likelihood, x = found.likelihood, np.unique(found.likelihood.thinned(400).failures.x)
+    likelihood, x = found.likelihood, np.unique(found.likelihood.terms.failures.thinned(400).times)
     if found.climb.converged or len(x) < 3 or likelihood.model.pdf is None:
         return False
     reach = np.subtract(*np.quantile(x, (0.75, 0.25))) / 25

@@ -21,7 +21,7 @@ HOPS, DEEPEST_VALLEY = (1, 2, 3.5, 5, 7, 10, 13), 4
 
 def _boundaries(likelihood: Likelihood) -> Iterator[dict[str, float]]:
     """Each way to put parameters that are ends of the support at the first or the last failure."""
-    model, x = likelihood.model, likelihood.failures.x
+    model, x = likelihood.model, likelihood.terms.failures.times
     ends = [
         (end.name, float(at))
         for end, at in (((model.low, x[0]), (model.high, x[-1])) if len(x) else ())
@@ -140,7 +140,7 @@ def _taken_further(found: Maximum, has_peak: bool) -> Maximum:
 def search(likelihood: Likelihood, start: Array | None, wanted: Mapping[str, float]) -> list[Maximum]:
     """Where the climbs ended, highest first."""
     found: list[Maximum] = []
-    is_plain = likelihood.model.declaration.trusted and not len(likelihood.incomplete.counts)
+    is_plain = likelihood.model.declaration.trusted and not likelihood.terms.intervals.size
     for held in _boundaries(likelihood):
         restricted = likelihood.holding(held) if held else likelihood
         found += [each._replace(boundary=tuple(held)) for each in _climbs(restricted, start, wanted)]

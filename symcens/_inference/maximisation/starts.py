@@ -10,6 +10,7 @@ from symcens._model.families.symbolic.ranges import REAL, Range
 from symcens._model.likelihood.coordinates import Coordinates
 from symcens._model.likelihood.likelihood import Likelihood
 from symcens._model.likelihood.log_derivatives import log_program
+from symcens._model.likelihood.terms import Term
 from symcens._numerics.arithmetic.number_types import Array
 
 _MOST_CANDIDATES = 6_000
@@ -25,7 +26,7 @@ def _within(allowed: Range, positive: list[float], real: list[float]) -> Array:
 
 def _candidates(likelihood: Likelihood) -> Array:
     """Coordinates, one candidate to a row. A parameter may be a shape, a time, a rate or a location."""
-    x = np.concatenate([likelihood.failures.x, likelihood.censored.x])
+    x = np.concatenate([likelihood.terms.failures.times, likelihood.terms.censored.times])
     first, last, middle = float(x.min()), float(x.max()), float(np.median(x))
     spread, typical = float(x.std()) or abs(middle) or 1.0, abs(middle) or float(abs(x).max()) or 1.0
     logs = np.log(x[x > 0])
@@ -58,25 +59,28 @@ def _candidates(likelihood: Likelihood) -> Array:
 
 def _heights(likelihood: Likelihood, u: Array) -> Array:
     """The log-likelihood of each candidate. Where S is an integral, a crude stand-in is enough."""
-    model, (failures, censored) = likelihood.model, (likelihood.failures, likelihood.censored)
+    model = likelihood.model
+    failures, censored, _, _ = likelihood.terms
     values = likelihood.values(u).T[..., None]
     low, high = likelihood.support(values)
 
-    def total(form: str, x: Array, weights: Array) -> Array:
+    def total(form: str, term: Term) -> Array:
+        _, x, weights = term
         # A root is not defined at an end of the support.
         inside = x if model.root is None else np.clip(x, low + 1e-9 * abs(x), high - 1e-9 * abs(x))
         terms = log_program(model, form, ()).unchecked(inside, *values)[0] + np.zeros((len(u), len(x)))
         return np.where(x < low, 0 if form == "sf" else -np.inf, np.where(x > high, -np.inf, terms)) @ weights
 
+    if model.pdf is not None and model.sf is not None:
+        return total("pdf", failures) + total("sf", censored)
     if model.pdf is not None:
-        return total("pdf", *failures) + (
-            total("pdf", censored.x, censored.weights**0) if model.sf is None else total("sf", *censored)
-        )
-    x, weights = (np.concatenate(part) for part in zip(failures, censored, strict=True))
+        return total("pdf", failures) + total("pdf", censored._replace(weights=np.ones(censored.size)))
+    x = np.concatenate([failures.times, censored.times])
+    weights = np.concatenate([failures.weights, censored.weights])
     edges = np.unique([*x, max(float(np.max(low)), 2 * x.min() - x.max())])
     middles = (edges[:-1] + edges[1:]) / 2
     exposure = np.diff(edges) * np.where(x > middles[:, None], weights, 0).sum(axis=1)
-    return total("hazard", *failures) - (
+    return total("hazard", failures) - (
         np.exp(log_program(model, "hazard", ()).unchecked(middles, *values)[0]) * exposure
     ).sum(axis=-1)
 

@@ -11,7 +11,8 @@ from symcens._inference.maximisation.multistart import DEEPEST_VALLEY, HOPS
 from symcens._model.families.symbolic.family_formulas import Model
 from symcens._model.families.symbolic.log_formulas import in_x
 from symcens._model.likelihood.likelihood import Likelihood
-from symcens._model.likelihood.log_derivatives import log_program, rows_between
+from symcens._model.likelihood.log_derivatives import log_program, rows_of_term
+from symcens._model.likelihood.terms import Term, terms_of
 from symcens._model.samples.sample import Sample
 from symcens._numerics.arithmetic.number_types import Array
 
@@ -27,19 +28,15 @@ def can_fit_together(model: Model, samples: Sequence[Sample]) -> bool:
     return is_closed and model.is_smooth and not model.moves_an_end
 
 
-class _Padded(NamedTuple):
-    """Times and their weights, a row for each sample. Short rows are filled up with the weight zero."""
-
-    x: Array
-    weights: Array
-
-
-def _padded(times: Sequence[Array], weights: Sequence[Array] | None) -> _Padded:
-    lengths = np.array(list(map(len, times)))
-    is_real = np.arange(lengths.max()) < lengths[:, None]
-    x, filled = np.zeros((*is_real.shape, *times[0].shape[1:])), np.zeros(is_real.shape)
-    x[is_real], filled[is_real] = np.concatenate(times), 1 if weights is None else np.concatenate(weights)
-    return _Padded(x, filled)
+def _batched(terms: Sequence[Term]) -> Term:
+    """The same term of many samples, with a row for each. Short rows are filled up with the weight zero."""
+    sizes = np.array([term.size for term in terms])
+    is_real = np.arange(sizes.max()) < sizes[:, None]
+    times = np.zeros((*is_real.shape, *terms[0].times.shape[1:]))
+    times[is_real] = np.concatenate([term.times for term in terms])
+    weights = np.zeros(is_real.shape)
+    weights[is_real] = np.concatenate([term.weights for term in terms])
+    return Term(terms[0].kind, times, weights)
 
 
 class Peaks(NamedTuple):
@@ -52,13 +49,12 @@ class Peaks(NamedTuple):
 
 
 class Together:
-    """The log-likelihoods of samples without late entries. `like` is that of one of them."""
+    """The log-likelihoods of many samples. `like` is that of one of them."""
 
     def __init__(self, like: Likelihood, samples: Sequence[Sample]) -> None:
         self.like, self.count, self.size = like, len(samples), len(like.free)
-        self._failures = _padded([sample.times for sample in samples], None)
-        self._censored = _padded([each.censored_times for each in samples], [each.censored_counts for each in samples])
-        self._counted = _padded([each.interval_bounds for each in samples], [each.interval_counts for each in samples])
+        batches = map(_batched, zip(*map(terms_of, samples), strict=True))
+        self._terms = [term for term in batches if term.size]
         self._low, self._high = like.support(like.values(np.zeros(self.size)))
 
     def _rows(self, form: str, x: Array, values: Array) -> Array:
@@ -71,19 +67,15 @@ class Together:
             rows[0, x >= self._high] = -np.inf
         return rows
 
-    def _jets(self, which: Array, u: Array) -> tuple[Array, Array, Array]:
+    def jets(self, which: Array, u: Array) -> tuple[Array, Array, Array]:
         """The values, gradients and minus the Hessians of these samples. A missing value is minus infinity."""
         size, values = self.size, self.like.values(u).T[..., None]
         sums = np.zeros((1 + size * (size + 3) // 2, len(u)))
-        for form, (x, weights) in (("pdf", self._failures), ("sf", self._censored), ("between", self._counted)):
-            if not weights.size:
-                continue
-            if form == "between":
-                low, high = (self._rows("sf", x[which, :, side], values) for side in (0, 1))
-                rows = rows_between(low, high, size)
-            else:
-                rows = self._rows(form, x[which], values)
-            sums += np.where(weights[which] > 0, rows * weights[which], 0).sum(axis=2)
+        for term in (term.only(which) for term in self._terms):
+            rows = rows_of_term(
+                term, lambda x: self._rows("pdf", x, values), lambda x: self._rows("sf", x, values), size
+            )
+            sums += np.where(term.weights != 0, rows * term.weights, 0).sum(axis=2)
         is_finite, (a, b) = np.isfinite(sums).all(axis=0), np.triu_indices(size)
         curvatures, sums = np.zeros((len(u), size, size)), np.where(is_finite, sums, 0).T
         curvatures[:, a, b] = curvatures[:, b, a] = -sums[:, 1 + size :]
@@ -101,7 +93,7 @@ class Together:
         """Climb the likelihoods of some samples, each from its row of coordinates. One coordinate may be `held`."""
 
         def jets(rows: Array, points: Array) -> tuple[Array, Array, Array]:
-            values, gradients, curvatures = self._jets(which[rows], points)
+            values, gradients, curvatures = self.jets(which[rows], points)
             if held is not None:
                 gradients[:, held] = curvatures[:, held] = curvatures[:, :, held] = 0
                 curvatures[:, held, held] = 1

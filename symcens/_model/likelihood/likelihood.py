@@ -15,7 +15,8 @@ from symcens._model.families.numeric.mass_location import program_of
 from symcens._model.families.symbolic.family_formulas import Model
 from symcens._model.families.symbolic.pieces import switches
 from symcens._model.likelihood.coordinates import Coordinates
-from symcens._model.likelihood.log_derivatives import Logs, log_program, rows_between
+from symcens._model.likelihood.log_derivatives import Logs, log_program, rows_of_term
+from symcens._model.likelihood.terms import Kind, Term, Terms, terms_of
 from symcens._model.samples.sample import Sample
 from symcens._numerics.arithmetic.number_types import DOUBLES, Array
 from symcens._numerics.base.errors import SymcensError
@@ -23,34 +24,6 @@ from symcens._numerics.evaluation.program import Program
 from symcens._numerics.functions.stable_functions import Expr
 
 _CHUNK = 32_768
-
-
-class Weighted(NamedTuple):
-    """Times, and how many units each stands for."""
-
-    x: Array
-    weights: Array
-
-    def thinned(self, most: int) -> Weighted:
-        """At most this many of the times, which keep the total weight and both extremes."""
-        if len(self.x) <= most:
-            return self
-        starts = np.unique(np.concatenate([[0], np.linspace(1, len(self.x) - 1, most - 1).astype(int)]))
-        middles = (starts + np.append(starts[1:], len(self.x))) // 2
-        return Weighted(self.x[middles], np.add.reduceat(self.weights, starts))
-
-
-class Incomplete(NamedTuple):
-    """Failures that lie between two bounds, a row for each, and the ages at which units entered."""
-
-    bounds: Array = np.zeros((0, 2))
-    counts: Array = np.zeros(0)
-    entries: Weighted = Weighted(np.zeros(0), np.zeros(0))
-
-    def thinned(self, most: int) -> Incomplete:
-        """A quick approximation, with the same total weights."""
-        places, counts = Weighted(np.arange(len(self.counts)), self.counts).thinned(most)
-        return Incomplete(self.bounds[places], counts, self.entries.thinned(most))
 
 
 class Jet(NamedTuple):
@@ -92,18 +65,16 @@ def _layout(model: Model, wrt: tuple[str, ...], free: tuple[Expr, ...]) -> _Layo
     )
 
 
+def _weighted_sum(row: Array, weights: Array) -> Array:
+    """The row may be a constant."""
+    return row @ weights if np.shape(row) == weights.shape else np.sum(row * weights)
+
+
 class Likelihood:
     """The log-likelihood of a sample, as a function of the coordinates of the parameters that are not fixed."""
 
-    def __init__(
-        self,
-        model: Model,
-        failures: Weighted,
-        censored: Weighted,
-        fixed: Mapping[str, float],
-        incomplete: Incomplete | None = None,
-    ) -> None:
-        self.failures, self.censored, self.incomplete = failures, censored, incomplete or Incomplete()
+    def __init__(self, model: Model, terms: Terms, fixed: Mapping[str, float]) -> None:
+        self.terms = terms
         self.model, self.is_careful = model, False
         # Formulas are differentiated in all that is free now, so that holding more parameters needs no new ones.
         self._wrt = tuple(name for name in model.names if name not in fixed)
@@ -132,17 +103,7 @@ class Likelihood:
     @classmethod
     def of(cls, model: Model, sample: Sample, fixed: Mapping[str, float]) -> Likelihood:
         """The likelihood of a sample."""
-        return cls(
-            model,
-            Weighted(sample.times, np.ones(len(sample.times))),
-            Weighted(sample.censored_times, sample.censored_counts * 1.0),
-            fixed,
-            Incomplete(
-                sample.interval_bounds,
-                sample.interval_counts * 1.0,
-                Weighted(sample.entry_times, sample.entry_counts * 1.0),
-            ),
-        )
+        return cls(model, terms_of(sample), fixed)
 
     def holding(self, fixed: Mapping[str, float]) -> Likelihood:
         """The same with more parameters fixed."""
@@ -159,27 +120,24 @@ class Likelihood:
 
     def thinned(self, most: int) -> Likelihood:
         """A quick approximation, on few times."""
-        failures, censored, incomplete = (
-            part.thinned(most) for part in (self.failures, self.censored, self.incomplete)
-        )
-        return self._with(failures=failures, censored=censored, incomplete=incomplete)
+        return self._with(terms=self.terms.thinned(most))
 
     def with_timed_failures(self) -> Likelihood:
         """A crude stand-in for choosing starts: each failure is in the middle of its interval."""
-        (low, high), counts = self.incomplete.bounds.T, self.incomplete.counts
-        if not len(counts):
+        failures, _, intervals, entries = self.terms
+        if not intervals.size:
             return self
         lower_end = float(self.support(self._values)[0])
+        low, high = intervals.times.T
         floor = high if math.isnan(lower_end) or math.isinf(lower_end) else lower_end
-        x = np.append(self.failures.x, (np.where(np.isfinite(low), low, floor) + high) / 2)
-        order = np.argsort(x)
-        failures = Weighted(x[order], np.append(self.failures.weights, counts)[order])
-        return self._with(failures=failures, incomplete=Incomplete())
+        times = np.append(failures.times, (np.where(np.isfinite(low), low, floor) + high) / 2)
+        timed = Term(Kind.DENSITY, times, np.append(failures.weights, intervals.weights)).only(np.argsort(times))
+        return self._with(terms=Terms(timed, self.terms.censored, intervals.only(slice(0)), entries.only(slice(0))))
 
     @property
     def size(self) -> int:
         """The most distinct observations of any one kind."""
-        return max(map(len, (self.failures.x, self.censored.x, self.incomplete.counts, self.incomplete.entries.x)))
+        return max(term.size for term in self.terms)
 
     def values(self, u: Array) -> Array:
         """All parameter values at these coordinates, which may be a stack of rows."""
@@ -202,7 +160,7 @@ class Likelihood:
 
     def end_at_a_failure(self, values: Array, share: float) -> float | None:
         """The failure that a moving end of the support has all but reached, to this share of the data's size."""
-        x, model = self.failures.x, self.model
+        x, model = self.terms.failures.times, self.model
         if not model.moves_an_end or not len(x):
             return None
         for end, place, time in zip((model.low, model.high), self.support(values), (x[0], x[-1]), strict=True):
@@ -227,7 +185,8 @@ class Likelihood:
     @cached_property
     def _landmarks(self) -> Array:
         """A dozen times among the data."""
-        seen = np.concatenate([self.failures.x, self.censored.x, self.incomplete.bounds[:, 1]])
+        failures, censored, intervals, _ = self.terms
+        seen = np.concatenate([failures.times, censored.times, intervals.times[:, 1]])
         return np.quantile(seen, np.linspace(0, 1, 12))
 
     @cached_property
@@ -262,47 +221,37 @@ class Likelihood:
 
     def is_noisy(self, values: Array) -> bool:
         """Whether rounding in the formula of the density may reach the ninth decimal of its logarithm."""
-        x = self.failures.thinned(8).x
+        x = self.terms.failures.thinned(8).times
         if self.model.pdf is None or not len(x):
             return False
         errors = log_program(self.model, "pdf", ()).bounded(DOUBLES, x, *values)[1]
         return bool(np.median(errors) > 1e-11)
 
-    def total(self, form: str, data: Weighted, values: Array) -> Array:
-        """The weighted sums of the rows."""
-        sums = np.zeros(1)
-        for start in range(0, len(data.x), _CHUNK):
-            x, weights = data.x[start : start + _CHUNK], data.weights[start : start + _CHUNK]
-            sums = sums + np.array(
-                [
-                    row @ weights if np.size(row) == len(x) and np.ndim(row) else np.sum(row * weights)
-                    for row in self.rows(form, x, values)
-                ]
-            )
-        return sums
-
-    def _sf_rows(self, x: Array, values: Array) -> Array:
+    def _survival_rows(self, x: Array, values: Array) -> Array | list[Array]:
         """The rows of log S at times that may lie outside the support."""
         low, high = self.support(values)
-        rows, inside = np.zeros((len(self._rows), len(x))), (x > low) & (x < high)
-        if inside.any():
-            for row, found in zip(rows, self.rows("sf", x[inside], values), strict=True):
-                row[inside] = found
+        is_inside = (x > low) & (x < high)
+        if is_inside.all():
+            return self.rows("sf", x, values)
+        rows = np.zeros((len(self._rows), len(x)))
+        if is_inside.any():
+            for row, found in zip(rows, self.rows("sf", x[is_inside], values), strict=True):
+                row[is_inside] = found
         rows[0, x >= high] = -np.inf
         return rows
 
-    def interval_rows(self, bounds: Array, values: Array) -> Array:
-        """The rows of log(S(low) - S(high))."""
-        low, high = (self._sf_rows(bounds[:, side], values) for side in (0, 1))
-        return rows_between(low, high, len(self.free) if self._wrt else 0)
+    def term_rows(self, term: Term, values: Array) -> Array | list[Array]:
+        """A term's function and its derivatives, at each of its times. A row may be a constant."""
+        size = len(self.free) if self._wrt else 0
+        return rows_of_term(term, lambda x: self.rows("pdf", x, values), lambda x: self._survival_rows(x, values), size)
 
-    def _of_incomplete(self, values: Array) -> Array:
-        """What the counted failures add to the sums, and the late entries take away."""
-        (bounds, counts, entries), sums = self.incomplete, np.zeros(1)
-        for start in range(0, len(counts), _CHUNK):
-            sums = sums + self.interval_rows(bounds[start : start + _CHUNK], values) @ counts[start : start + _CHUNK]
-        is_late = entries.x > self.support(values)[0]
-        return sums - self.total("sf", Weighted(entries.x[is_late], entries.weights[is_late]), values)
+    def total(self, term: Term, values: Array) -> Array:
+        """The weighted sums of a term's rows."""
+        sums = np.zeros(1)
+        for start in range(0, term.size, _CHUNK):
+            part = term.only(slice(start, start + _CHUNK))
+            sums = sums + np.array([_weighted_sum(row, part.weights) for row in self.term_rows(part, values)])
+        return sums
 
     def jet(self, sums: Array) -> Jet:
         """The sums of rows as a value, a gradient and a Hessian."""
@@ -317,21 +266,13 @@ class Likelihood:
         """The same as the sums of the rows."""
         values = self.values(u)
         low, high = self.support(values)
-        failures, censored = self.failures, self.censored
-        if not np.isfinite(values).all() or (len(failures.x) and not (low <= failures.x[0] and failures.x[-1] <= high)):
+        failed, censored = self.terms.failures.times, self.terms.censored.times
+        if not np.isfinite(values).all() or (len(failed) and not (low <= failed[0] and failed[-1] <= high)):
             return None
-        if (
-            (len(censored.x) and censored.x[-1] >= high)
-            or self.is_negative(values)
-            or self.end_at_a_failure(values, 1e-12)
-        ):
+        if (len(censored) and censored[-1] >= high) or self.is_negative(values) or self.end_at_a_failure(values, 1e-12):
             return None
-        if len(censored.x) and censored.x[0] <= low:
-            censored = Weighted(*(part[censored.x > low] for part in censored))
         try:
-            sums = self.total("pdf", failures, values) + self.total("sf", censored, values)
-            if len(self.incomplete.counts) or len(self.incomplete.entries.x):
-                sums = sums + self._of_incomplete(values)
+            sums = sum((self.total(term, values) for term in self.terms if term.size), np.zeros(1))
         except SymcensError:
             return None
         return sums if np.isfinite(sums).all() else None

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -14,12 +15,16 @@ from symcens._model.families.symbolic.family_formulas import Model
 from symcens._model.families.symbolic.log_formulas import in_x
 from symcens._model.families.symbolic.pieces import kinks
 from symcens._model.likelihood.coordinates import Coordinates, stretch_of
+from symcens._model.likelihood.terms import Kind, Term, unknown_kind
 from symcens._numerics.arithmetic.number_types import DOUBLES, Arithmetic, Array, Number
 from symcens._numerics.base.errors import Doubt
 from symcens._numerics.evaluation.program import Program
 from symcens._numerics.functions.shape_derivatives import derivative_by_parts
 from symcens._numerics.functions.stable_functions import Expr
 from symcens._numerics.quadrature.cumulative import Cumulative
+
+# From times to a logarithm and its derivatives at each.
+Rows: TypeAlias = Callable[[Array], Array | list[Array]]
 
 _QUICK = Arithmetic(53)
 _QUICK.goal = 2.0**-33
@@ -46,7 +51,27 @@ def log_program(model: Model, form: str, wrt: tuple[Expr, ...]) -> Program:
     return program_of(model, ("jet", form, wrt), model.x, outputs)
 
 
-def rows_between(low: Array, high: Array, size: int) -> Array:
+def rows_of_term(term: Term, log_density: Rows, log_survival: Rows, size: int) -> Array | list[Array]:
+    """A term's function at each of its times, then its first and second derivatives in so many coordinates.
+
+    `log_density` and `log_survival` give those rows of log f and of log S.
+    """
+    if term.kind is Kind.DENSITY:
+        return log_density(term.times)
+    if term.kind is Kind.SURVIVAL:
+        return log_survival(term.times)
+    if term.kind is Kind.INTERVAL:
+        low, high = (_as_array(log_survival(bound), bound) for bound in (term.times[..., 0], term.times[..., 1]))
+        return _rows_between(low, high, size)
+    raise unknown_kind("A fit", term)
+
+
+def _as_array(rows: Array | list[Array], times: Array) -> Array:
+    """Rows as one array, although some may be constants."""
+    return np.array(np.broadcast_arrays(times, *rows)[1:])
+
+
+def _rows_between(low: Array, high: Array, size: int) -> Array:
     """From the rows of log S at two times, in so many coordinates, those of the chance of failing in between.
 
     That logarithm is log S(low) + log(1 - exp(d)), for the change d in log S.

@@ -55,7 +55,7 @@ class Density:
         ranges, walls = walls_of(model, allowed, held, _extremes(sample), spared)
         chart = chart_of(model, tuple(ranges.items()), tuple(held.items()), walls)
         likelihood = Likelihood.of(model, sample, held)
-        return cls(likelihood, Observed.of(likelihood), Members(chart), beliefs)
+        return cls(likelihood, Observed.of(likelihood.terms), Members(chart), beliefs)
 
     @property
     def chart(self) -> Chart:
@@ -93,7 +93,7 @@ class Density:
 
     def thinned(self, most: int) -> Density:
         """A quick approximation, on at most so many times of each kind."""
-        return replace(self, observed=Observed.of(self.likelihood.thinned(most)))
+        return replace(self, observed=Observed.of(self.likelihood.terms.thinned(most)))
 
     def condensed(self, points: Array) -> Density:
         """The same on far fewer times, if a large sample allows that without a change at any of these points."""
