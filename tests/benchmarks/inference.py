@@ -38,6 +38,13 @@ POSTERIORS = {
     "Kumaraswamy-Weibull, 4 parameters": ("sc.Family(cdf='1 - (1 - (1 - exp(-(l*x)^c))^a)^b')", "sample"),
 }
 
+VAGUE = [
+    ("Gompertz", "hazard='a*exp(b*x)'", "ball_bearings"),
+    ("Marshall-Olkin exponential", "sf='a*exp(-l*x)/(1 - (1 - a)*exp(-l*x))'", "insulating_fluid"),
+    ("alpha-power exponential", "cdf='(a^(1 - exp(-l*x)) - 1)/(a - 1)'", "insulating_fluid"),
+    ("exponentiated Weibull", "cdf='(1 - exp(-(l*x)^b))^a'", "ball_bearings"),
+]
+
 
 def against_a_chain():
     for name, call, setup in (
@@ -58,6 +65,14 @@ def posteriors():
         yield name, seconds, megabytes, error
 
 
+def under_vague_priors():
+    for name, family, data in VAGUE:
+        setup = f"own, data = sc.Family({family}), sc.dataset('{data}'); sc.posterior"
+        post = "sc.posterior(own, data, dict.fromkeys(own.parameters, 'gamma(shape=0.001, rate=0.001)'))"
+        means = f"list(map({post}.estimate, own.parameters))[0]"
+        yield name, data, measure(f"{post}.error", setup)[0], *measure(means, setup)[:2]
+
+
 def studies():
     setup = "plan = sc.TypeII(40, 40); sc.study(W, plan, 'shape', size=2)"
     singly = "[sc.fit('weibull', tests.sample(k)).interval('shape', method='wald') for k in range(1000)][0]"
@@ -74,4 +89,5 @@ def studies():
 if __name__ == "__main__":
     table(("method", "seconds", "error of the mean", "of the equal-tail ends", "of the shortest"), against_a_chain())
     table(("posterior, with an interval for sf(1)", "seconds", "peak MB", "reported error"), posteriors())
+    table(("family", "data", "posterior, s", "with every mean, s", "peak MB"), under_vague_priors())
     table(("method", "samples", "seconds", "ms for each"), studies())

@@ -42,7 +42,7 @@ def test_what_is_no_number_is_refused(value):
 def test_text_is_escaped():
     assert display.latex_text("\\input{a}_%\n") == r"\textbackslash{}input\{a\}\_\%"
     assert display.markdown_text("<b>*a*|") == r"&lt;b&gt;\*a\*\|"
-    assert [display.csv_text(text) for text in ("=1+1", "@a", "-1.5", "-a")] == ["'=1+1", "'@a", "-1.5", "'-a"]
+    assert display.write_csv([("=1+1", "@a", "-1.5", "-a", -0.1)], None) == "'=1+1,'@a,-1.5,'-a,-0.1\n"
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,7 +22,7 @@ from symcens._model.samples.files.tables.file_formats import File, contents_of, 
 from symcens._notation.reading.expressions import Formula
 from symcens._notation.reading.names import resolve
 from symcens._numerics.arithmetic.certified import Matrix
-from symcens._numerics.base.display import Report, csv_text, table
+from symcens._numerics.base.display import Report, table, write_csv
 from symcens._numerics.base.errors import SymcensError
 from symcens._numerics.base.exact_input import NumberLike, rational
 from symcens._numerics.base.lock import serialised
@@ -64,8 +63,7 @@ class TableVerdict(Report):
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the cells with their marks."""
-        with open(path, "w", newline="", encoding="utf-8") as file:
-            csv.writer(file).writerows([csv_text(cell) for cell in row] for row in self._rows())
+        write_csv(self._rows(), path)
 
     def __str__(self) -> str:
         header, *rows = self._rows()

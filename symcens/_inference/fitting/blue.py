@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import gmpy2
@@ -27,7 +24,7 @@ from symcens._model.samples.sources import Data, sample_of, timed_sample
 from symcens._numerics.arithmetic.certified import Estimate, Matrix, certify, deliver, shortfall
 from symcens._numerics.arithmetic.number_types import DOUBLES, Arithmetic, Array
 from symcens._numerics.base import limits
-from symcens._numerics.base.display import Report, latex_table, table
+from symcens._numerics.base.display import Report, latex_table, table, write_csv
 from symcens._numerics.base.errors import Doubt, SymcensError
 from symcens._numerics.base.exact_input import digit_count
 from symcens._numerics.base.lock import serialised
@@ -84,10 +81,7 @@ class Blue(Report):
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The table as CSV, which is also written to `path` if one is given."""
-        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(self._rows())
-        if path is not None:
-            Path(path).write_text(text.getvalue(), encoding="utf-8")
-        return text.getvalue()
+        return write_csv(self._rows(), path)
 
     def latex(self) -> str:
         """The table as a LaTeX tabular."""

@@ -130,9 +130,7 @@ class Fit(Report):
             return Estimated(value, math.nan)
         if not slope.any():
             return Estimated(value, math.nan if named & set(self._extremes) else 0.0)
-        # The slopes are scaled so that their squares cannot overflow.
-        size = abs(slope).max()
-        return Estimated(value, float(size * math.sqrt((slope / size) @ self._spread @ (slope / size))))
+        return Estimated(value, wald_and_profile.delta_method(slope, self._spread))
 
     def _interval_of_one_quantity(self, target: Formula, level: NumberLike) -> tuple[float, float] | None:
         """The profile interval of a target that is a function of one parameter or one part, or else None."""
@@ -232,9 +230,7 @@ class Fit(Report):
             gradient = (
                 DOUBLES.array(dist.axis.quantile_gradient(ar, z, dist.axis.model.chosen(self.free))[:, 0]) * self._units
             )
-        half = (
-            normal * abs(value or 1) * math.sqrt((gradient / (value or 1)) @ self._spread @ (gradient / (value or 1)))
-        )
+        half = normal * wald_and_profile.delta_method(gradient, self._spread)
         if method != "profile":
             return wald_and_profile.wald(value, half, method, is_log)
         best = self._maximum()

@@ -29,6 +29,13 @@ def normal_point(level: NumberLike, method: str) -> float:
     return float(-special.ndtri(float(1 - probability(level, "level", ends=False)) / 2))
 
 
+def delta_method(gradient: Array, covariance: Array) -> float:
+    """The standard error of a function with this gradient: the root of g' V g."""
+    # The gradient is scaled so that its squares cannot overflow.
+    size = abs(gradient).max(initial=0)
+    return float(size * math.sqrt((gradient / size) @ covariance @ (gradient / size))) if size else 0.0
+
+
 def wald(value: float, half: float, method: str, is_positive: bool) -> tuple[float, float]:
     """The interval of this half-width, on the method's scale."""
     if method == "wald":

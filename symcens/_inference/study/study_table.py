@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import collections
-import csv
-import io
 import math
 import os
 import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TypedDict
 
 import numpy as np
@@ -17,7 +14,7 @@ import numpy as np
 from symcens._model.families.distribution import Distribution
 from symcens._model.plans.description.plan import Plan
 from symcens._numerics.arithmetic.number_types import Array
-from symcens._numerics.base.display import Report, csv_text, latex_table, table
+from symcens._numerics.base.display import Report, latex_table, table, write_csv
 
 _HEADER = ("plan", "target", "method", "bias", "MSE", "coverage", "length", "failed")
 
@@ -139,14 +136,7 @@ class Study(Report):
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The rows as CSV, with all their digits. With a path, the text is also written there."""
-        text = io.StringIO()
-        cells = (
-            [repr(v) if isinstance(v, int | float) else csv_text(str(v)) for v in row.values()] for row in self.rows
-        )
-        csv.writer(text, lineterminator="\n").writerows([list(Row.__annotations__), *cells])
-        if path is not None:
-            Path(path).write_text(text.getvalue(), "utf-8")
-        return text.getvalue()
+        return write_csv([Row.__annotations__, *(row.values() for row in self.rows)], path)
 
     def latex(self) -> str:
         """A LaTeX tabular, with each Monte Carlo error in brackets."""

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import csv
 import html
+import io
+import os
 import re
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from pathlib import Path
 
 from symcens._numerics.base.exact_input import show
 
@@ -62,10 +66,20 @@ def markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_\[\]$#|~])", r"\\\1", html.escape(one_line(text), quote=False))
 
 
-def csv_text(text: str) -> str:
+def _csv_cell(text: str) -> str:
     """The text, safe from being run as a formula by a spreadsheet."""
     is_number = re.fullmatch(r"[+-]?[\d.,]+([eE][+-]?\d+)?", text)
     return "'" + text if text.lstrip()[:1] in ("=", "+", "-", "@") and not is_number else text
+
+
+def write_csv(rows: Iterable[Iterable[object]], path: str | os.PathLike[str] | None) -> str:
+    """The rows as CSV, which is also written to `path` if one is given. Numbers keep all their digits."""
+    text = io.StringIO()
+    cells = ([cell if isinstance(cell, int | float) else _csv_cell(str(cell)) for cell in row] for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(cells)
+    if path is not None:
+        Path(path).write_text(text.getvalue(), encoding="utf-8")
+    return text.getvalue()
 
 
 class Report:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import csv
 from argparse import Namespace
 
 import symcens as sc
 from symcens._interface.cli import inputs
 from symcens._interface.cli.arguments import as_flags
 from symcens._interface.cli.output import Answer, save_figure
-from symcens._numerics.base.display import table
+from symcens._numerics.base.display import table, write_csv
 from symcens._numerics.base.errors import SymcensError
 
 
@@ -27,8 +26,7 @@ def _rows_of(sample: sc.Sample) -> list[tuple[object, ...]]:
 
 def _write_sample(sample: sc.Sample, path: str | None) -> None:
     if path:
-        with open(path, "w", newline="", encoding="utf-8") as file:
-            csv.writer(file).writerows(_rows_of(sample))
+        write_csv(_rows_of(sample), path)
 
 
 def run_simulate(options: Namespace) -> Answer:
