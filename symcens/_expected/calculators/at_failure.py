@@ -49,7 +49,7 @@ class EndsAtFailure(Calculator):
 
     def _or_zero(self, mean: Estimate, g: Expr) -> Estimate:
         """A computed mean of g, or exactly 0 where that can be shown."""
-        if not mean.may_be_zero or (stages := self._stages_if_fixed) is None:
+        if not mean.may_be_zero or g.is_positive or (stages := self._stages_if_fixed) is None:
             return mean
         is_odd = self.cohort.is_median(self.m) and is_odd_about_the_median(self.axis, g)
         return Estimate() if is_odd or has_mean_zero(self.axis, stages, g) else mean

@@ -28,13 +28,14 @@ def _sympy_shows(*task: str | Expr) -> bool:
 
 
 def is_zero(expr: Expr) -> bool:
-    """Whether exact algebra reduces the expression to 0. SymPy is asked only if it is 0 to 30 digits at a point."""
-    if expr == 0 or factored(expr) == 0:
-        return True
+    """Whether exact algebra reduces the expression to 0. It is not tried where one value shows that it cannot."""
+    if expr.is_Rational:
+        return bool(expr == 0)
     terms = [standard(term).xreplace({_T: sp.Rational(3, 7)}).evalf(40) for term in sp.Add.make_args(expr)]
-    if not all(term.is_Number and term.is_finite for term in terms) or abs(sum(terms)) > 1e-30 * sum(map(abs, terms)):
+    are_numbers = all(term.is_Number and term.is_finite for term in terms)
+    if are_numbers and len(terms) > 1 and abs(sum(terms)) > 1e-30 * sum(map(abs, terms)):
         return False
-    return _sympy_shows("is_zero", standard(expr))
+    return factored(expr) == 0 or (are_numbers and _sympy_shows("is_zero", standard(expr)))
 
 
 def _centres(axis: Axis) -> Iterator[tuple[Expr, Expr]]:
