@@ -11,6 +11,7 @@ from symcens._expected.laws import failure_laws
 from symcens._formulas.checker.point_search import trial as checker_trials
 from symcens._formulas.derivation import derive
 from symcens._formulas.prover.algebra import facts
+from symcens._formulas.values import series_values
 from symcens._inference.bayes.density import sample_likelihood
 from symcens._inference.bayes.integration.by_nested_quadrature import Integrated
 from symcens._inference.maximisation import estimation
@@ -128,3 +129,17 @@ def test_the_best_schemes_value_must_be_confirmed(factor, spoil):
     spoil(Goal, "confirmed", lambda value: value * factor)
     with pytest.raises(sc.SymcensError, match="two routes disagree"):
         sc.best_scheme(sc.family("weibull")(2, 6), n=10, m=4, criterion="D")
+
+
+def test_a_refutation_from_an_extrapolated_series_needs_a_second_method(spoil):
+    spoil(series_values, "_levin", lambda found: (found[0] * 1.000001, found[1]))
+    claim = "Sum(1/(k*(k + 1)), (k, 1, oo))/(2*rate)"
+    assert sc.check(claim, "exponential", "duration", sc.TypeII(2, 1)).status == "undecided"
+
+
+def test_a_few_points_are_enough_only_where_there_are_no_more():
+    question = "r/4", sc.family("exponential")(2), "information"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("symcens._formulas.checker.check.prove", lambda *_: None)
+        assert sc.check(*question, sc.TypeII(3, "r")).status == "agrees"
+        assert sc.check(*question, sc.TypeII("n", "r"), assume="n = r^30").status == "undecided"

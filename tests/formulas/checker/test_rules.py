@@ -10,7 +10,7 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from symcens._formulas.prover.algebra.atoms import AtRisk, Stuck
+from symcens._formulas.prover.algebra.atoms import RATE, AtRisk, Mean, Power, Stuck, Total, call, is_whole
 from symcens._formulas.prover.algebra.budget import Budget
 from symcens._formulas.prover.algebra.context import Arrays
 from symcens._formulas.prover.domain import has_value
@@ -280,3 +280,40 @@ def test_what_is_known_of_the_numbers_at_risk():
 
 def test_formulas_that_are_only_arranged_differently_are_alike():
     assert are_alike(sp.Sum(p * (sp.erf(k) + 1 / k), (k, 1, n)), p * sp.Sum((k * sp.erf(k) + 1) / k, (k, 1, n)))
+
+
+def test_what_inequalities_do_not_show():
+    facts = context_with([n - m]).facts
+    assert facts.shows(sp.S.Zero) and not facts.shows(sp.S.Zero, True) and not facts.shows(-HALF, True)
+    assert facts.shows((n - 3) ** 2) and not facts.shows((n - 3) ** 3) and not facts.shows((n - 3) ** 2, True)
+    assert facts.shows(Power(p, t), True) and facts.shows(Power(sp.E, t), True)
+    assert facts.shows(Power(n - m, p)) and not facts.shows(Power(n - m, p), True)
+    assert facts.differs(Power(n, m)) and not facts.differs(Power(n - m, m))
+    assert not is_whole(call(sp.Min, p, n)) and not is_whole(call(sp.Min, n, p)) and is_whole(call(sp.Min, n, m))
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        GAMMA[i + 2],
+        GAMMA[i - 1],
+        Mean(i + 1, 1 / RATE, n),
+        Mean(i - 2, 1 / RATE, n),
+        power(sp.S.Zero, t),
+        power(sp.Add(sp.exp(p) ** 2, -power(sp.exp(p), sp.S(2)), evaluate=False), sp.S.NegativeOne),
+    ],
+    ids=str,
+)
+def test_what_may_have_no_value_stops_a_proof(formula):
+    with pytest.raises(Stuck):
+        context_with([n - m, m - i], has_scheme=True)(formula)
+
+
+def test_the_recurrence_of_means_does_not_go_past_the_last_failure():
+    mean = Mean(i - 1, sp.log(RATE), n)
+    assert context_with([n - m, m - i + 1], has_scheme=True)(mean) == mean
+    assert context_with([n - m, m - i], has_scheme=True)(mean) != mean
+
+
+def test_a_sum_through_a_pole_is_not_closed():
+    assert context_with([])(sp.Sum(1 / (k + m - i), (k, 1, n))).has(Total)
