@@ -27,6 +27,7 @@ def test_a_finite_product_of_factors_without_means(dist, plan, orders, right):
 
 
 @given(st.integers(2, 12), st.floats(0.5, 8), st.floats(0.3, 3))
+@pytest.mark.slow
 def test_the_ratio_of_the_first_two_weibull_failures(n, power, shape):
     # Z_1/Z_2 has the density n (n - 1)/(u + n - 1)^2 on (0, 1).
     right = integrate.quad(
@@ -79,12 +80,12 @@ def test_a_rare_tail_without_a_mean(given):
 @pytest.mark.parametrize(
     "dist, plan, g",
     [
-        (F("normal")(3, 2), sc.TypeII(5, 3), "(x - mu)^3"),
-        (F("lognormal")(1, 2), ONE, "log(x) - 1"),
+        pytest.param(F("normal")(3, 2), sc.TypeII(5, 3), "(x - mu)^3", marks=pytest.mark.slow),
+        pytest.param(F("lognormal")(1, 2), ONE, "log(x) - 1", marks=pytest.mark.slow),
         (F("exponential")(1), sc.TypeII(3, 2), "x - 5/6"),
         (F("weibull")(2, 3), ONE, "x - 3*gamma(3/2)"),
-        (F("gamma")(2.5, 2), ONE, "log(x/scale) - digamma(shape)"),
-        (F("gamma")(2, 1), sc.TypeII(2, 1), "x - 5/4"),
+        pytest.param(F("gamma")(2.5, 2), ONE, "log(x/scale) - digamma(shape)", marks=pytest.mark.slow),
+        pytest.param(F("gamma")(2, 1), sc.TypeII(2, 1), "x - 5/4", marks=pytest.mark.slow),
     ],
 )
 def test_a_mean_is_zero_only_where_that_is_shown(dist, plan, g):
@@ -92,6 +93,7 @@ def test_a_mean_is_zero_only_where_that_is_shown(dist, plan, g):
     assert sc.expect(dist, plan, f"{g} + 1e-22") == pytest.approx(1e-22, rel=1e-10, abs=0)
 
 
+@pytest.mark.slow
 def test_other_zeros_and_their_neighbours():
     normal, moved = F("normal")(0, 1), F("normal")(1e-25, 1)
     assert sc.product_moment(normal, sc.TypeII(2, 2), 1, 2) == 0

@@ -110,11 +110,8 @@ ONE_STEP = sc.Progressive.one_step("n", "m", "k")
 FORMS = (sc.Derivation.latex, sc.Derivation.text, lambda derived: str(derived.expr))
 
 
-@pytest.mark.parametrize(
-    "plan",
-    [sc.Progressive, *(pytest.param(plan, marks=pytest.mark.slow) for plan in (sc.HybridII, sc.RandomSize, ONE_STEP))],
-    ids=str,
-)
+@pytest.mark.parametrize("plan", [sc.Progressive, sc.HybridII, sc.RandomSize, ONE_STEP], ids=str)
+@pytest.mark.slow
 def test_what_is_printed_is_proved(plan):
     reads_back("pareto", "cost", plan, FORMS)
 

@@ -60,6 +60,7 @@ sc.read_sample(folder + "/bomb.xlsx")
 """
 
 
+@pytest.mark.slow
 def test_each_limit(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", SCRIPT, tmp_path],

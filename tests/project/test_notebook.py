@@ -1,4 +1,5 @@
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 from docs.notebook import PATH, notebook
@@ -14,6 +15,7 @@ def text_of(cell):
     )
 
 
+@pytest.mark.slow
 def test_the_notebook_is_the_page_and_runs_as_it_shows(monkeypatch):
     stored = nbformat.read(PATH, 4)
     assert stored == notebook(), "run python -m docs.notebook"

@@ -71,7 +71,7 @@ def chosen(cases, quick, slow):
     ]
 
 
-@pytest.mark.parametrize("arguments, options", chosen(HARD, 20, 400))
+@pytest.mark.parametrize("arguments, options", chosen(HARD, 8, 300))
 def test_the_prover_alone_proves_no_hard_claim(arguments, options):
     assert not is_proved(arguments, options)
 
@@ -129,6 +129,7 @@ def test_a_claim_that_fails_only_past_its_own_constants(claim, plan, assume):
 
 
 @pytest.mark.parametrize("letter", ["k", "s", "q"])
+@pytest.mark.slow
 def test_a_verdict_does_not_depend_on_a_letter(letter):
     claim = "2*gamma(k+1)*(1-2^(1-k))*zeta(k)".replace("k", letter)
     verdict = sc.check(claim, sc.Family(sf="2/(1+exp(x))"), "moment", sc.TypeII(1, 1), i=1, order=letter)

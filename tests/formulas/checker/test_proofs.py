@@ -59,7 +59,7 @@ def is_proved(arguments, options):
     return argument is not None and not argument.lacking
 
 
-@pytest.mark.parametrize("number", cases([k for k in range(40) if k not in (*UNPROVED, 33, 34)], (1, 14, 16)))
+@pytest.mark.parametrize("number", cases([k for k in range(40) if k not in (*UNPROVED, 33, 34)], (14, 16)))
 def test_no_false_mutation_is_proved(number):
     (claim, *question), options, _ = CLAIMS[number]
     *others, tiny = mutations(claim, options)

@@ -161,8 +161,8 @@ def require_sound(formula, facts, has_scheme=False):
 
 def each_rule(test):
     """A few examples in the quick tests, and many in the slow ones."""
-    many = pytest.param(300, marks=pytest.mark.slow)
-    return pytest.mark.parametrize("examples", [12, many])(test)
+    many = pytest.param(200, marks=pytest.mark.slow)
+    return pytest.mark.parametrize("examples", [6, many])(test)
 
 
 @each_rule

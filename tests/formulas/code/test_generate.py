@@ -19,8 +19,8 @@ USERS = {
     "hazard_only": ({"hazard": "a*x^b*exp(x)"}, (0.5, 1.5)),
 }
 LANGUAGES = ("numpy", "r", "c", "octave")
-CASES = [(name, language) for name in ("weibull", "gamma", "reserved") for language in LANGUAGES]
-OTHERS = [(name, language) for name in ("lognormal", "pareto", "no_cdf") for language in LANGUAGES]
+CASES = [("weibull", language) for language in LANGUAGES] + [("gamma", "numpy"), ("reserved", "c")]
+OTHERS = [(name, language) for name in ("gamma", "reserved", "lognormal", "pareto", "no_cdf") for language in LANGUAGES]
 OTHERS += [(name, "c") for name in (*USERS, *sc.family_names())] + [("weibull", "mpmath"), ("closed", "mpmath")]
 CASES += [pytest.param(*case, marks=pytest.mark.slow) for case in dict.fromkeys(OTHERS) if case not in CASES]
 

@@ -26,7 +26,7 @@ PLANS = [
 QUICK = {("lomax", "failures")}
 
 
-@pytest.mark.parametrize("plan", PLANS, ids=str)
+@pytest.mark.parametrize("plan", [*PLANS[:3], *(pytest.param(p, marks=pytest.mark.slow) for p in PLANS[3:])], ids=str)
 @pytest.mark.parametrize(
     ("family", "quantity"),
     [

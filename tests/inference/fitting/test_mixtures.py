@@ -12,13 +12,8 @@ PARTS = {
 }
 
 
-@pytest.mark.parametrize(
-    "name, spread",
-    [
-        ("lognormal", 0.02),
-        *(pytest.param(*case, marks=pytest.mark.slow) for case in [("lognormal", 0.004), ("gamma", 0.05)]),
-    ],
-)
+@pytest.mark.parametrize("name, spread", [("lognormal", 0.02), ("lognormal", 0.004), ("gamma", 0.05)])
+@pytest.mark.slow
 def test_narrow_peaks_far_apart(name, spread):
     formula, part, power = PARTS[name]
     rng = np.random.default_rng(1)

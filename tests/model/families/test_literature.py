@@ -6,7 +6,7 @@ from scipy import linalg
 
 import symcens as sc
 from tests.helpers import matrix_error, stored_densities
-from tests.inference import rival
+from tests.inference.fitting import rival
 
 QUICK = ("gpd_neg", "gev", "weibull3", "piecewise_exp", "govindarajulu", "transmuted_weibull", "laplace")
 CASES = [

@@ -134,7 +134,7 @@ def test_no_code_outside_the_plans_folder_tests_a_plans_class():
     kinds = {"Plan"} | {name for name in sc.__all__ if is_kind(getattr(sc, name))}
     assert len(kinds) == 13
     for path in (ROOT / "symcens").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))) if path.parent.name != "_plans" else ():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))) if "plans" not in path.relative_to(ROOT).parts else ():
             is_call = isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass")
             tested = node.args[1:] if is_call else node.comparators if isinstance(node, ast.Compare) else []
             tested = [node.cls] if isinstance(node, ast.MatchClass) else tested
