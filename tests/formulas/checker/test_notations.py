@@ -14,6 +14,7 @@ def information(claim, **options):
     return sc.check(claim, LOMAX, "information", sc.Progressive, "beta", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "claim",
     [
@@ -173,6 +174,7 @@ PIECES = [
 ]
 
 
+@pytest.mark.slow
 @given(st.lists(st.lists(st.sampled_from(PIECES), max_size=9).map(" ".join), min_size=20, max_size=20))
 def test_any_latex_is_read_or_refused(texts):
     from symcens._formulas.checker.claims.claim import Claim

@@ -26,7 +26,7 @@ from tests.helpers import stored_claims
 CLAIMS = list(stored_claims())
 # Their true values are integrals that neither the rules nor SymPy close.
 UNPROVED = (31, 32)
-QUICK = (1, 6, 14, 16, 22, 28, 30, 38, 39, 41, 42, 43, 44, 45)
+QUICK = (1, 6, 14, 16, 22, 30, 38, 41, 43, 45)
 
 
 def cases(numbers, quick):
@@ -59,7 +59,7 @@ def is_proved(arguments, options):
     return argument is not None and not argument.lacking
 
 
-@pytest.mark.parametrize("number", cases([k for k in range(40) if k not in (*UNPROVED, 33, 34)], (14, 16)))
+@pytest.mark.parametrize("number", cases([k for k in range(40) if k not in (*UNPROVED, 33, 34)], (16,)))
 def test_no_false_mutation_is_proved(number):
     (claim, *question), options, _ = CLAIMS[number]
     *others, tiny = mutations(claim, options)

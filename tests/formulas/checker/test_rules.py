@@ -171,6 +171,7 @@ def test_a_rule_keeps_the_value(rule, examples):
     settings(max_examples=examples)(given(RULES[rule], FACTS)(lambda formula, facts: require_sound(formula, facts)))()
 
 
+@pytest.mark.slow
 @each_rule
 @pytest.mark.parametrize("rule", UNDER_A_SCHEME)
 def test_a_rule_for_schemes_keeps_the_value(rule, examples):

@@ -78,7 +78,7 @@ def expectations(name, factor):
     return dist, [((f, [*arguments, *theta], size), value) for (f, arguments, size), value in pairs], slopes
 
 
-QUICK = [("govindarajulu", 1, "c"), ("piecewise_exp", 1, "r"), ("weibull3", 1, "numpy"), ("pareto_zero", 1, "c")]
+QUICK = [("piecewise_exp", 1, "r"), ("weibull3", 1, "numpy"), ("pareto_zero", 1, "c")]
 # Each density runs in both languages, in one of them at the larger values.
 SLOW = [
     (name, (1, 30)[(place + turn) % 2], language)
@@ -90,6 +90,7 @@ SLOW += [
     (name, 1, language) for name in ("pareto_below", "gamma_zero", "kinked_hazard") for language in ("r", "octave")
 ]
 SLOW += [(name, 1, "mpmath") for name in ("pareto_zero", "piecewise_exp")]
+SLOW += [("govindarajulu", 1, "c")]
 CASES = QUICK + [pytest.param(*case, marks=pytest.mark.slow) for case in SLOW if case not in QUICK]
 
 

@@ -79,6 +79,7 @@ def test_generated_code_agrees_with_the_package(name, language, tmp_path):
     assert np.all(np.diff(sample) > 0) and len(sample) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("language", ["numpy", "mpmath", "r", "c", "octave"])
 def test_infinite_means_bad_parameters_and_hostile_names(language, tmp_path):
     name = 'x */ """ \n system("id") ??/ \\'

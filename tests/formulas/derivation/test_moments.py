@@ -22,6 +22,7 @@ def test_product_moments_close_and_equal_the_numbers(dist):
     assert value == pytest.approx(sc.product_moment(dist, sc.Progressive(REMOVALS), 2, 4, (2, 1)), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_printed_formula_reads_back():
     plan = sc.Progressive([1, 0, 2])
     text = sc.derive("weibull", "covariance", plan, i=1, j=3).text()

@@ -103,6 +103,7 @@ def over_the_shape(function, least=-9):
     return sum(integrate.quad(function, *ends, epsabs=0, epsrel=1e-9)[0] for ends in ((least, 0), (0, 7)))
 
 
+@pytest.mark.slow
 def test_the_generalised_pareto_where_its_likelihood_has_no_bound():
     post = sc.posterior("generalized_pareto", X, {"shape": NORMAL(0, 1), "scale": "1/x"})
     mass = over_the_shape(pareto_marginal)

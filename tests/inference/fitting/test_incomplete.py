@@ -49,6 +49,7 @@ def mixed_censoring(seed, size=60):
     return np.where(kind == 0, x, low), np.where(kind == 0, x, high)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_against_rs_survreg(seed, tmp_path):
     if shutil.which("Rscript") is None:

@@ -89,6 +89,7 @@ def test_hazard_score_information_is_minus_the_hessian(dist):
     )
 
 
+@pytest.mark.slow
 def test_doubles_against_digits_under_every_plan(dist):
     names = regular(dist.family)
     for plan in plans(dist):

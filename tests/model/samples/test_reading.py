@@ -163,6 +163,7 @@ CELLS = st.sampled_from(
 )
 
 
+@pytest.mark.filterwarnings("ignore::symcens.DataWarning")
 @settings(max_examples=500)
 @given(
     st.one_of(
