@@ -137,6 +137,9 @@ def _function(context: Context, expr: Expr) -> Expr:
     # At a negative whole number on top, the binomial coefficient has a value that its gamma functions lack.
     if expr.func is sp.binomial and not all(map(context.is_regular, special_functions.POLES[sp.binomial](*arguments))):
         raise Stuck
+    # Where a + b is 0, -1, ..., the incomplete beta integral has a value although the complete one vanishes.
+    if expr.func is sp.betainc and not context.is_regular(arguments[0] + arguments[1]):
+        raise Stuck
     if expr.func in special_functions.RULES:
         return special_functions.RULES[expr.func](context.facts, *arguments)
     return atoms.call(expr.func, *map(reduced, arguments))
