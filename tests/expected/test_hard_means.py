@@ -3,6 +3,7 @@
 import math
 
 import flint
+import mpmath
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -129,3 +130,10 @@ def test_a_ball_while_arb_has_threads(monkeypatch):
     dist, plan = F("weibull")(2, 1), sc.HybridI(5, 3, 0.7)
     assert float(sc.duration(dist, plan, rigorous=True)) == pytest.approx(sc.duration(dist, plan), rel=1e-10)
     assert flint.ctx.threads == 2
+
+
+def test_a_mean_whose_integrand_underflows_in_the_bulk():
+    # With a next to 0, S(x) is (-a log x)^b to 37 digits.
+    right = mpmath.mpf("1e-38") ** 18 * mpmath.gammainc(19, -mpmath.log(0.375))
+    found = sc.duration(F("kumaraswamy")(a=1e-38, b=3), sc.HybridI(6, 1, 0.375), digits=10)
+    assert float(found / right) == pytest.approx(1, rel=1e-9)

@@ -23,6 +23,7 @@ Scales = Callable[[Array], Array]
 
 _MOST_PANELS = 4_000
 _MOST_STRIDES = 120
+_NEAR_BOUND = 12
 _VALUES_AT_ONCE = 2_000_000
 
 
@@ -130,6 +131,9 @@ class _Tail:
     def _is_done(self) -> bool:
         """Whether each integral's rest is negligible, or known: near divergence it falls too slowly to walk along."""
         is_negligible = self.falling & (16 * self.rest <= self.panels.allowance())
+        if self.side > 0 and self.bound - self.edge < _NEAR_BOUND:
+            # An integrand that has only underflowed so far may still rise before the bound.
+            is_negligible = is_negligible & (self.panels.sums[1].sum(axis=-1) > 0)
         if np.all(is_negligible) or np.ndim(self.beyond):
             return True
         if self.shape is None or abs(self.bound) < math.inf or len(self.walked) < 5:
