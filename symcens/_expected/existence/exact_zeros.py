@@ -18,7 +18,8 @@ from symcens._numerics.functions.algebra import factored, is_small
 from symcens._numerics.functions.stable_functions import Expr, standard
 
 # Exact sums over more stages, and exact integrals for more units, take too long.
-_MOST_STAGES, _MOST_UNITS = 60, 5
+_MOST_STAGES = 60
+_MOST_UNITS = 5
 _T = sp.Symbol("#t", positive=True)
 
 
@@ -77,7 +78,7 @@ def is_odd_about_the_median(axis: Axis, g: Expr) -> bool:
     return is_zero(sp.expand_log(sp.Add(*(axis.exactly(g).xreplace({axis.model.x: time}) for time in times))))
 
 
-def _terms(stages: Stages) -> Iterator[tuple[int, Fraction]]:
+def _rates_and_weights(stages: Stages) -> Iterator[tuple[int, Fraction]]:
     """The rates and the weights of the exponentials whose sum is the density of the last failure's Z."""
     rates = tuple(stages.rates.tolist())
     for rate, weight in zip(rates, exact_weights(rates, False), strict=True):
@@ -85,17 +86,27 @@ def _terms(stages: Stages) -> Iterator[tuple[int, Fraction]]:
 
 
 def has_mean_zero(axis: Axis, stages: Stages, g: Expr) -> bool:
-    """Whether the closed form of E g at the last of these stages is exactly 0."""
-    model, kernel = axis.model, function_kernel(axis.model, g)
-    if stages.m <= _MOST_STAGES and kernel.holds(axis, stages.fewest_at_risk):
-        transform = axis.exactly(kernel.raw())
-        terms = (sp.Rational(weight) * transform.xreplace({S: sp.S(rate)}) for rate, weight in _terms(stages))
-        return is_zero(sp.Add(*terms))
-    units, survival = stages.n * stages.group, sp.S.One if stages.n * stages.group == 1 else model.sf
+    """Whether E g at the last of these stages is exactly 0, by its closed kernel or else by SymPy's integral."""
+    kernel = function_kernel(axis.model, g)
+    if stages.m > _MOST_STAGES or not kernel.holds(axis, stages.fewest_at_risk):
+        return _integrates_to_zero(axis, stages, g)
+    transform = axis.exactly(kernel.raw())
+    pairs = _rates_and_weights(stages)
+    return is_zero(sp.Add(*(sp.Rational(weight) * transform.xreplace({S: sp.S(rate)}) for rate, weight in pairs)))
+
+
+def _integrates_to_zero(axis: Axis, stages: Stages, g: Expr) -> bool:
+    """Whether SymPy finds that g times the density of the last failure has the integral 0."""
+    model = axis.model
+    units = stages.n * stages.group
+    # The density of a single lifetime needs no survival function.
+    survival = sp.S.One if units == 1 else model.sf
     if units > _MOST_UNITS or model.pdf is None or survival is None or model.follows_quantile:
         return False
-    share = sp.Add(*(sp.Rational(weight) * survival ** (rate - 1) for rate, weight in _terms(stages)))
-    low, high, integrand = (standard(axis.exactly(part)) for part in (model.low, model.high, g * model.pdf * share))
+    pairs = _rates_and_weights(stages)
+    density_ratio = sp.Add(*(sp.Rational(weight) * survival ** (rate - 1) for rate, weight in pairs))
+    integrand = standard(axis.exactly(g * model.pdf * density_ratio))
+    low, high = (standard(axis.exactly(end)) for end in (model.low, model.high))
     return is_small(integrand) and _sympy_shows("integrates_to_zero", integrand, model.x, low, high)
 
 
@@ -113,4 +124,4 @@ def chance_of_a_negative_time(axis: Axis, stages: Stages) -> Fraction | None:
     if not survival.is_Rational or stages.n * stages.group > 2_000:
         return None
     share = Fraction(survival.p, survival.q)
-    return Fraction(1) - sum(weight * share**rate / rate for rate, weight in _terms(stages))
+    return Fraction(1) - sum(weight * share**rate / rate for rate, weight in _rates_and_weights(stages))
